@@ -1,0 +1,11 @@
+//! Conformance tests for Linux V4L2 sub-device drivers.
+//!
+//! The product is the `subdev-conform` command. The library exposes its entry point and nothing else.
+
+mod cli;
+mod exit;
+mod explain;
+mod input;
+mod lab;
+
+pub use cli::main;
