@@ -17,11 +17,7 @@ pub enum InputError {
     #[error("{name}: larger than the limit of {} MiB for this kind of file", limit / MIB)]
     TooLarge { name: String, limit: u64 },
     #[error("{name}:{line}: {problem}")]
-    Invalid {
-        name: String,
-        line: usize,
-        problem: String,
-    },
+    Invalid { name: String, line: usize, problem: String },
 }
 
 /// Decoded text with `\n` line ends, and the name to blame in messages.
@@ -71,10 +67,7 @@ impl Text {
         };
         Ok(Self {
             name: name.to_owned(),
-            content: decoded
-                .trim_start_matches('\u{feff}')
-                .replace("\r\n", "\n")
-                .replace('\r', "\n"),
+            content: decoded.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"),
         })
     }
 
@@ -90,12 +83,8 @@ impl Text {
 
     /// Parses the text as TOML.
     pub fn toml<T: DeserializeOwned>(&self) -> Result<T, InputError> {
-        toml::from_str(&self.content).map_err(|error| {
-            self.error_at(
-                error.span().map_or(0, |span| span.start),
-                error.message().trim(),
-            )
-        })
+        toml::from_str(&self.content)
+            .map_err(|error| self.error_at(error.span().map_or(0, |span| span.start), error.message().trim()))
     }
 }
 
@@ -142,32 +131,16 @@ mod tests {
         let saved = "\u{feff}a = \"é\"\r\nb = 2\r\n";
         let little: Vec<u8> = saved.encode_utf16().flat_map(u16::to_le_bytes).collect();
         let big: Vec<u8> = saved.encode_utf16().flat_map(u16::to_be_bytes).collect();
-        let wide: Vec<u8> = saved
-            .chars()
-            .flat_map(|c| u32::from(c).to_le_bytes())
-            .collect();
-        for bytes in [
-            saved.as_bytes(),
-            &little,
-            &little[2..],
-            &big,
-            &big[2..],
-            &wide,
-        ] {
-            assert_eq!(
-                Text::decode("f", bytes).unwrap().content,
-                "a = \"é\"\nb = 2\n"
-            );
+        let wide: Vec<u8> = saved.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect();
+        for bytes in [saved.as_bytes(), &little, &little[2..], &big, &big[2..], &wide] {
+            assert_eq!(Text::decode("f", bytes).unwrap().content, "a = \"é\"\nb = 2\n");
         }
     }
 
     #[test]
     fn a_legacy_code_page_is_refused_with_its_line() {
         let error = Text::decode("f", b"a\nb\xe9\n").unwrap_err();
-        assert_eq!(
-            error.to_string(),
-            "f:2: not valid UTF-8; save the file as UTF-8"
-        );
+        assert_eq!(error.to_string(), "f:2: not valid UTF-8; save the file as UTF-8");
     }
 
     #[test]

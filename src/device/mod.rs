@@ -1,0 +1,3 @@
+//! Access to devices: the seam, the kernel behind it, and typed calls above it.
+
+pub mod seam;

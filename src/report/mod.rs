@@ -1,0 +1,3 @@
+//! Reports: one file per format, each a pure function of the results.
+
+pub mod model;
