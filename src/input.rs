@@ -51,10 +51,10 @@ impl Text {
             [0, 0, 0xfe, 0xff, ..] => {
                 utf32(bytes, u32::from_be_bytes).map_err(|good| invalid(&good, "UTF-32"))?
             }
-            [0xff, 0xfe, ..] | [1.., 0, ..] => {
+            [0xff, 0xfe, ..] | [1..=255, 0, ..] => {
                 utf16(bytes, u16::from_le_bytes).map_err(|good| invalid(&good, "UTF-16"))?
             }
-            [0xfe, 0xff, ..] | [0, 1.., ..] => {
+            [0xfe, 0xff, ..] | [0, 1..=255, ..] => {
                 utf16(bytes, u16::from_be_bytes).map_err(|good| invalid(&good, "UTF-16"))?
             }
             _ => match std::str::from_utf8(bytes) {
