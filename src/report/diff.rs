@@ -1,0 +1,42 @@
+//! The `diff` command: judges one JSON report with another as its baseline.
+
+use std::path::PathBuf;
+
+use super::baseline::Baseline;
+use super::judge::{Judged, Policy};
+use super::text::provenance;
+use super::{ReportError, json, terminal};
+use crate::exit::Exit;
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// The JSON report from before the change
+    old: PathBuf,
+    /// The JSON report from after it
+    new: PathBuf,
+    /// Fail on new warnings too
+    #[arg(long)]
+    strict: bool,
+    /// Show every changed case in full
+    #[arg(short, long)]
+    verbose: bool,
+}
+
+pub fn run(args: &Args) -> Result<Exit, ReportError> {
+    let (old, new) = (json::read(&args.old)?, json::read(&args.new)?);
+    let mut baseline = Baseline::default();
+    baseline.update(&old);
+    let mut judged =
+        Judged::new(&new, &Policy { baseline: Some(baseline), allow: Vec::new(), strict: args.strict });
+    if old.seed != new.seed {
+        judged.notes.push("the seeds differ, so the two runs sent different random probes".to_owned());
+    }
+    if !old.complete {
+        judged.notes.push("the old run was cut short, so a finding that looks new may not be".to_owned());
+    }
+    terminal::show(false, |palette| {
+        let changes = terminal::render_changes(&judged, args.verbose, palette);
+        format!("old: {}\nnew: {}\n\n{changes}", provenance(&old), provenance(&new))
+    })?;
+    Ok(judged.exit())
+}
