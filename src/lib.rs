@@ -9,6 +9,7 @@ mod explain;
 mod input;
 mod lab;
 mod report;
+mod sim;
 mod uapi;
 
 pub use cli::main;

@@ -1,0 +1,93 @@
+//! A simulated kernel, with generic drivers that board files describe and faults can break.
+//!
+//! `subdev`, `media`, `video`, `pipeline` and `controls` play the kernel's core. `driver` plays the drivers.
+
+mod board;
+mod controls;
+mod driver;
+mod faults;
+mod graph;
+mod kernel;
+mod media;
+mod pipeline;
+mod pixel;
+mod subdev;
+#[cfg(test)]
+mod tests;
+mod usercopy;
+mod video;
+
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use include_dir::{Dir, include_dir};
+use nix::errno::Errno;
+
+use crate::device::seam::{File, Node, System};
+use crate::input::{InputError, MIB, Text};
+use board::Board;
+use faults::Faults;
+pub use faults::faults;
+use kernel::Kernel;
+
+static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/fixtures/sim");
+const BOARD_SIZE_LIMIT: u64 = 4 * MIB;
+
+/// Why a simulator could not be set up.
+#[derive(Debug, thiserror::Error)]
+pub enum SimError {
+    #[error("no simulated board or board file is named {0:?}; the boards are: {list}", list = boards().join(", "))]
+    UnknownBoard(String),
+    #[error("no fault is named {0:?}; the faults are: {list}", list = faults::names().join(", "))]
+    UnknownFault(String),
+    #[error(transparent)]
+    Board(#[from] InputError),
+}
+
+/// The names of the built-in boards, sorted.
+pub fn boards() -> Vec<&'static str> {
+    let mut names: Vec<_> =
+        BUILT_IN.files().filter_map(|file| file.path().to_str()?.strip_suffix(".toml")).collect();
+    names.sort_unstable();
+    names
+}
+
+/// One simulated board. Its state lasts as long as it or any file opened from it.
+pub struct Simulator(Arc<Kernel>);
+
+impl Simulator {
+    /// Boots a built-in board, or else the board file at that path, with the named faults in its drivers.
+    pub fn load(board: &str, faults: &[String]) -> Result<Self, SimError> {
+        let text = match BUILT_IN.get_file(format!("{board}.toml")) {
+            Some(file) => Text::decode(board, file.contents())?,
+            None if board.contains(['/', '.']) || Path::new(board).exists() => {
+                Text::read(Path::new(board), BOARD_SIZE_LIMIT)?
+            }
+            None => return Err(SimError::UnknownBoard(board.to_owned())),
+        };
+        Self::boot(&text, faults)
+    }
+
+    fn boot(text: &Text, faults: &[String]) -> Result<Self, SimError> {
+        let faults = Faults::named(faults).map_err(SimError::UnknownFault)?;
+        Ok(Self(Arc::new(Kernel::new(Board::parse(text)?, faults))))
+    }
+}
+
+impl System for Simulator {
+    fn nodes(&self) -> io::Result<Vec<Node>> {
+        Ok(self.0.graph.nodes.clone())
+    }
+
+    fn open(&self, path: &Path) -> Result<Box<dyn File>, Errno> {
+        let kernel = Arc::clone(&self.0);
+        Ok(match *kernel.graph.paths.get(path).ok_or(Errno::ENOENT)? {
+            None => Box::new(media::MediaFile(kernel)),
+            Some(entity) if kernel.board.entities[entity].capture.is_some() => {
+                Box::new(video::VideoFile::open(kernel, entity))
+            }
+            Some(entity) => Box::new(subdev::SubdevFile::open(kernel, entity)),
+        })
+    }
+}

@@ -1,0 +1,258 @@
+//! The core's side of a sub-device node: it checks a request, and hands it to the driver.
+
+use std::cell::RefCell;
+use std::mem::offset_of;
+use std::sync::Arc;
+
+use nix::Result;
+use nix::errno::Errno;
+
+use super::driver::ops::Ops;
+use super::driver::state::{Key, State};
+use super::driver::{Op, Which};
+use super::faults::{bounds, formats, isolation};
+use super::kernel::{Kernel, VERSION};
+use super::usercopy::Call;
+use crate::device::seam::{Argument, File};
+use crate::uapi::ioctl::number::*;
+use crate::uapi::subdev::{
+    Capability, ClientCapability, CodeEnum, Crop, IntervalEnum, MAX_ROUTES, MAX_STREAM, PadFormat,
+    PadInterval, Route, Routing, Selection, SizeEnum, capability, client_capability, target, which,
+};
+
+pub struct SubdevFile {
+    kernel: Arc<Kernel>,
+    entity: usize,
+    handle: RefCell<Handle>,
+}
+
+/// What belongs to one open file.
+struct Handle {
+    tried: State,
+    client_capabilities: u64,
+}
+
+impl SubdevFile {
+    pub fn open(kernel: Arc<Kernel>, entity: usize) -> Self {
+        let tried = if kernel.faults.has(&isolation::OPEN_COPIES_ACTIVE) {
+            kernel.lock().devices[entity].active.clone()
+        } else {
+            kernel.driver(entity, Which::Try).initial_state()
+        };
+        Self { kernel, entity, handle: RefCell::new(Handle { tried, client_capabilities: 0 }) }
+    }
+}
+
+impl File for SubdevFile {
+    fn ioctl(&self, request: u32, argument: &mut Argument<'_, '_>) -> Result<()> {
+        let Handle { tried, client_capabilities } = &mut *self.handle.borrow_mut();
+        let mut live = self.kernel.lock();
+        let ops = Ops {
+            entity: &self.kernel.board.entities[self.entity],
+            faults: &self.kernel.faults,
+            device: &mut live.devices[self.entity],
+            tried,
+            is_first: self.entity == 0,
+        };
+        Core { ops, client_capabilities }.dispatch(&mut Call { request, argument })
+    }
+
+    fn has_event(&self) -> bool {
+        false
+    }
+}
+
+struct Core<'a> {
+    ops: Ops<'a>,
+    client_capabilities: &'a mut u64,
+}
+
+/// Zeroes a request's reserved words, and checks its `which`, `pad` and `stream`.
+macro_rules! locate {
+    ($core:ident, $op:expr, $request:ident) => {{
+        $request.reserved.fill(0);
+        $core.locate($op, $request.which, $request.pad, &mut $request.stream)?
+    }};
+}
+
+impl Core<'_> {
+    fn dispatch(&mut self, call: &mut Call) -> Result<()> {
+        match call.request {
+            SUBDEV_QUERYCAP => call.plain(|answer| self.capabilities(answer)),
+            SUBDEV_G_CLIENT_CAP | SUBDEV_S_CLIENT_CAP => self.client_capabilities(call),
+            SUBDEV_G_FMT => call.plain(|request| self.get_format(request)),
+            SUBDEV_S_FMT => call.plain(|request| self.set_format(request)),
+            SUBDEV_G_SELECTION => call.plain(|request| self.get_selection(request)),
+            SUBDEV_S_SELECTION => call.plain(|request| self.set_selection(request)),
+            SUBDEV_G_CROP => call.plain(|request| self.legacy_crop(request, Self::get_selection)),
+            SUBDEV_S_CROP => call.plain(|request| self.legacy_crop(request, Self::set_selection)),
+            SUBDEV_ENUM_MBUS_CODE => call.plain(|request: &mut CodeEnum| {
+                let (which, key) = locate!(self, Op::Format, request);
+                self.ops.enumerate_code(which, key, request)
+            }),
+            SUBDEV_ENUM_FRAME_SIZE => call.plain(|request: &mut SizeEnum| {
+                let (which, key) = locate!(self, Op::Format, request);
+                self.ops.enumerate_size(which, key, request)
+            }),
+            SUBDEV_ENUM_FRAME_INTERVAL => call.plain(|request: &mut IntervalEnum| {
+                let (which, key) = locate!(self, Op::Interval, request);
+                self.ops.enumerate_interval(which, key, request)
+            }),
+            SUBDEV_G_FRAME_INTERVAL => call.plain(|request| self.interval(request, false)),
+            SUBDEV_S_FRAME_INTERVAL => call.plain(|request| self.interval(request, true)),
+            SUBDEV_G_ROUTING | SUBDEV_S_ROUTING => self.routing(call),
+            _ => self.ops.device.controls.ioctl(call),
+        }
+    }
+
+    fn capabilities(&self, answer: &mut Capability) -> Result<()> {
+        let entity = self.ops.entity;
+        answer.version = VERSION;
+        answer.capabilities = if entity.read_only { capability::RO_SUBDEV } else { 0 }
+            | if entity.routing.is_some() { capability::STREAMS } else { 0 };
+        Ok(())
+    }
+
+    fn client_capabilities(&mut self, call: &mut Call) -> Result<()> {
+        let sets = call.request == SUBDEV_S_CLIENT_CAP;
+        call.plain(|request: &mut ClientCapability| {
+            if sets {
+                let known = client_capability::STREAMS | client_capability::INTERVAL_USES_WHICH;
+                *self.client_capabilities = request.capabilities & known;
+            }
+            request.capabilities = *self.client_capabilities;
+            Ok(())
+        })
+    }
+
+    /// The state and the stream that a request is about.
+    fn locate(&mut self, op: Op, which: u32, mut pad: u32, stream: &mut u32) -> Result<(Which, Key)> {
+        let (entity, faults) = (self.ops.entity, self.ops.faults);
+        if *self.client_capabilities & client_capability::STREAMS == 0 {
+            *stream = 0;
+        }
+        if !op.exists_in(entity) {
+            return Err(Errno::ENOTTY);
+        }
+        let (any_which, any_pad) = match op {
+            Op::Format => (faults.has(&formats::ANY_WHICH), faults.has(&formats::ANY_PAD)),
+            Op::GetSelection | Op::SetSelection => {
+                (faults.has(&bounds::ANY_WHICH), faults.has(&bounds::ANY_PAD))
+            }
+            Op::Interval => (false, false),
+        };
+        if which > which::ACTIVE && !any_which {
+            return Err(Errno::EINVAL);
+        }
+        if any_pad && entity.pad(pad).is_none() {
+            pad = 0;
+        }
+        let which = Which::from(which);
+        let state = self.ops.state(which);
+        let ignores_stream =
+            op == Op::Format && faults.has(&formats::ANY_STREAM) && !state.has((pad, *stream));
+        let key = (pad, if ignores_stream { 0 } else { *stream });
+        if state.has(key) { Ok((which, key)) } else { Err(Errno::EINVAL) }
+    }
+
+    fn may_write(&self, which: u32) -> Result<()> {
+        if which != which::TRY && self.ops.entity.read_only { Err(Errno::EPERM) } else { Ok(()) }
+    }
+
+    fn get_format(&mut self, request: &mut PadFormat) -> Result<()> {
+        let (which, key) = locate!(self, Op::Format, request);
+        request.format = self.ops.get_format(which, key)?;
+        Ok(())
+    }
+
+    fn set_format(&mut self, request: &mut PadFormat) -> Result<()> {
+        self.may_write(request.which)?;
+        let (which, key) = locate!(self, Op::Format, request);
+        request.format.reserved.fill(0);
+        request.format = self.ops.set_format(which, key, request.format)?;
+        Ok(())
+    }
+
+    fn get_selection(&mut self, request: &mut Selection) -> Result<()> {
+        let (which, key) = locate!(self, Op::GetSelection, request);
+        request.rect = self.ops.get_selection(which, key, request.target)?;
+        Ok(())
+    }
+
+    fn set_selection(&mut self, request: &mut Selection) -> Result<()> {
+        self.may_write(request.which)?;
+        let (which, key) = locate!(self, Op::SetSelection, request);
+        request.rect = self.ops.set_selection(which, key, request)?;
+        Ok(())
+    }
+
+    fn legacy_crop(
+        &mut self,
+        crop: &mut Crop,
+        op: fn(&mut Self, &mut Selection) -> Result<()>,
+    ) -> Result<()> {
+        let Crop { which, pad, rect, stream, .. } = *crop;
+        let target =
+            if self.ops.faults.has(&bounds::LEGACY_CROP_TARGET) { target::CROP_BOUNDS } else { target::CROP };
+        let mut selection = Selection { which, pad, stream, rect, target, ..Selection::default() };
+        op(self, &mut selection)?;
+        *crop = Crop { which, pad, rect: selection.rect, stream: selection.stream, ..Crop::default() };
+        Ok(())
+    }
+
+    fn interval(&mut self, request: &mut PadInterval, sets: bool) -> Result<()> {
+        if *self.client_capabilities & client_capability::INTERVAL_USES_WHICH == 0 {
+            request.which = which::ACTIVE;
+        }
+        if sets {
+            self.may_write(request.which)?;
+        }
+        let (which, key) = locate!(self, Op::Interval, request);
+        request.interval = if sets {
+            self.ops.set_interval(which, key, request.interval)?
+        } else {
+            self.ops.get_interval(which, key)?
+        };
+        Ok(())
+    }
+
+    /// Like the real core, this takes any `which` but TRY for ACTIVE, and copies back after a failure too.
+    fn routing(&mut self, call: &mut Call) -> Result<()> {
+        const ROUTES: usize = offset_of!(Routing, routes);
+        let mut head: Routing = call.read()?;
+        if head.len_routes as usize > MAX_ROUTES {
+            return Err(Errno::E2BIG);
+        }
+        let mut routes: Vec<Route> = call.read_array(ROUTES, head.len_routes)?;
+        if self.ops.entity.routing.is_none() {
+            return Err(Errno::ENOTTY);
+        }
+        let result =
+            if call.request == SUBDEV_S_ROUTING { self.set_routing(&mut head, &routes) } else { Ok(()) };
+        if result.is_ok() {
+            let table = &self.ops.state(head.which.into()).routes;
+            routes.iter_mut().zip(table).for_each(|(slot, route)| *slot = *route);
+            head.num_routes = table.len() as u32;
+            head.reserved.fill(0);
+        }
+        call.write_array(ROUTES, &routes)?;
+        call.write(&head)?;
+        result
+    }
+
+    fn set_routing(&mut self, head: &mut Routing, routes: &[Route]) -> Result<()> {
+        self.may_write(head.which)?;
+        let routes = routes.get(..head.num_routes as usize).ok_or(Errno::EINVAL)?;
+        head.reserved.fill(0);
+        let entity = self.ops.entity;
+        let is_valid = |route: &Route| {
+            route.sink_stream.max(route.source_stream) <= MAX_STREAM
+                && entity.pad(route.sink_pad).is_some_and(|pad| !pad.is_source())
+                && entity.pad(route.source_pad).is_some_and(|pad| pad.is_source())
+        };
+        if !routes.iter().all(is_valid) {
+            return Err(Errno::EINVAL);
+        }
+        self.ops.set_routing(head.which.into(), routes)
+    }
+}

@@ -1,0 +1,219 @@
+//! Capture nodes: buffers, and starting and stopping. No frame ever arrives.
+
+mod format;
+
+use std::mem::offset_of;
+use std::sync::Arc;
+
+use nix::Result;
+use nix::errno::Errno;
+
+use super::board::{Capture, Entity};
+use super::graph::{DRIVER, End};
+use super::kernel::{Kernel, Live, VERSION};
+use super::pipeline;
+use super::usercopy::Call;
+use crate::device::seam::{Argument, File};
+use crate::uapi::field;
+use crate::uapi::ioctl::number::*;
+use crate::uapi::subdev::Format;
+use crate::uapi::video::{
+    Plane, RequestBuffers, VideoBuffer, VideoCapability, VideoFormat, buffer_type, memory, video_capability,
+};
+
+const MAX_BUFFERS: u32 = 32;
+const MAX_PLANES: u32 = 8;
+const SUPPORTS_MMAP: u32 = 1;
+const BUFFER_IS_QUEUED: u32 = 2;
+
+/// The state of a video node.
+#[derive(Default)]
+pub struct Queue {
+    /// The bus format that matches the node's format in memory.
+    pub format: Format,
+    /// The file handle that allocated the buffers.
+    owner: Option<u64>,
+    /// For each buffer, whether it is queued.
+    buffers: Vec<bool>,
+    is_on: bool,
+    /// Empty until the pipeline starts, which takes both STREAMON and a queued buffer.
+    pipeline: Vec<End>,
+}
+
+impl Queue {
+    pub fn new(entity: &Entity) -> Self {
+        Self {
+            format: entity.capture.map(|_| format::initial(entity)).unwrap_or_default(),
+            ..Self::default()
+        }
+    }
+}
+
+pub struct VideoFile {
+    kernel: Arc<Kernel>,
+    entity: usize,
+    handle: u64,
+}
+
+impl File for VideoFile {
+    fn ioctl(&self, request: u32, argument: &mut Argument<'_, '_>) -> Result<()> {
+        let call = &mut Call { request, argument };
+        let live = &mut *self.kernel.lock();
+        match request {
+            QUERYCAP => call.plain(|answer| self.capabilities(answer)),
+            ENUM_FMT => call.plain(|request| format::enumerate(self.entity(), self.kind(), request)),
+            G_FMT | S_FMT | TRY_FMT => call.plain(|format| self.format(self.queue(live), request, format)),
+            REQBUFS => call.plain(|request| self.allocate(self.queue(live), request)),
+            QBUF => self.enqueue(live, call),
+            STREAMON => call.plain(|kind| self.stream_on(live, *kind)),
+            STREAMOFF => call.plain(|kind| {
+                self.check_access(self.queue(live), *kind)?;
+                self.stream_off(live);
+                Ok(())
+            }),
+            _ => call.unknown(),
+        }
+    }
+
+    fn has_event(&self) -> bool {
+        false
+    }
+}
+
+impl Drop for VideoFile {
+    fn drop(&mut self) {
+        let live = &mut *self.kernel.lock();
+        if self.queue(live).owner == Some(self.handle) {
+            self.stream_off(live);
+            let queue = self.queue(live);
+            (queue.owner, queue.buffers) = (None, Vec::new());
+        }
+    }
+}
+
+impl VideoFile {
+    pub fn open(kernel: Arc<Kernel>, entity: usize) -> Self {
+        Self { handle: kernel.new_handle(), kernel, entity }
+    }
+
+    fn entity(&self) -> &Entity {
+        &self.kernel.board.entities[self.entity]
+    }
+
+    fn queue<'l>(&self, live: &'l mut Live) -> &'l mut Queue {
+        &mut live.devices[self.entity].queue
+    }
+
+    /// The node's buffer type.
+    fn kind(&self) -> u32 {
+        match self.entity().capture {
+            Some(Capture::MultiPlanar) => buffer_type::VIDEO_CAPTURE_MPLANE,
+            Some(Capture::Metadata) => buffer_type::META_CAPTURE,
+            _ => buffer_type::VIDEO_CAPTURE,
+        }
+    }
+
+    fn capabilities(&self, answer: &mut VideoCapability) -> Result<()> {
+        use video_capability::*;
+        let capture = match self.kind() {
+            buffer_type::VIDEO_CAPTURE_MPLANE => VIDEO_CAPTURE_MPLANE,
+            buffer_type::META_CAPTURE => META_CAPTURE,
+            _ => VIDEO_CAPTURE,
+        };
+        answer.driver = field(DRIVER);
+        answer.card = field(self.entity().name());
+        answer.bus_info = field(&self.kernel.graph.bus_info);
+        answer.version = VERSION;
+        answer.device_caps = capture | STREAMING | IO_MC;
+        answer.capabilities = answer.device_caps | DEVICE_CAPS;
+        Ok(())
+    }
+
+    fn format(&self, queue: &mut Queue, request: u32, argument: &mut VideoFormat) -> Result<()> {
+        if argument.kind != self.kind() {
+            return Err(Errno::EINVAL);
+        }
+        let format = if request == G_FMT { queue.format } else { format::adjust(self.entity(), argument) };
+        if request == S_FMT {
+            if !queue.buffers.is_empty() {
+                return Err(Errno::EBUSY);
+            }
+            queue.format = format;
+        }
+        format::describe(format, argument);
+        Ok(())
+    }
+
+    fn check_access(&self, queue: &Queue, kind: u32) -> Result<()> {
+        match queue.owner {
+            _ if kind != self.kind() => Err(Errno::EINVAL),
+            Some(owner) if owner != self.handle => Err(Errno::EBUSY),
+            _ => Ok(()),
+        }
+    }
+
+    fn allocate(&self, queue: &mut Queue, request: &mut RequestBuffers) -> Result<()> {
+        if request.memory != memory::MMAP {
+            return Err(Errno::EINVAL);
+        }
+        self.check_access(queue, request.kind)?;
+        if queue.is_on {
+            return Err(Errno::EBUSY);
+        }
+        let count = request.count.min(MAX_BUFFERS);
+        queue.buffers = vec![false; count as usize];
+        queue.owner = (count > 0).then_some(self.handle);
+        *request =
+            RequestBuffers { count, capabilities: SUPPORTS_MMAP, flags: 0, reserved: [0; 3], ..*request };
+        Ok(())
+    }
+
+    fn enqueue(&self, live: &mut Live, call: &mut Call) -> Result<()> {
+        let buffer: VideoBuffer = call.read()?;
+        if buffer.kind == buffer_type::VIDEO_CAPTURE_MPLANE {
+            if !(1..=MAX_PLANES).contains(&buffer.length) {
+                return Err(Errno::EINVAL);
+            }
+            call.read_array::<Plane>(offset_of!(VideoBuffer, planes), buffer.length)?;
+        }
+        let queue = self.queue(live);
+        self.check_access(queue, buffer.kind)?;
+        let index = buffer.index as usize;
+        if buffer.memory != memory::MMAP || queue.buffers.get(index) != Some(&false) {
+            return Err(Errno::EINVAL);
+        }
+        if queue.is_on {
+            self.start(live)?;
+        }
+        self.queue(live).buffers[index] = true;
+        call.write(&VideoBuffer { flags: BUFFER_IS_QUEUED, ..buffer })
+    }
+
+    fn stream_on(&self, live: &mut Live, kind: u32) -> Result<()> {
+        let queue = self.queue(live);
+        self.check_access(queue, kind)?;
+        if queue.buffers.is_empty() {
+            return Err(Errno::EINVAL);
+        }
+        if queue.buffers.contains(&true) {
+            self.start(live)?;
+        }
+        self.queue(live).is_on = true;
+        Ok(())
+    }
+
+    fn start(&self, live: &mut Live) -> Result<()> {
+        if self.queue(live).pipeline.is_empty() {
+            self.queue(live).pipeline = pipeline::start(&self.kernel, live, self.entity)?;
+        }
+        Ok(())
+    }
+
+    fn stream_off(&self, live: &mut Live) {
+        let queue = self.queue(live);
+        queue.is_on = false;
+        queue.buffers.fill(false);
+        let pads = std::mem::take(&mut queue.pipeline);
+        pipeline::stop(live, &pads);
+    }
+}
