@@ -1,0 +1,195 @@
+//! The commands that mend a problem.
+//!
+//! A new sink format moves on to the entity's source pads, and breaks the next link. So the commands follow
+//! it downstream, on a copy of the topology, for as long as each entity is seen to pass the size through.
+
+use std::collections::BTreeSet;
+
+use super::topology::{End, Format, Kind, Link, Route, Topology};
+use crate::report::text::plain;
+
+/// `media-ctl` sees this much of an entity's name.
+const NAME_LENGTH: usize = 31;
+/// No real pipeline is this long; a paste can be.
+const STEP_LIMIT: usize = 64;
+
+pub struct Mender {
+    /// The device as the commands so far would leave it.
+    topology: Topology,
+}
+
+impl Mender {
+    pub fn new(topology: &Topology) -> Self {
+        Self { topology: topology.clone() }
+    }
+
+    pub fn mended(&self) -> &Topology {
+        &self.topology
+    }
+
+    /// Whether the commands so far leave the two ends of this stream alike.
+    pub fn is_mended(&self, link: Link, stream: u32) -> bool {
+        let formats = self.topology.format(link.source, stream).zip(self.topology.format(link.sink, stream));
+        formats.is_some_and(|(source, sink)| source.differences(sink).is_empty())
+    }
+
+    /// Makes the sink follow the source, or the source follow the sink if only that can work.
+    pub fn mismatch(&mut self, link: Link, stream: u32) -> Vec<String> {
+        let format = |end| self.topology.format(end, stream).cloned();
+        let Some((source, sink)) = format(link.source).zip(format(link.sink)) else { return Vec::new() };
+        if self.can_take(link.sink, &source) {
+            self.carry(link.sink, stream, source)
+        } else if source.code.is_some() || source.size.0 == 0 {
+            // Sensors have few sizes, and the sink's need not be among them.
+            let wanted = if source.size.0 == 0 { sink } else { Format { code: sink.code, ..source } };
+            if !self.can_take(link.source, &wanted) {
+                return Vec::new();
+            }
+            let first = self.set_format(link.source, stream, &wanted);
+            self.store(link.source, stream, &wanted);
+            first.into_iter().chain(self.carry(link.sink, stream, wanted)).collect()
+        } else {
+            Vec::new()
+        }
+    }
+
+    fn can_take(&self, end: End, format: &Format) -> bool {
+        let codes = self.topology.pad(end).map_or(&[][..], |pad| &pad.codes);
+        format.size.0 > 0 && format.code.as_ref().is_some_and(|code| codes.is_empty() || codes.contains(code))
+    }
+
+    fn store(&mut self, end: End, stream: u32, format: &Format) -> Option<Format> {
+        self.topology.entities[end.entity].pads.get_mut(&end.pad)?.formats.insert(stream, format.clone())
+    }
+
+    /// Sets a sink pad, then whatever lies downstream of it and would no longer match.
+    fn carry(&mut self, sink: End, stream: u32, format: Format) -> Vec<String> {
+        let mut commands = Vec::new();
+        let mut visited = BTreeSet::new();
+        let mut pending = vec![(sink, stream, format)];
+        while let Some((sink, stream, new)) = pending.pop().filter(|_| visited.len() < STEP_LIMIT) {
+            if self.topology.entity(sink).kind == Kind::Video {
+                commands.extend(self.set_buffers(sink, &new));
+                continue;
+            }
+            let differs =
+                self.topology.format(sink, stream).is_some_and(|old| !new.differences(old).is_empty());
+            if !differs || !visited.insert((sink, stream)) {
+                continue;
+            }
+            commands.extend(self.set_format(sink, stream, &new));
+            let Some(old) = self.store(sink, stream, &new) else { continue };
+            for (source, stream) in self.fed_by(sink, stream) {
+                let Some(now) = self.topology.format(source, stream).filter(|now| now.size == old.size)
+                else {
+                    continue;
+                };
+                let code = if now.code == old.code { &new.code } else { &now.code };
+                let next = Format { code: code.clone(), ..new.clone() };
+                let links: Vec<Link> =
+                    self.topology.enabled_links().filter(|link| link.source == source).collect();
+                if next != *now && !links.is_empty() && !matches!(now.code_name(), "FIXED" | "METADATA_FIXED")
+                {
+                    // Not every driver propagates, so the source pad is set too.
+                    commands.extend(self.set_format(source, stream, &next));
+                    self.store(source, stream, &next);
+                    pending.extend(links.iter().map(|link| (link.sink, stream, next.clone())));
+                }
+            }
+        }
+        commands
+    }
+
+    /// The source streams that a sink stream feeds.
+    fn fed_by(&self, sink: End, stream: u32) -> Vec<(End, u32)> {
+        let entity = self.topology.entity(sink);
+        match &entity.routes {
+            Some(routes) => {
+                let own =
+                    routes.iter().filter(|route| (route.sink_pad, route.sink_stream) == (sink.pad, stream));
+                own.map(|route| (End { pad: route.source_pad, ..sink }, route.source_stream)).collect()
+            }
+            None => entity
+                .pads
+                .iter()
+                .filter(|(_, pad)| !pad.is_sink)
+                .map(|(&pad, _)| (End { pad, ..sink }, 0))
+                .collect(),
+        }
+    }
+
+    pub fn set_format(&self, end: End, stream: u32, format: &Format) -> Option<String> {
+        format.code.as_ref()?;
+        let stream = if stream == 0 { String::new() } else { format!("/{stream}") };
+        let field = format.field.filter(|&field| field != "any").map(|field| format!(" field:{field}"));
+        let setting =
+            format!("{}:{}{stream} [fmt:{format}{}]", self.entity(end)?, end.pad, field.unwrap_or_default());
+        self.media_ctl("-V", &setting)
+    }
+
+    /// Gives a video node the format of the pad at the other end of its link, unless it has it by now.
+    pub fn buffers(&mut self, node: End, pad: End) -> Option<String> {
+        let format = self.topology.pad(pad)?.formats.values().next()?.clone();
+        self.set_buffers(node, &format)
+    }
+
+    fn set_buffers(&mut self, end: End, format: &Format) -> Option<String> {
+        let option = if self.topology.pad(end)?.is_sink { "--set-fmt-video" } else { "--set-fmt-video-out" };
+        let entity = &mut self.topology.entities[end.entity];
+        let buffers = entity.buffers.as_mut().filter(|buffers| !buffers.differences(format).is_empty())?;
+        let carriers = buffers.carriers.get(format.code_name());
+        if let Some(carriers) = carriers.filter(|carriers| !carriers.contains(&buffers.pixel_format)) {
+            buffers.pixel_format = carriers.first()?.clone();
+        }
+        buffers.size = format.size;
+        let setting =
+            format!("width={},height={},pixelformat={}", format.size.0, format.size.1, buffers.pixel_format);
+        Some(format!("v4l2-ctl -d {} {option} {}", quote(entity.node.as_ref()?)?, quote(&setting)?))
+    }
+
+    pub fn enable(&self, link: Link) -> Option<String> {
+        let (source, sink) = (self.entity(link.source)?, self.entity(link.sink)?);
+        self.media_ctl("-l", &format!("{source}:{} -> {sink}:{} [1]", link.source.pad, link.sink.pad))
+    }
+
+    /// Routes a stream to or from `end`, if only one linked pad could be at the route's other end.
+    pub fn route(&mut self, end: End, stream: u32) -> Option<String> {
+        let topology = &self.topology;
+        let is_sink = topology.pad(end)?.is_sink;
+        let linked = topology.enabled_links().map(|link| if is_sink { link.source } else { link.sink });
+        let others: BTreeSet<End> = linked.filter(|other| other.entity == end.entity).collect();
+        let other = others.first().filter(|_| others.len() == 1)?;
+        let (sink_pad, source_pad) = if is_sink { (end.pad, other.pad) } else { (other.pad, end.pad) };
+        let route = Route { sink_pad, sink_stream: stream, source_pad, source_stream: stream };
+        let name = self.entity(end)?;
+        let routes = self.topology.entities[end.entity].routes.as_mut()?;
+        routes.retain(|old| (old.source_pad, old.source_stream) != (source_pad, stream));
+        routes.push(route);
+        let table = routes
+            .iter()
+            .map(|r| format!("{}/{} -> {}/{} [1]", r.sink_pad, r.sink_stream, r.source_pad, r.source_stream));
+        let setting = format!("{name} [{}]", table.collect::<Vec<_>>().join(", "));
+        self.media_ctl("-R", &setting)
+    }
+
+    /// The entity by name where `media-ctl` would find it by that, or else by number.
+    fn entity(&self, end: End) -> Option<String> {
+        let entity = self.topology.entity(end);
+        let name = &entity.name;
+        let is_unique = self.topology.entities.iter().filter(|other| other.name == *name).count() == 1;
+        let is_plain = name.len() <= NAME_LENGTH && !name.contains(['"', '\u{fffd}']) && plain(name) == *name;
+        if is_unique && is_plain { Some(format!("\"{name}\"")) } else { entity.id.map(|id| id.to_string()) }
+    }
+
+    fn media_ctl(&self, option: &str, setting: &str) -> Option<String> {
+        let Topology { node, bus_info, .. } = &self.topology;
+        let device = node.as_ref().or(Some(bus_info).filter(|bus_info| bus_info.contains(':')));
+        let device = device.and_then(|device| quote(device)).map(|device| format!(" -d {device}"));
+        Some(format!("media-ctl{} {option} {}", device.unwrap_or_default(), quote(setting)?))
+    }
+}
+
+/// One word for a shell. Text that a terminal would act on has none.
+fn quote(text: &str) -> Option<String> {
+    shlex::try_quote(text).ok().filter(|_| plain(text) == text).map(String::from)
+}
