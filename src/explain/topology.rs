@@ -160,7 +160,12 @@ impl Entity {
     pub fn joined(&self, pad: u32) -> Vec<u32> {
         let Some(routes) = &self.routes else {
             let is_sink = self.pads.get(&pad).map(|pad| pad.is_sink);
-            return self.pads.iter().filter(|(_, other)| Some(other.is_sink) != is_sink).map(|(&at, _)| at).collect();
+            return self
+                .pads
+                .iter()
+                .filter(|(_, other)| Some(other.is_sink) != is_sink)
+                .map(|(&at, _)| at)
+                .collect();
         };
         let pairs = routes.iter().flat_map(|r| [(r.sink_pad, r.source_pad), (r.source_pad, r.sink_pad)]);
         pairs.filter(|&(own, _)| own == pad).map(|(_, other)| other).collect()

@@ -3,6 +3,7 @@
 mod baseline;
 mod destination;
 pub mod diff;
+mod html;
 mod id;
 mod json;
 mod judge;

@@ -12,7 +12,7 @@ use super::baseline::Baseline;
 use super::destination::Destination;
 use super::judge::{Judged, Policy};
 use super::model::Report;
-use super::{ReportError, id, json, junit, ktap, lava, terminal};
+use super::{ReportError, html, id, json, junit, ktap, lava, terminal};
 use crate::exit::Exit;
 
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -49,6 +49,7 @@ enum Kind {
     Junit,
     Ktap,
     Lava,
+    Html,
 }
 
 impl Kind {
@@ -62,6 +63,7 @@ impl Kind {
             Self::Junit => junit::render(judged),
             Self::Ktap => ktap::render(judged),
             Self::Lava => lava::render(judged),
+            Self::Html => html::render(judged),
         }
     }
 }
