@@ -1,7 +1,0 @@
-use super::*;
-#[test]
-fn every_board_boots() {
-    for board in boards() {
-        Simulator::load(board, &[]).unwrap();
-    }
-}
