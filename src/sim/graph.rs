@@ -49,6 +49,8 @@ pub struct Graph {
     pub bus_info: String,
     pub entities: Vec<Registered>,
     pub links: Vec<Link>,
+    /// For each ancillary link, its id and the ids of its two entities.
+    pub ancillary: Vec<[u32; 3]>,
     pub nodes: Vec<Node>,
     /// The entity behind each node, or `None` for the media device.
     pub paths: HashMap<PathBuf, Option<usize>>,
@@ -61,6 +63,7 @@ impl Graph {
             bus_info: format!("platform:{model}"),
             entities: Vec::new(),
             links: Vec::new(),
+            ancillary: Vec::new(),
             nodes: Vec::new(),
             paths: HashMap::new(),
         };
@@ -112,6 +115,12 @@ impl Graph {
                 self.entities[end.entity].links[end.pad as usize].push(self.links.len());
             }
             self.links.push(link);
+        }
+        for (entity, primary) in board.entities.iter().zip(&self.entities) {
+            for name in &entity.ancillary {
+                let id = LINK | (first_id + (self.links.len() + self.ancillary.len()) as u32);
+                self.ancillary.push([id, primary.id, self.entities[indexes[name.get_ref().as_str()]].id]);
+            }
         }
     }
 

@@ -13,7 +13,7 @@ use super::usercopy::Call;
 use crate::device::seam::{Argument, File};
 use crate::uapi::field;
 use crate::uapi::ioctl::number::*;
-use crate::uapi::media::link_flag::{DYNAMIC, ENABLED, IMMUTABLE, INTERFACE_LINK};
+use crate::uapi::media::link_flag::{ANCILLARY_LINK, DYNAMIC, ENABLED, IMMUTABLE, INTERFACE_LINK};
 use crate::uapi::media::{
     DeviceInfo, EntityDesc, LinkDesc, LinksEnum, PadDesc, V2Entity, V2Interface, V2Link, V2Pad, V2Topology,
     entity_id_flag, function, interface,
@@ -129,9 +129,14 @@ impl MediaFile {
                 INTERFACE_LINK | ENABLED | IMMUTABLE,
             )
         });
+        let ancillary = graph
+            .ancillary
+            .iter()
+            .map(|&[id, from, to]| link(id, from, to, ANCILLARY_LINK | ENABLED | IMMUTABLE));
         let data = graph.links.iter().zip(&live.link_flags);
         interfaces
             .chain(data.map(|(data, &flags)| link(data.id, pad_id(data.source), pad_id(data.sink), flags)))
+            .chain(ancillary)
             .collect()
     }
 
@@ -218,7 +223,7 @@ impl MediaFile {
         let is_streaming = flags & DYNAMIC == 0 && (live.is_streaming(source) || live.is_streaming(sink));
         let is_taken =
             flags & ENABLED == 0 && graph.links_at(sink).iter().any(|&other| live.is_enabled(other));
-        if is_streaming || is_taken {
+        if is_streaming || is_taken && !self.0.board.entities[sink.entity].shared_sinks {
             return Err(Errno::EBUSY);
         }
         live.link_flags[index] = request.flags;

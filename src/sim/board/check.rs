@@ -36,6 +36,10 @@ pub fn board(board: &Board) -> Result<(), Problem> {
             routes(entity, routing)?;
         }
     }
+    for name in board.entities.iter().flat_map(|entity| &entity.ancillary) {
+        let exists = entities.contains_key(name.get_ref().as_str());
+        at(name, ensure(exists, &format!("no entity is named {:?}", name.get_ref())))?;
+    }
     let (mut seen, mut fed) = (HashSet::new(), HashSet::new());
     for link in &board.links {
         at(&link.source, link_end(&entities, link.source.get_ref(), PadKind::Source))?;
@@ -95,10 +99,9 @@ fn entity(entity: &Entity) -> Result<(), String> {
         )?;
         return self::sensor(entity, sensor);
     }
-    ensure(
-        entity.pads.is_empty() || count(PadKind::Sink) > 0,
-        "an entity without a sink needs a sensor table",
-    )?;
+    let is_plain =
+        entity.routing.is_none() && entity.canvas.is_none() && entity.pads.iter().all(|pad| !pad.crop);
+    ensure(is_plain || count(PadKind::Sink) > 0, "crop, canvas and routing need a sink or a sensor table")?;
     let merges = entity.routing.is_none() && count(PadKind::Sink) > 1;
     ensure(!merges || entity.canvas.is_some(), "several sinks need routing or a canvas")
 }

@@ -53,6 +53,12 @@ pub struct Entity {
     pub function: Function,
     #[serde(default)]
     pub read_only: bool,
+    /// Whether its driver lets two links into one sink pad be enabled at once.
+    #[serde(default)]
+    pub shared_sinks: bool,
+    /// The entities, such as lenses, that ancillary links lead to.
+    #[serde(default)]
+    pub ancillary: Vec<Spanned<String>>,
     #[serde(default)]
     pub pads: Vec<Pad>,
     /// The first is the default.

@@ -24,12 +24,13 @@ impl Ops<'_> {
 
     /// The smallest and the largest size of each range.
     pub(super) fn sizes(&mut self, which: Which, key: Key) -> Vec<(Size, Size)> {
-        let entity = self.entity;
+        let (entity, driver) = (self.entity, self.driver(which));
+        let is_range = driver.pad(key).kind == PadKind::Sink || driver.is_free(self.state(which), key);
         match &entity.sensor {
             Some(sensor) if !sensor.modes.is_empty() => {
                 sensor.modes.iter().map(|mode| (mode.size, mode.size)).collect()
             }
-            _ if self.driver(which).pad(key).kind == PadKind::Sink => {
+            _ if is_range => {
                 vec![(entity.sizes.min, entity.sizes.max)]
             }
             _ => {

@@ -31,6 +31,7 @@ impl<'a> Driver<'a> {
     pub(super) fn choices(&self, state: &State, key: Key) -> &'a [Code] {
         let pad = self.pad(key);
         match pad.kind {
+            _ if self.is_free(state, key) => &self.entity.codes,
             PadKind::Sink => &self.entity.codes,
             PadKind::Image | PadKind::Embedded => &[],
             PadKind::Source if self.is_embedded_data(state, key) => &[],
@@ -52,6 +53,7 @@ impl<'a> Driver<'a> {
             return Ok(current);
         }
         match self.pad(key).kind {
+            _ if self.is_free(state, key) => state[key].format = self.adjust(request)?,
             PadKind::Sink => self.set_sink_format(state, key, request)?,
             PadKind::Source => self.set_source_format(state, key, request)?,
             PadKind::Image | PadKind::Embedded => {}
@@ -60,7 +62,12 @@ impl<'a> Driver<'a> {
         Ok(state[key].format)
     }
 
-    fn set_sink_format(&self, state: &mut State, key: Key, request: Format) -> Result<()> {
+    /// Whether this is the source of a generator, which takes any format as a sink does.
+    pub(super) fn is_free(&self, state: &State, key: Key) -> bool {
+        self.pad(key).is_source() && self.entity.sensor.is_none() && state.sink_of(key).is_none()
+    }
+
+    fn adjust(&self, request: Format) -> Result<Format> {
         let code = self.adjust_code(&self.entity.codes, request.code)?;
         let mut format = plain_format(code, self.adjust_size(size_of_format(request)));
         let keeps_any = request.field == field::ANY && self.has(&formats::KEEPS_FIELD_ANY);
@@ -70,6 +77,11 @@ impl<'a> Driver<'a> {
         if self.entity.canvas.is_none() && !is_metadata(code) {
             take_colorimetry(&mut format, request);
         }
+        Ok(format)
+    }
+
+    fn set_sink_format(&self, state: &mut State, key: Key, request: Format) -> Result<()> {
+        let format = self.adjust(request)?;
         let sources: Vec<_> =
             state.sources_of(key).into_iter().map(|source| (source, state[source].format)).collect();
         let old = state[key];
