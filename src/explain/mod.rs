@@ -5,6 +5,8 @@ mod mend;
 mod paste;
 mod pipeline;
 mod render;
+#[cfg(test)]
+mod tests;
 mod topology;
 
 use std::fs::File;

@@ -13,6 +13,8 @@ mod lava;
 pub mod model;
 mod output;
 mod terminal;
+#[cfg(test)]
+mod tests;
 pub mod text;
 
 use std::io;

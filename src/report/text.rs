@@ -5,13 +5,16 @@ use std::io::{self, Write};
 
 use super::model::{CaseResult, Kernel, Report};
 
-/// `text` on one line, with escapes in place of whatever would move a cursor or reorder the line.
+/// LAVA takes whatever starts like this on a board's console for a signal.
+const LAVA_MARK: &str = "<LAVA_";
+
+/// `text` on one line, with escapes in place of whatever would move a cursor, reorder the line or signal LAVA.
 pub fn plain(text: &str) -> Cow<'_, str> {
     let is_unsafe = |character: char| {
         character.is_control()
             || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
     };
-    if !text.contains(is_unsafe) {
+    if !text.contains(is_unsafe) && !text.contains(LAVA_MARK) {
         return Cow::Borrowed(text);
     }
     let mut safe = String::with_capacity(text.len() + 8);
@@ -22,7 +25,7 @@ pub fn plain(text: &str) -> Cow<'_, str> {
             safe.push(character);
         }
     }
-    Cow::Owned(safe)
+    Cow::Owned(safe.replace(LAVA_MARK, "\\x3cLAVA_"))
 }
 
 /// `3 cases`, or `1 case`.
