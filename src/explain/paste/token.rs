@@ -237,7 +237,10 @@ fn format<'a>(at: &mut Cursor<'a>) -> Option<Token<'a>> {
     let (rest, is_closed) = rest.split_once('[').map_or((rest, is_closed), |(rest, _)| (rest, false));
     let field = match rest.split_once("field:") {
         Some((_, after)) => {
-            let name = Cursor(after).take(|c| c.is_ascii_alphabetic() || c == '-');
+            let mut after = Cursor(after);
+            let name = after.take(|c| c.is_ascii_alphabetic() || c == '-');
+            // `interlaced` may be what a cut has left of `interlaced-tb`.
+            let name = name.filter(|&name| name != "interlaced" || is_closed || after.eat("col").is_some());
             FIELDS.into_iter().find(|field| name == Some(field))
         }
         // Zero is not printed.
