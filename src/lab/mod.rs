@@ -1,10 +1,155 @@
-//! The `lab` command.
+//! The `lab` command: real drivers on stand-in hardware, in QEMU.
 
+mod board;
+mod boot;
+mod cache;
+mod edit;
+mod error;
+mod fixtures;
+mod host;
+mod initramfs;
+mod kernel;
+mod lookup;
+mod modules;
+mod overlay;
+mod qemu;
+mod setup;
+mod source;
+mod transfer;
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use self::board::Board;
+use self::cache::Cache;
+use self::error::{Error, Result};
+use self::setup::Setup;
 use crate::exit::Exit;
 
 #[derive(Debug, clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// Built-in boards or board files, booted together; `all` is every built-in board
+    #[arg(value_name = "BOARD", required_unless_present_any = ["list", "build_only"])]
+    boards: Vec<PathBuf>,
+    /// List the built-in boards, each with its drivers
+    #[arg(long)]
+    list: bool,
+    /// Build what the boot needs, print the kernel's directory and stop
+    #[arg(long)]
+    build_only: bool,
+    /// Where the report and the kernel log go; the guest has it as /out
+    #[arg(long, value_name = "DIR", default_value = "lab-out")]
+    out: PathBuf,
+    /// Run this shell script in the guest instead of the harness
+    #[arg(long, value_name = "FILE")]
+    script: Option<PathBuf>,
+    /// Put this program in the guest, with its libraries (repeatable)
+    #[arg(long, value_name = "PROGRAM")]
+    with: Vec<PathBuf>,
+    /// Build the kernel from this source tree, which is only read
+    #[arg(long, value_name = "TREE")]
+    kernel: Option<PathBuf>,
+    /// Build and load the out-of-tree driver in this directory, which is only read (repeatable)
+    #[arg(long, value_name = "DIR")]
+    module: Vec<PathBuf>,
+    /// Change a driver for this boot, as this edit file says (repeatable)
+    #[arg(long, value_name = "FILE")]
+    edit: Vec<PathBuf>,
+    /// Which kernel to boot
+    #[arg(long, default_value = "standard")]
+    flavour: Flavour,
+    /// The streams API, which stock kernels have switched off
+    #[arg(long, value_name = "STATE", default_value = "on")]
+    streams: Switch,
+    /// The order in which devices probe, which decides node and I2C bus numbers
+    #[arg(long, value_name = "ORDER", default_value = "given")]
+    probe_order: ProbeOrder,
+    /// Stop the guest after this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 1800,
+          value_parser = clap::value_parser!(u64).range(1..))]
+    time_limit: u64,
+    /// Arguments for the harness, or for the script
+    #[arg(last = true, value_name = "HARNESS ARGS")]
+    harness: Vec<String>,
+}
 
-pub fn run(_args: &Args) -> Result<Exit, std::io::Error> {
-    Err(std::io::ErrorKind::Unsupported.into())
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum ProbeOrder {
+    Given,
+    Reversed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum Flavour {
+    /// Debian's linux-source-6.12
+    Standard,
+    /// The same with KASAN, UBSAN, lockdep and checks for sleeping in atomic context
+    Checked,
+    /// Debian's linux-source-6.1
+    #[value(name = "6.1")]
+    Old,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+enum Switch {
+    On,
+    Off,
+}
+
+pub fn run(args: &Args) -> Result<Exit> {
+    if args.list {
+        print(&listing(&Board::built_in()?));
+        return Ok(Exit::Clean);
+    }
+    let boards = load_boards(&args.boards)?;
+    if !cfg!(target_arch = "x86_64") {
+        return Err(Error::Request("the lab runs on x86-64 hosts only".to_owned()));
+    }
+    if !args.build_only {
+        host::require(&[host::TO_BOOT])?;
+    }
+    let cache = Cache::open()?;
+    let setup = Setup::build(args, &cache, &boards)?;
+    if args.build_only {
+        print(&format!("{}\n", setup.kernel.path.display()));
+        return Ok(Exit::Clean);
+    }
+    Ok(match boot::run(args, &cache, &setup, &boards)? {
+        0 => Exit::Clean,
+        1 => Exit::Findings,
+        2 => Exit::Unjudged,
+        other => {
+            eprintln!("lab: the command in the guest ended with status {other}");
+            Exit::Unjudged
+        }
+    })
+}
+
+/// Unlike `print!`, this lets the reader leave early.
+fn print(text: &str) {
+    let _ = io::stdout().write_all(text.as_bytes());
+}
+
+fn load_boards(names: &[PathBuf]) -> Result<Vec<Board>> {
+    let mut boards = Vec::new();
+    for name in names {
+        if name.as_os_str() == "all" {
+            boards.extend(Board::built_in()?);
+        } else {
+            boards.push(Board::load(name)?);
+        }
+    }
+    for (index, board) in boards.iter().enumerate() {
+        if boards[..index].iter().any(|other| other.name == board.name) {
+            return Err(Error::Request(format!("two boards are called {}", board.name)));
+        }
+    }
+    Ok(boards)
+}
+
+/// A line for each board: its name, its drivers joined by commas, and what it is.
+fn listing(boards: &[Board]) -> String {
+    let line =
+        |board: &Board| format!("{:<16} {:<32} {}\n", board.name, board.drivers.join(","), board.description);
+    boards.iter().map(line).collect()
 }

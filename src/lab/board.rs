@@ -1,0 +1,256 @@
+//! Board files: which chips a driver finds, and what they answer.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+use toml::Spanned;
+
+use super::error::{Error, Result};
+use super::fixtures;
+use crate::input::{MIB, Text};
+
+/// With "platform:" before it, a name must fit a media device's bus info.
+const NAME_LIMIT: usize = 22;
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Board {
+    #[serde(skip)]
+    pub name: String,
+    #[serde(rename = "version")]
+    _version: IgnoredAny,
+    #[serde(default)]
+    pub description: String,
+    /// Modules to load. If there are none, the chips' compatibles choose them.
+    #[serde(default)]
+    pub drivers: Vec<String>,
+    /// Modules that the board needs and that register no sub-device.
+    #[serde(default)]
+    pub helpers: Vec<String>,
+    #[serde(default)]
+    pub read_only: bool,
+    #[serde(default, rename = "chip")]
+    pub chips: Vec<Spanned<Chip>>,
+    /// Further nodes, in device tree source.
+    #[serde(default)]
+    pub devicetree: String,
+    /// Words of memory-mapped devices that return to these values after a write.
+    #[serde(default)]
+    pub memory: BTreeMap<Number, u32>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+pub struct Chip {
+    pub name: String,
+    /// Without one, the chip only answers on the bus.
+    pub compatible: Option<String>,
+    pub address: u8,
+    /// The chip whose bus this one shares.
+    pub bus: Option<String>,
+    /// Where the chip answers on that bus, behind an address translator.
+    pub alias: Option<u8>,
+    pub clock: Option<u32>,
+    pub clock_name: Option<String>,
+    pub lanes: Option<u8>,
+    pub link_frequencies: Vec<u64>,
+    pub gpios: Vec<String>,
+    pub address_bits: u32,
+    pub value_bits: u32,
+    /// Registers that ignore writes.
+    pub registers: BTreeMap<Number, Values>,
+    /// Registers that start with a value and keep what is written.
+    pub defaults: BTreeMap<Number, Values>,
+    pub endpoint: String,
+    pub properties: String,
+}
+
+impl Default for Chip {
+    fn default() -> Self {
+        Self {
+            name: "sensor".to_owned(),
+            compatible: None,
+            address: 0x3c,
+            bus: None,
+            alias: None,
+            clock: None,
+            clock_name: None,
+            lanes: None,
+            link_frequencies: Vec::new(),
+            gpios: Vec::new(),
+            address_bits: 16,
+            value_bits: 8,
+            registers: BTreeMap::new(),
+            defaults: BTreeMap::new(),
+            endpoint: String::new(),
+            properties: String::new(),
+        }
+    }
+}
+
+/// A table key that is an address.
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Eq, PartialOrd, Ord)]
+#[serde(try_from = "String")]
+pub struct Number(pub u32);
+
+impl TryFrom<String> for Number {
+    type Error = String;
+
+    fn try_from(key: String) -> std::result::Result<Self, String> {
+        let digits = key.to_lowercase().replace('_', "");
+        let number = digits.strip_prefix("0x");
+        number
+            .and_then(|hex| u32::from_str_radix(hex, 16).ok())
+            .map(Self)
+            .ok_or_else(|| format!("{key:?} is not an address; write it like 0x300a"))
+    }
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(untagged, expecting = "expected a register's value, or a list of values")]
+pub enum Values {
+    One(u32),
+    Consecutive(Vec<u32>),
+}
+
+/// One register's value at power-on.
+pub struct Preset {
+    pub register: u64,
+    pub value: u32,
+    pub constant: bool,
+}
+
+impl Chip {
+    /// The name of the chip that the bus is named after.
+    pub fn bus_name(&self) -> &str {
+        self.bus.as_deref().unwrap_or(&self.name)
+    }
+
+    pub fn bus_address(&self) -> u8 {
+        self.alias.unwrap_or(self.address)
+    }
+
+    pub fn presets(&self) -> Vec<Preset> {
+        let mut presets = Vec::new();
+        for (table, constant) in [(&self.defaults, false), (&self.registers, true)] {
+            for (first, values) in table {
+                let values = match values {
+                    Values::One(value) => std::slice::from_ref(value),
+                    Values::Consecutive(values) => values,
+                };
+                let registers = (u64::from(first.0)..).zip(values);
+                presets.extend(registers.map(|(register, &value)| Preset { register, value, constant }));
+            }
+        }
+        presets
+    }
+
+    fn problem(&self, earlier: &[&Self]) -> Option<String> {
+        let mut words = (self.compatible.iter().chain(&self.clock_name)).chain(&self.gpios);
+        let clash =
+            |other: &&Self| (other.bus_name(), other.bus_address()) == (self.bus_name(), self.bus_address());
+        let owns = |bus: &String| earlier.iter().any(|c| c.name == *bus && c.bus.is_none());
+        Some(if !is_word(&self.name, "_") {
+            format!("a chip's name takes letters, digits and _, unlike {:?}", self.name)
+        } else if let Some(word) = words.find(|word| !is_word(word, ",._+-")) {
+            format!("{word:?} is not a name that a device tree can hold")
+        } else if earlier.iter().any(|other| other.name == self.name) {
+            format!("two chips are called {:?}; give each a `name`", self.name)
+        } else if let Some(bus) = self.bus.as_ref().filter(|bus| !owns(bus)) {
+            format!("`bus` must name an earlier chip that has its own bus, unlike {bus:?}")
+        } else if self.address.max(self.bus_address()) > 0x7f {
+            "an I2C address has 7 bits".to_owned()
+        } else if earlier.iter().any(clash) {
+            format!("two chips on one bus answer at {:#04x}", self.bus_address())
+        } else if self.lanes.is_some_and(|lanes| !(1..=8).contains(&lanes)) {
+            "`lanes` must be from 1 to 8".to_owned()
+        } else if ![8, 16].contains(&self.address_bits) {
+            "`address-bits` must be 8 or 16".to_owned()
+        } else if ![8, 16, 32].contains(&self.value_bits) {
+            "`value-bits` must be 8, 16 or 32".to_owned()
+        } else {
+            return self.presets().iter().find_map(|preset| self.misfit(preset));
+        })
+    }
+
+    fn misfit(&self, preset: &Preset) -> Option<String> {
+        let Preset { register, value, .. } = *preset;
+        if register >> self.address_bits != 0 {
+            return Some(format!("register {register:#x} does not fit in {} bits", self.address_bits));
+        }
+        (u64::from(value) >> self.value_bits != 0).then(|| {
+            format!(
+                "{value:#x} does not fit the {} bits of register {register:#x}; \
+                 list consecutive registers like [0x56, 0x40], or set `value-bits`",
+                self.value_bits
+            )
+        })
+    }
+}
+
+fn is_word(text: &str, punctuation: &str) -> bool {
+    text.starts_with(|c: char| c.is_ascii_alphabetic())
+        && (text.chars()).all(|c| c.is_ascii_alphanumeric() || punctuation.contains(c))
+}
+
+impl Board {
+    pub fn built_in() -> Result<Vec<Self>> {
+        fixtures::directory("boards").map(|text| Self::parse(&text)).collect()
+    }
+
+    /// Finds a built-in board by its name, or else reads a file.
+    pub fn load(name: &Path) -> Result<Self> {
+        let file = format!("{}.toml", name.display());
+        if let Some(text) = fixtures::directory("boards").find(|text| text.name == file) {
+            return Self::parse(&text);
+        }
+        if name.components().count() == 1 && name.extension().is_none() && !name.exists() {
+            return Err(Error::Request(format!(
+                "there is no board or file called {name:?}; `subdev-conform lab --list` names the boards"
+            )));
+        }
+        Self::parse(&Text::read(name, MIB)?)
+    }
+
+    pub fn parse(text: &Text) -> Result<Self> {
+        let mut board: Self = fixtures::parse(text)?;
+        board.name = name_from(Path::new(&text.name));
+        let chips = Vec::from_iter(board.chips());
+        for (index, chip) in board.chips.iter().enumerate() {
+            if let Some(problem) = chip.get_ref().problem(&chips[..index]) {
+                return Err(text.error_at(chip.span().start, problem).into());
+            }
+        }
+        let mut modules = board.drivers.iter().chain(&board.helpers);
+        let problem = if let Some(name) = modules.find(|name| !is_word(name, "_-")) {
+            format!("{name:?} is not the name of a module")
+        } else if board.drivers.is_empty() && board.compatibles().is_empty() {
+            "the board needs a [[chip]] with a `compatible`, or `drivers`".to_owned()
+        } else {
+            return Ok(board);
+        };
+        Err(text.error_at(0, problem).into())
+    }
+
+    pub fn chips(&self) -> impl DoubleEndedIterator<Item = &Chip> {
+        self.chips.iter().map(Spanned::get_ref)
+    }
+
+    pub fn compatibles(&self) -> Vec<&str> {
+        self.chips().filter_map(|chip| chip.compatible.as_deref()).collect()
+    }
+
+    /// A board without any makes its devices by loading its drivers.
+    pub fn has_hardware(&self) -> bool {
+        !self.chips.is_empty() || !self.devicetree.is_empty()
+    }
+}
+
+/// The file's stem, as far as a device tree node and a bus info can hold it.
+fn name_from(file: &Path) -> String {
+    let stem = file.file_stem().unwrap_or_default().to_string_lossy();
+    let name = stem.replace(|c: char| !c.is_ascii_alphanumeric() && c != '_', "-");
+    name.chars().take(NAME_LIMIT).collect()
+}

@@ -1,0 +1,140 @@
+//! Kernel modules: building those outside the tree, and loading each after those it needs.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use super::cache::{self, Cache};
+use super::error::{Error, Result};
+use super::kernel::{self, Kernel};
+use super::{fixtures, host};
+use crate::input::MIB;
+
+const MAKEFILES: &[&str] = &["Kbuild", "Makefile"];
+const SOURCE_ENDINGS: &[&str] = &[".c", ".h", ".S", ".inc", ".mk", "_shipped"];
+const SOURCE_LIMIT: u64 = 64 * MIB;
+
+/// The files of a module's directory, by relative path.
+pub type Files = BTreeMap<PathBuf, Vec<u8>>;
+
+/// The name under which the kernel knows a module.
+pub fn canonical(name: &str) -> String {
+    name.replace('-', "_")
+}
+
+pub fn name_of(path: &Path) -> String {
+    canonical(&fixtures::file_name(&path.with_extension("")))
+}
+
+/// Builds the modules that `files` describe, once for each content and kernel.
+pub fn build(cache: &Cache, kernel: &Kernel, what: &str, files: &Files) -> Result<Vec<PathBuf>> {
+    let entry = format!("modules/{}", cache::key((&kernel.path, files)));
+    let built = cache.entry(&entry, |directory| {
+        host::require(&[host::TO_BUILD_MODULES])?;
+        eprintln!("lab: building {what}");
+        let sources = directory.join("src");
+        for (path, content) in files {
+            host::write(&sources.join(path), content)?;
+        }
+        let mut make = host::make(&kernel.source(), &kernel.path);
+        make.arg(format!("M={}", sources.display())).arg("modules");
+        host::run(&format!("building {what}"), &mut make).map_err(|error| {
+            // The compiler saw copies; the user knows the files by their own names.
+            Error::Request(error.to_string().replace(&format!("{}/", sources.display()), ""))
+        })?;
+        for module in kernel::modules(&sources)? {
+            let file = sources.join(module).with_extension("ko");
+            let kept = directory.join("ko").join(fixtures::file_name(&file));
+            host::write(&kept, host::read(&file)?)?;
+        }
+        if directory.join("ko").exists() {
+            return Ok(());
+        }
+        Err(Error::Request(format!(
+            "building {what} gave no module; its Kbuild or Makefile needs a line like `obj-m := name.o`"
+        )))
+    })?;
+    let built = built.join("ko");
+    Ok(host::files_below(&built)?.iter().map(|file| built.join(file)).collect())
+}
+
+pub fn rig(cache: &Cache, kernel: &Kernel) -> Result<Vec<PathBuf>> {
+    let files = fixtures::directory("rig").map(|text| (text.name.into(), text.content.into_bytes()));
+    build(cache, kernel, "the rig", &files.collect())
+}
+
+/// The source files in a user's module directory, without what a build there has left.
+pub fn sources(directory: &Path) -> Result<Files> {
+    let refuse = |problem: &str| Error::Request(format!("{}: {problem}", directory.display()));
+    if !MAKEFILES.iter().any(|name| directory.join(name).is_file()) {
+        return Err(refuse(
+            "not a directory with a Kbuild or Makefile; one line, `obj-m := name.o`, will do",
+        ));
+    }
+    let (mut files, mut size) = (Files::new(), 0);
+    for path in host::files_below(directory)? {
+        let name = fixtures::file_name(&path);
+        let wanted = MAKEFILES.iter().any(|makefile| name.starts_with(makefile))
+            || SOURCE_ENDINGS.iter().any(|ending| name.ends_with(ending));
+        if wanted && !name.ends_with(".mod.c") {
+            let content = host::read(&directory.join(&path))?;
+            size += content.len() as u64;
+            if size > SOURCE_LIMIT {
+                return Err(refuse(&format!("more than {} MiB of source", SOURCE_LIMIT / MIB)));
+            }
+            files.insert(path, content);
+        }
+    }
+    Ok(files)
+}
+
+/// The modules that a boot can choose from, by name.
+#[derive(Default)]
+pub struct Modules(BTreeMap<String, PathBuf>);
+
+impl Modules {
+    pub fn of(kernel: &Kernel) -> Result<Self> {
+        let mut modules = Self::default();
+        let files = kernel.modules()?.into_iter();
+        modules.add(files.map(|module| kernel.path.join(module).with_extension("ko")));
+        Ok(modules)
+    }
+
+    /// Each file takes the place of any module of the same name.
+    pub fn add(&mut self, files: impl IntoIterator<Item = PathBuf>) {
+        self.0.extend(files.into_iter().map(|file| (name_of(&file), file)));
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.0.contains_key(&canonical(name))
+    }
+
+    /// Appends a module to `loaded`, after those it needs, unless it is there already.
+    pub fn load(&self, name: &str, loaded: &mut Vec<(String, Vec<u8>)>) -> Result<()> {
+        let name = canonical(name);
+        if loaded.iter().any(|(other, _)| *other == name) {
+            return Ok(());
+        }
+        let Some(file) = self.0.get(&name) else {
+            return Err(Error::Request(format!("the kernel has no module called {name}")));
+        };
+        let content = host::read(file)?;
+        let needed = info(&content, "depends").join(",");
+        // Listed at once, so that modules which need each other end the recursion.
+        let position = loaded.len();
+        loaded.push((name, content));
+        for other in needed.split(',').filter(|other| !other.is_empty()) {
+            self.load(other, loaded)?;
+        }
+        loaded[position..].rotate_left(1);
+        Ok(())
+    }
+}
+
+/// The values of one key in a module's information, which is a run of `key=value` C strings.
+fn info(module: &[u8], key: &str) -> Vec<String> {
+    let prefix = format!("{key}=");
+    (module.split(|&byte| byte == 0))
+        .filter_map(|entry| entry.strip_prefix(prefix.as_bytes()))
+        .map(|value| String::from_utf8_lossy(value).into_owned())
+        .collect()
+}

@@ -1,0 +1,128 @@
+//! Runs the guest.
+
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+use std::{env, thread};
+
+use super::cache::{self, Cache};
+use super::error::{At, Error, Result};
+use super::host;
+
+const OVERRIDE: &str = "SUBDEV_CONFORM_ACCEL";
+
+/// `memmap` sets aside the RAM that stands in for device registers, and `cma` that for frames.
+const COMMAND_LINE: &str = "console=ttyS0 quiet panic=-1 reboot=t no_timer_check log_buf_len=4M \
+                            fw_devlink=off memmap=64M$0x10000000 cma=512M";
+/// Working KVM reaches the end of a boot in a fraction of this.
+const KVM_TRIAL: Duration = Duration::from_secs(5);
+const POLL: Duration = Duration::from_millis(20);
+
+pub struct Machine<'a> {
+    pub image: &'a Path,
+    pub initramfs: &'a Path,
+    pub devicetree: &'a Path,
+    /// The guest's /host.
+    pub shared: &'a Path,
+    /// The guest's /out.
+    pub out: &'a Path,
+    pub log: &'a Path,
+}
+
+impl Machine<'_> {
+    /// Passes the guest's output on as it comes. Returns whether it stopped within `limit`.
+    pub fn run(&self, cache: &Cache, limit: Duration) -> Result<bool> {
+        let mut qemu = command(&accelerator(cache, self.image)?, self.image, self.log);
+        qemu.arg("-initrd").arg(self.initramfs);
+        qemu.arg("-dtb").arg(self.devicetree);
+        for (tag, path) in [("host", self.shared), ("out", self.out)] {
+            let share = format!("local,mount_tag={tag},security_model=none,multidevs=remap");
+            qemu.arg("-virtfs").arg(with_path(&share, path));
+        }
+        let follow = |name| {
+            let path = self.shared.join(name);
+            host::write(&path, "")?;
+            File::open(&path).at(&path)
+        };
+        let (mut stdout, mut stderr) = (follow("stdout")?, follow("stderr")?);
+        supervise(qemu, limit, || {
+            // A reader that has gone away is no reason to lose the reports.
+            let _ = io::copy(&mut stdout, &mut io::stdout()).and_then(|_| io::stdout().flush());
+            let _ = io::copy(&mut stderr, &mut io::stderr());
+        })
+    }
+}
+
+fn command(accelerator: &str, image: &Path, log: &Path) -> Command {
+    let mut qemu = Command::new("setpriv");
+    qemu.args(["--pdeathsig", "KILL", "qemu-system-x86_64", "-accel", accelerator])
+        .args(["-m", "1536M", "-smp", "2", "-nodefaults", "-no-user-config", "-no-reboot"])
+        .args(["-nic", "none", "-display", "none", "-serial", "chardev:log", "-chardev"])
+        .arg(with_path("file,id=log", log))
+        .args(["-append", COMMAND_LINE, "-kernel"])
+        .arg(image);
+    qemu
+}
+
+/// Appends a path to a list of QEMU options, in which a comma is written twice.
+fn with_path(options: &str, path: &Path) -> OsString {
+    use std::os::unix::ffi::OsStringExt;
+    let pieces = path.as_os_str().as_encoded_bytes().split(|&byte| byte == b',');
+    let path = Vec::from_iter(pieces).join(&b",,"[..]);
+    OsString::from_vec([options.as_bytes(), b",path=", &path].concat())
+}
+
+fn supervise(mut qemu: Command, limit: Duration, mut tick: impl FnMut()) -> Result<bool> {
+    let complaints = tempfile::NamedTempFile::new().at(env::temp_dir())?;
+    qemu.stdin(Stdio::null()).stdout(Stdio::null());
+    qemu.stderr(complaints.reopen().at(complaints.path())?);
+    let mut child = qemu.spawn().at("qemu-system-x86_64")?;
+    let start = Instant::now();
+    loop {
+        let status = child.try_wait().at("qemu-system-x86_64")?;
+        tick();
+        match status {
+            Some(status) if status.success() => return Ok(true),
+            Some(status) => {
+                let output = host::quote_tail(host::read_lossy(complaints.path())?.lines());
+                return Err(Error::Tool {
+                    job: "QEMU".to_owned(),
+                    output: format!("{output}\n  ({status})"),
+                });
+            }
+            None if start.elapsed() > limit => {
+                child.kill().and_then(|()| child.wait()).at("qemu-system-x86_64")?;
+                tick();
+                return Ok(false);
+            }
+            None => thread::sleep(POLL),
+        }
+    }
+}
+
+/// KVM if a kernel really boots with it: inside another virtual machine it may open and then hang.
+/// The answer holds until the host restarts.
+fn accelerator(cache: &Cache, image: &Path) -> Result<String> {
+    match env::var(OVERRIDE) {
+        Ok(choice) if choice == "kvm" || choice == "tcg" => return Ok(choice),
+        Ok(choice) if !choice.is_empty() => {
+            return Err(Error::Request(format!("{OVERRIDE} must be kvm or tcg, not {choice:?}")));
+        }
+        _ => {}
+    }
+    if File::options().read(true).write(true).open("/dev/kvm").is_err() {
+        return Ok("tcg".to_owned());
+    }
+    let boot = fs::read("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+    let trial = cache.entry(&format!("kvm/{}", cache::key(boot)), |directory| {
+        // With no file system, a kernel that gets all the way panics and so ends QEMU.
+        let log = directory.join("log");
+        let ended = supervise(command("kvm", image, &log), KVM_TRIAL, || {}).unwrap_or(false);
+        let works = ended && host::read_lossy(&log)?.contains("No working init");
+        host::write(&directory.join("answer"), if works { "kvm" } else { "tcg" })
+    })?;
+    host::read_lossy(&trial.join("answer"))
+}

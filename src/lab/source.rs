@@ -1,0 +1,84 @@
+//! Kernel source trees: Debian's, unpacked into the cache, or a user's own. Neither is written to.
+
+use std::ffi::OsStr;
+use std::fs;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{MetadataExt, symlink};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use super::cache::{self, Cache};
+use super::error::{At, Error, Result};
+use super::host;
+
+/// With any of these in a tree, the kernel refuses to build it into another directory.
+const BUILT_IN_PLACE: &[&str] = &[".config", "include/config", "arch/x86/include/generated"];
+
+pub struct Source {
+    pub path: PathBuf,
+    /// Tells this tree from others in the cache.
+    pub id: String,
+    /// Whether the tree may have changed since the last build.
+    pub live: bool,
+}
+
+impl Source {
+    pub fn debian(cache: &Cache, package: &str) -> Result<Self> {
+        let archive = format!("/usr/src/{package}.tar.xz");
+        let Ok(file) = fs::metadata(&archive) else {
+            return Err(Error::Missing { missing: archive, packages: package.to_owned() });
+        };
+        let id = format!("{package}-{}", cache::key((file.size(), file.mtime())));
+        let path = cache.entry(&format!("sources/{id}"), |directory| {
+            host::require(&[host::TO_BUILD_MODULES, host::TO_BUILD_KERNEL])?;
+            eprintln!("lab: unpacking {archive}");
+            let mut tar = Command::new("tar");
+            tar.args(["xf", &archive, "--strip-components=1", "--no-same-owner", "-C"]);
+            host::run("unpacking the kernel", tar.arg(directory)).map(drop)
+        })?;
+        Ok(Self { path, id, live: false })
+    }
+
+    pub fn user(cache: &Cache, tree: &Path) -> Result<Self> {
+        let path = fs::canonicalize(tree).at(tree)?;
+        if !path.join("drivers/media/Kconfig").exists() {
+            return Err(Error::Request(format!(
+                "{}: not a kernel source tree (it has no drivers/media/Kconfig)",
+                tree.display()
+            )));
+        }
+        let id = format!("tree-{}", cache::key(&path));
+        if BUILT_IN_PLACE.iter().any(|sign| path.join(sign).exists()) {
+            let id = format!("{id}-links");
+            let links = cache.path(&format!("sources/{id}"));
+            let _lock = cache.lock(&id)?;
+            link_sources(&path, &links)?;
+            return Ok(Self { path: links, id, live: true });
+        }
+        host::require_plain(&path, "move the tree")?;
+        Ok(Self { path, id, live: true })
+    }
+}
+
+/// Makes `links` a clean view of a tree that holds a build: a link to each file that is source.
+fn link_sources(tree: &Path, links: &Path) -> Result<()> {
+    if !tree.join(".git").exists() {
+        return Err(Error::Request(format!(
+            "{}: this tree has been built in, and without git its sources cannot be told from \
+             the build's products; use a clean copy, or run `make mrproper` there",
+            tree.display()
+        )));
+    }
+    host::require(&[&[("git", "git")]])?;
+    let mut git = Command::new("git");
+    git.args(["ls-files", "-z", "--cached", "--others", "--exclude-standard"]);
+    let listing = host::run("listing the tree's files", git.current_dir(tree))?;
+    for name in listing.split(|&byte| byte == 0).map(OsStr::from_bytes) {
+        let (file, link) = (tree.join(name), links.join(name));
+        if !name.is_empty() && !link.is_symlink() && file.exists() {
+            fs::create_dir_all(link.parent().unwrap_or(links)).at(&link)?;
+            symlink(file, &link).at(&link)?;
+        }
+    }
+    Ok(())
+}

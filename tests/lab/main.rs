@@ -1,0 +1,4 @@
+//! Tests against real kernels in QEMU. A lab that cannot start fails them.
+
+mod command;
+mod support;
