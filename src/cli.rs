@@ -6,22 +6,33 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use crate::exit::Exit;
-use crate::{explain, lab};
+use crate::{explain, lab, reference, report, runner};
+
+const EXIT_STATUS: &str = "Exit status: 0 if nothing failed beyond the baseline, 1 if something did, 2 if the \
+                           command could not run or judge.";
 
 /// Conformance tests for Linux V4L2 sub-device drivers.
 #[derive(Debug, Parser)]
-#[command(version)]
+#[command(version, args_conflicts_with_subcommands = true, after_help = EXIT_STATUS)]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: Option<Command>,
+    #[command(flatten)]
+    run: runner::Options,
 }
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    /// Print the rules, each with its level and citation
+    Rules(reference::Args),
+    /// Compare two JSON reports
+    Diff(report::diff::Args),
     /// Say which link makes STREAMON fail with "Broken pipe"
     Explain(explain::Args),
     /// Judge real drivers in QEMU, without their hardware
     Lab(lab::Args),
+    #[command(hide = true)]
+    Worker,
 }
 
 /// Runs `subdev-conform` with the process's arguments.
@@ -34,7 +45,11 @@ pub fn main() -> ExitCode {
 }
 
 fn dispatch(cli: Cli) -> Result<Exit, Box<dyn Error>> {
-    Ok(match cli.command {
+    let Some(command) = cli.command else { return Ok(runner::run(&cli.run)?) };
+    Ok(match command {
+        Command::Rules(args) => reference::run(&args)?,
+        Command::Diff(args) => report::diff::run(&args)?,
+        Command::Worker => runner::worker::serve()?,
         Command::Explain(args) => explain::run(&args)?,
         Command::Lab(args) => lab::run(&args)?,
     })

@@ -2,14 +2,23 @@
 //!
 //! The product is the `subdev-conform` command. The library exposes its entry point and nothing else.
 
+#[macro_use]
+mod rule;
+
 mod cli;
 mod device;
+mod evidence;
 mod exit;
 mod explain;
+mod graph;
 mod input;
 mod lab;
+mod reference;
 mod report;
+mod runner;
 mod sim;
+#[path = "../suites/mod.rs"]
+mod suites;
 mod uapi;
 
 pub use cli::main;

@@ -1,3 +1,16 @@
 //! Access to devices: the seam, the kernel behind it, and typed calls above it.
 
+mod control;
+pub mod kernel;
+pub mod log;
+mod media;
 pub mod seam;
+mod session;
+mod subdev;
+mod timings;
+mod video;
+
+pub use control::{ControlRef, ControlValue};
+pub use media::RawTopology;
+pub use session::{Blocked, CallError, Handle, Hazard, Session, is_write_to_device};
+pub use subdev::{At, LIST_LIMIT, SizeRange, Which};

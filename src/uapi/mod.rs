@@ -9,6 +9,7 @@ pub mod describe;
 pub mod bus_code;
 pub mod control;
 mod display;
+mod geometry;
 pub mod ioctl;
 pub mod media;
 pub mod subdev;

@@ -1,0 +1,323 @@
+//! The one path that every call takes: it logs the call, notes what it may have changed, and holds back
+//! what the run must not do.
+
+use std::cell::{Cell, RefCell};
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use bytemuck::{bytes_of_mut, pod_read_unaligned};
+use memmap2::MmapMut;
+use nix::errno::Errno;
+use serde::{Deserialize, Serialize};
+
+use super::log::{CAPACITY, CallId, Log, Trace};
+use super::seam::{Argument, Buffer, File, System};
+use crate::uapi::describe::Abi;
+use crate::uapi::ioctl::{self, Effect, Ioctl, number};
+use crate::uapi::subdev::{client_capability, which};
+
+/// A call that failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub struct CallError {
+    /// `None` for `open`.
+    pub request: Option<u32>,
+    pub errno: Errno,
+}
+
+impl fmt::Display for CallError {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} gave {:?}", self.request.map_or("open".to_owned(), ioctl::name), self.errno)
+    }
+}
+
+/// A call that has killed or hung a worker, and is not made again.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Hazard {
+    pub node: PathBuf,
+    /// `None` puts the whole node out of reach.
+    pub request: Option<u32>,
+    pub writes_device: bool,
+    /// Why cases that need the call are skipped.
+    pub reason: String,
+}
+
+/// Why a call did not get the driver's honest answer. No finding may rest on such a call.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Blocked {
+    TryOnly,
+    Busy,
+    Hazard(String),
+}
+
+impl fmt::Display for Blocked {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match self {
+            Self::TryOnly => "needs to write ACTIVE state, which --try-only forbids",
+            Self::Busy => "the sub-device is busy: another program is streaming from it",
+            Self::Hazard(reason) => reason,
+        })
+    }
+}
+
+/// One thread's access to a system.
+pub struct Session {
+    system: Arc<dyn System>,
+    try_only: bool,
+    log: RefCell<Log>,
+    last_call: Cell<CallId>,
+    quiet: Cell<bool>,
+    handles: Cell<u32>,
+    /// How many of our own handles are streaming.
+    streams: Cell<u32>,
+    hazards: RefCell<Vec<Hazard>>,
+    blocked: RefCell<Option<Blocked>>,
+    touched: RefCell<Vec<Rc<Path>>>,
+}
+
+impl Session {
+    /// A session that logs its calls in `log`, which holds [`CAPACITY`] bytes.
+    pub fn with_log(system: Arc<dyn System>, try_only: bool, log: MmapMut) -> Rc<Self> {
+        Rc::new(Self {
+            system,
+            try_only,
+            log: RefCell::new(Log::new(log)),
+            last_call: Cell::default(),
+            quiet: Cell::new(false),
+            handles: Cell::new(0),
+            streams: Cell::new(0),
+            hazards: RefCell::default(),
+            blocked: RefCell::default(),
+            touched: RefCell::default(),
+        })
+    }
+
+    /// A session with a private log. With `try_only` it cannot change a device.
+    pub fn new(system: Arc<dyn System>, try_only: bool) -> std::io::Result<Rc<Self>> {
+        Ok(Self::with_log(system, try_only, MmapMut::map_anon(CAPACITY)?))
+    }
+
+    pub fn system(&self) -> &dyn System {
+        &*self.system
+    }
+
+    pub fn is_try_only(&self) -> bool {
+        self.try_only
+    }
+
+    pub fn open(self: &Rc<Self>, path: &Path) -> Result<Handle, CallError> {
+        let error = |errno| CallError { request: None, errno };
+        self.check_hazards(path, None, false).map_err(error)?;
+        let id = self.handles.replace(self.handles.get().wrapping_add(1));
+        let call = self.log.borrow_mut().open(id, path, self.quiet.get());
+        let file = self.system.open(path);
+        self.finish(call, file.as_ref().map(drop).map_err(|&errno| errno), &Argument::default());
+        let file = Some(file.map_err(error)?);
+        Ok(Handle {
+            session: Rc::clone(self),
+            file,
+            id,
+            path: path.into(),
+            client: Cell::new(0),
+            streaming: Cell::new(false),
+        })
+    }
+
+    /// Starts a new try at provoking a fault. A finding's evidence is the calls made since, and those cited.
+    /// Earlier calls appear in it only where the fault needs them.
+    pub fn attempt(&self) {
+        self.log.borrow_mut().attempt();
+    }
+
+    /// Makes the calls of `work` in the background, as if they came before the current attempt.
+    pub fn quietly<T>(&self, work: impl FnOnce() -> T) -> T {
+        let was = self.quiet.replace(true);
+        let result = work();
+        self.quiet.set(was);
+        result
+    }
+
+    pub fn last_call(&self) -> CallId {
+        self.last_call.get()
+    }
+
+    /// Makes an earlier or a quiet call part of the evidence.
+    pub fn cite(&self, call: CallId) {
+        self.log.borrow_mut().cite(call);
+    }
+
+    pub fn trace(&self) -> Trace {
+        self.log.borrow().trace()
+    }
+
+    /// Forgets the calls so far, and whether any was blocked.
+    pub fn reset(&self) {
+        self.log.borrow_mut().clear();
+        self.quiet.set(false);
+        self.blocked.take();
+    }
+
+    /// Replaces the calls that are held back, and gives the former ones.
+    pub fn set_hazards(&self, hazards: Vec<Hazard>) -> Vec<Hazard> {
+        self.hazards.replace(hazards)
+    }
+
+    /// Why a call was blocked since this was last asked.
+    pub fn take_blocked(&self) -> Option<Blocked> {
+        self.blocked.take()
+    }
+
+    /// The nodes whose device may have changed since this was last asked.
+    pub fn take_touched(&self) -> Vec<Rc<Path>> {
+        self.touched.take()
+    }
+
+    /// Notes that the device behind `node` may have changed.
+    pub fn touch(&self, node: &Rc<Path>) {
+        let mut touched = self.touched.borrow_mut();
+        if !touched.iter().any(|known| known.as_os_str() == node.as_os_str()) {
+            touched.push(Rc::clone(node));
+        }
+    }
+
+    fn block(&self, reason: Blocked) -> Errno {
+        self.blocked.borrow_mut().get_or_insert(reason);
+        Errno::ECANCELED
+    }
+
+    fn check_hazards(&self, node: &Path, request: Option<u32>, writes_device: bool) -> Result<(), Errno> {
+        let hazards = self.hazards.borrow();
+        let hazard = hazards.iter().find(|hazard| {
+            hazard.node == node
+                && (hazard.request.is_none()
+                    || (hazard.request, hazard.writes_device) == (request, writes_device))
+        });
+        hazard.map_or(Ok(()), |hazard| Err(self.block(Blocked::Hazard(hazard.reason.clone()))))
+    }
+
+    fn finish(&self, call: CallId, result: Result<(), Errno>, argument: &Argument<'_, '_>) {
+        self.log.borrow_mut().finish(call, result, argument);
+        self.last_call.set(call);
+    }
+}
+
+/// Whether `request` with this argument can change a device, as opposed to a file handle.
+pub fn is_write_to_device(request: u32, head: Option<&[u8]>) -> bool {
+    let (Some(info), Some(head)) = (ioctl::info(request), head) else { return false };
+    match info.effect {
+        Effect::Reads | Effect::Handle => false,
+        Effect::Device => true,
+        Effect::ByWhich => {
+            let field = info.argument.fields().find(|field| field.name == "which");
+            let bytes = field.and_then(|field| head.get(field.offset..field.offset + 4));
+            bytes.map(pod_read_unaligned::<u32>) != Some(which::TRY)
+        }
+    }
+}
+
+/// An open node. The typed calls are its methods.
+pub struct Handle {
+    session: Rc<Session>,
+    file: Option<Box<dyn File>>,
+    id: u32,
+    path: Rc<Path>,
+    client: Cell<u64>,
+    streaming: Cell<bool>,
+}
+
+impl Handle {
+    pub fn session(&self) -> &Rc<Session> {
+        &self.session
+    }
+
+    pub fn path(&self) -> &Rc<Path> {
+        &self.path
+    }
+
+    /// Makes a call, and gives the argument as the kernel left it.
+    pub fn call<T: Abi>(&self, ioctl: Ioctl<T>, mut argument: T) -> Result<T, CallError> {
+        self.call_with(ioctl, &mut argument, &mut []).map(|()| argument)
+    }
+
+    /// Makes a call whose argument points to `buffers`, or is of interest after an error too.
+    pub fn call_with<T: Abi>(
+        &self,
+        ioctl: Ioctl<T>,
+        argument: &mut T,
+        buffers: &mut [Buffer<'_>],
+    ) -> Result<(), CallError> {
+        self.call_raw(ioctl.number, &mut Argument { head: Some(bytes_of_mut(argument)), buffers })
+    }
+
+    /// Makes any call. The head, if there is one, must be as large as the request number says.
+    pub fn call_raw(&self, request: u32, argument: &mut Argument<'_, '_>) -> Result<(), CallError> {
+        let error = |errno| CallError { request: Some(request), errno };
+        let session = &self.session;
+        let writes_device =
+            is_write_to_device(request, argument.head.as_deref()) || self.ignores_which(request);
+        if writes_device && session.try_only {
+            return Err(error(session.block(Blocked::TryOnly)));
+        }
+        session.check_hazards(&self.path, Some(request), writes_device).map_err(error)?;
+        let effect = ioctl::info(request).map(|info| info.effect);
+        // A faulty driver changes the device on TRY as well.
+        if writes_device || effect == Some(Effect::ByWhich) && !session.try_only {
+            session.touch(&self.path);
+        }
+
+        let call = session.log.borrow_mut().ioctl(self.id, request, argument, session.quiet.get());
+        let result = self.file.as_ref().map_or(Err(Errno::EBADF), |file| file.ioctl(request, argument));
+        session.finish(call, result, argument);
+
+        match (request, result) {
+            (number::STREAMON, Ok(())) => self.set_streaming(true),
+            (number::STREAMOFF, Ok(())) => self.set_streaming(false),
+            (number::SUBDEV_S_CLIENT_CAP, Ok(())) => self.note_client_capabilities(argument),
+            (_, Err(Errno::EBUSY)) if writes_device && effect == Some(Effect::ByWhich) => {
+                if session.streams.get() == 0 {
+                    session.block(Blocked::Busy);
+                }
+            }
+            _ => {}
+        }
+        result.map_err(error)
+    }
+
+    /// Whether `poll` reports a pending event.
+    pub fn has_event(&self) -> bool {
+        let call = self.session.log.borrow_mut().poll(self.id, self.session.quiet.get());
+        let pending = self.file.as_ref().is_some_and(|file| file.has_event());
+        self.session.finish(call, if pending { Ok(()) } else { Err(Errno::EAGAIN) }, &Argument::default());
+        pending
+    }
+
+    /// The client capabilities that the kernel has accepted for this handle.
+    pub fn client_capabilities(&self) -> u64 {
+        self.client.get()
+    }
+
+    fn note_client_capabilities(&self, argument: &Argument<'_, '_>) {
+        self.client.set(argument.head.as_deref().map_or(0, pod_read_unaligned));
+    }
+
+    /// Without the client capability, the kernel applies every frame interval to the device.
+    fn ignores_which(&self, request: u32) -> bool {
+        request == number::SUBDEV_S_FRAME_INTERVAL
+            && self.client.get() & client_capability::INTERVAL_USES_WHICH == 0
+    }
+
+    fn set_streaming(&self, streaming: bool) {
+        let was = self.streaming.replace(streaming);
+        self.session.streams.set(self.session.streams.get() + u32::from(streaming) - u32::from(was));
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        let call = self.session.log.borrow_mut().close(self.id);
+        self.file = None;
+        self.session.log.borrow_mut().finish(call, Ok(()), &Argument::default());
+        self.set_streaming(false);
+    }
+}

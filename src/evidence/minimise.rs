@@ -1,0 +1,150 @@
+//! Cuts a case's calls down to the fewest that still show its finding.
+//!
+//! The calls that a rule cites stay. A call that only set the scene stays if, without it, one of those
+//! answers differently.
+
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use super::fields::members;
+use crate::device::log::{Action, Call, Exchange, Trace};
+use crate::device::seam::{Argument, Buffer};
+use crate::device::{Handle, Session, is_write_to_device};
+use crate::uapi::ioctl::{self, Effect, number};
+
+/// The search ends after this many replays, and keeps what it has.
+const REPLAYS: usize = 64;
+
+/// Gives the calls, and whether a replay of them showed the fault again. `reset` puts the device back.
+pub fn minimise(trace: &Trace, session: &Rc<Session>, mut reset: impl FnMut()) -> (Vec<Call>, bool) {
+    let calls = &trace.calls[..trace.calls.iter().rposition(|call| call.shows).map_or(0, |last| last + 1)];
+    let mut scene: Vec<usize> = (0..calls.len()).filter(|&index| sets_scene(&calls[index])).collect();
+    let mut shows = |scene: &[usize]| {
+        let same = replay(session, &keep(calls, scene));
+        reset();
+        same
+    };
+    if !trace.whole || calls.is_empty() {
+        return (keep(calls, &[]), false);
+    }
+    if shows(&[]) {
+        return (keep(calls, &[]), true);
+    }
+    if !shows(&scene) {
+        return (keep(calls, &[]), false);
+    }
+
+    let (mut chunk, mut replays) = (scene.len().div_ceil(2), 0);
+    while chunk > 0 && replays < REPLAYS {
+        let mut start = 0;
+        while start < scene.len() && replays < REPLAYS {
+            let without = [&scene[..start], &scene[(start + chunk).min(scene.len())..]].concat();
+            replays += 1;
+            if !without.is_empty() && shows(&without) {
+                scene = without;
+            } else {
+                start += chunk;
+            }
+        }
+        chunk = if chunk == 1 { 0 } else { chunk.min(scene.len()).div_ceil(2) };
+    }
+    (keep(calls, &scene), true)
+}
+
+/// The call that never returned, and the writes to the same state before it. Nothing is replayed.
+pub fn before_death(trace: &Trace) -> Vec<Call> {
+    let Some((fatal, _)) = trace.in_flight() else { return Vec::new() };
+    let writes_device = |call: &Call| match &call.action {
+        Action::Ioctl { request, head, .. } => {
+            is_write_to_device(*request, head.as_ref().map(|head| &head.sent[..]))
+        }
+        _ => false,
+    };
+    let on_try_state = !writes_device(fatal) && effect(fatal) == Some(Effect::ByWhich);
+    let matters = |call: &Call| match writes_device(call) {
+        true => !on_try_state,
+        false => call.handle == fatal.handle && (on_try_state || effect(call) == Some(Effect::Handle)),
+    };
+    let calls: Vec<Call> =
+        trace.calls.iter().map(|call| Call { shows: call.result.is_none(), ..call.clone() }).collect();
+    let scene: Vec<usize> =
+        (0..calls.len()).filter(|&i| sets_scene(&calls[i]) && matters(&calls[i])).collect();
+    keep(&calls, &scene)
+}
+
+fn effect(call: &Call) -> Option<Effect> {
+    match call.action {
+        Action::Ioctl { request, .. } => ioctl::info(request).map(|info| info.effect),
+        _ => None,
+    }
+}
+
+fn sets_scene(call: &Call) -> bool {
+    !call.shows && effect(call).is_some_and(|effect| effect != Effect::Reads)
+}
+
+/// The calls that show the fault and those of `scene`, with the opens and closes of their handles.
+fn keep(calls: &[Call], scene: &[usize]) -> Vec<Call> {
+    let is_kept = |index: usize| calls[index].shows || scene.binary_search(&index).is_ok();
+    let mut handles: Vec<u32> = (0..calls.len()).filter(|&i| is_kept(i)).map(|i| calls[i].handle).collect();
+    handles.dedup();
+    let is_needed = |call: &Call| {
+        matches!(call.action, Action::Open(_) | Action::Close) && handles.contains(&call.handle)
+    };
+    (0..calls.len()).filter(|&i| is_kept(i) || is_needed(&calls[i])).map(|i| calls[i].clone()).collect()
+}
+
+/// Makes the calls again, and tells whether those that show the fault gave the same answers.
+fn replay(session: &Rc<Session>, calls: &[Call]) -> bool {
+    session.reset();
+    let mut handles: HashMap<u32, Handle> = HashMap::new();
+    let same = calls.iter().all(|call| {
+        let same = match (&call.action, handles.get(&call.handle)) {
+            (Action::Open(path), _) => {
+                let opened = session.open(path).map(|handle| drop(handles.insert(call.handle, handle)));
+                Some(opened.map_err(|error| error.errno)) == call.result
+            }
+            (Action::Close, _) => handles.remove(&call.handle).is_some(),
+            (Action::Poll, Some(handle)) => handle.has_event() == (call.result == Some(Ok(()))),
+            (Action::Ioctl { .. }, Some(handle)) => repeat(handle, call),
+            (_, None) => false,
+        };
+        same || !call.shows
+    });
+    same && session.take_blocked().is_none()
+}
+
+fn repeat(handle: &Handle, call: &Call) -> bool {
+    let Action::Ioctl { request, head, buffers } = &call.action else { return false };
+    let sent = |memory: &Option<Exchange>| memory.as_ref().map(|memory| memory.sent.clone());
+    let mut new_head = sent(head);
+    let mut memories: Vec<_> = buffers.iter().map(|(_, memory)| sent(memory)).collect();
+    let pairs = buffers.iter().zip(&mut memories);
+    let mut attached: Vec<_> =
+        pairs.map(|((slot, _), new)| Buffer { slot: *slot, memory: new.as_deref_mut() }).collect();
+    let result =
+        handle.call_raw(*request, &mut Argument { head: new_head.as_deref_mut(), buffers: &mut attached });
+    if Some(result.map_err(|error| error.errno)) != call.result {
+        return false;
+    }
+    if result.is_err() || !answer_counts(*request) {
+        return true;
+    }
+    let same_head =
+        head.as_ref().zip(new_head).zip(ioctl::info(*request)).is_none_or(|((old, new), info)| {
+            let both = Exchange { sent: old.returned.clone(), returned: new };
+            members(info.argument, false, &both, |_| false)
+                .iter()
+                .all(|member| member.sent == member.returned)
+        });
+    same_head
+        && buffers
+            .iter()
+            .zip(&memories)
+            .all(|((_, old), new)| old.as_ref().map(|old| &old.returned) == new.as_ref())
+}
+
+/// Where a buffer ends up in memory is no part of a fault.
+pub fn answer_counts(request: u32) -> bool {
+    request != number::QBUF
+}

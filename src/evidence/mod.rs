@@ -1,0 +1,10 @@
+//! Turns the calls of a case into evidence: the fewest that show the fault, as text and as a C program.
+
+mod fields;
+mod minimise;
+mod program;
+mod text;
+
+pub use minimise::{before_death, minimise};
+pub use program::program;
+pub use text::{describe, line};

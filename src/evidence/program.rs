@@ -1,0 +1,184 @@
+//! Calls as a standalone C program.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use super::fields::{Member, integer, is_zero, members, pointee};
+use super::minimise::answer_counts;
+use super::text::{descriptor, line};
+use crate::device::log::{Action, Call, Exchange};
+use crate::device::seam::Slot;
+use crate::graph::Device;
+use crate::uapi::describe::Type;
+use crate::uapi::ioctl;
+
+const PRELUDE: &str = include_str!("prelude.c");
+
+/// Constants that the headers of Linux 6.1 lack are written as numbers.
+const RECENT: [&str; 4] = ["META_", "Y16_1X16", "RGB666_2X9_BE", "BGR666_1X"];
+
+/// A program that makes `calls`, and exits with 1 if those that show the fault answer as they did here.
+/// `about` says what the fault is.
+pub fn program(about: &[String], calls: &[Call], device: &Device) -> String {
+    let mut nodes: Vec<&Path> = Vec::new();
+    let mut body = String::new();
+    for call in calls {
+        let fd = descriptor(calls, call);
+        let _ = writeln!(body, "\n\tsay({});", literal(line(call, &fd).as_bytes()));
+        let result = match &call.action {
+            Action::Open(path) => {
+                nodes.extend((!nodes.contains(&path.as_path())).then_some(path.as_path()));
+                let argument = nodes.iter().position(|node| node == path).unwrap_or_default() + 1;
+                let mut nodes = device.entities.iter().filter_map(|entity| entity.node.as_ref());
+                let name = nodes.find(|node| node.path == *path).map_or("", |node| &node.name);
+                let place =
+                    format!("{}, {}", literal(name.as_bytes()), literal(path.as_os_str().as_encoded_bytes()));
+                let _ = writeln!(
+                    body,
+                    "\tint {fd} = open_node(argc > {argument} ? argv[{argument}] : NULL, {place});"
+                );
+                if call.result == Some(Ok(())) {
+                    let _ = writeln!(body, "\tif ({fd} < 0)\n\t\treturn 2;");
+                    continue;
+                }
+                format!("error_of({fd})")
+            }
+            Action::Close => format!("error_of(close({fd}))"),
+            Action::Poll => format!("has_event({fd}) ? 0 : EAGAIN"),
+            Action::Ioctl { request, head, buffers } => {
+                body += &ioctl_block(call, &fd, *request, head.as_ref(), buffers);
+                continue;
+            }
+        };
+        let _ = writeln!(body, "\t{}", outcome(call, &result));
+    }
+
+    let mut text = String::new();
+    let usage = nodes.iter().map(|node| format!(" [{}]", node.display())).collect::<String>();
+    let notes = [
+        String::new(),
+        format!("Build and run: cc -o reproducer THIS_FILE.c && ./reproducer{usage}"),
+        "It makes the calls below, and does not undo them. Each line shows the answer that was recorded."
+            .into(),
+        "Exit status: 1 if the driver still answers that way, 0 if not, 2 if a node cannot be opened.".into(),
+    ];
+    about
+        .iter()
+        .chain(&notes)
+        .for_each(|note| _ = writeln!(text, "{}", format!("// {}", comment(note)).trim_end()));
+    text + "\n" + PRELUDE + "\nint main(int argc, char **argv)\n{" + &body + "\n\treturn conclude();\n}\n"
+}
+
+fn outcome(call: &Call, result: &str) -> String {
+    match call.result {
+        None => format!("survived({result});"),
+        Some(Ok(())) if call.shows => format!("SAME({result}, 0);"),
+        Some(Err(errno)) if call.shows => format!("SAME({result}, {errno:?});"),
+        Some(_) => format!("(void)({result});"),
+    }
+}
+
+fn ioctl_block(
+    call: &Call,
+    fd: &str,
+    request: u32,
+    head: Option<&Exchange>,
+    buffers: &[(Slot, Option<Exchange>)],
+) -> String {
+    let layout = ioctl::info(request).map(|info| info.argument).filter(|layout| layout.size() > 0);
+    let mut variables: Vec<(String, &'static Type, bool, &Exchange)> = Vec::new();
+    let mut pointers = Vec::new();
+    variables.extend(head.map(|head| ("arg".to_owned(), layout.unwrap_or(BYTE), layout.is_none(), head)));
+    for (index, (slot, memory)) in buffers.iter().enumerate() {
+        let (path, element) = pointee(layout.unwrap_or(BYTE), *slot);
+        let holder = slot.holder.map_or("arg".to_owned(), |holder| format!("array{holder}"));
+        let address = memory.as_ref().map_or("UNMAPPED".to_owned(), |_| format!("array{index}"));
+        pointers
+            .push(format!("{holder}{path} = ({}){address};", if slot.wide { "uintptr_t" } else { "void *" }));
+        variables.extend(memory.as_ref().map(|memory| (address, element, true, memory)));
+    }
+
+    let (mut lines, mut checks) = (Vec::new(), Vec::new());
+    for (name, layout, is_array, memory) in &variables {
+        let length = (memory.sent.len() / layout.size()).max(1);
+        let suffix = if *is_array { format!("[{length}]") } else { String::new() };
+        lines.push(format!("static {} {name}{suffix};", c_type(layout)));
+    }
+    for (name, layout, is_array, memory) in &variables {
+        for member in members(layout, *is_array, memory, |_| false) {
+            let place = format!("{name}{}", member.path);
+            let is_bytes = matches!(member.layout, Type::Array { .. });
+            let bytes = |bytes: &[u8]| format!("{place}, {}, {}", literal(bytes), bytes.len());
+            if !is_zero(member.sent)
+                || member.owner.1 == "which" && member.owner.0 != "v4l2_subdev_frame_interval"
+            {
+                lines.push(match is_bytes {
+                    true => format!("memcpy({});", bytes(trimmed(member.sent))),
+                    false => format!("{place} = {};", value(&member, member.sent)),
+                });
+            }
+            if is_telling(&member) {
+                checks.push(match is_bytes {
+                    true => format!("SAME(memcmp({}), 0);", bytes(trimmed(member.returned))),
+                    false => format!("SAME({place}, {});", value(&member, member.returned)),
+                });
+            }
+        }
+    }
+    lines.extend(pointers);
+    let argument = if head.is_some() { "&arg" } else { "NULL" };
+    lines.push(outcome(call, &format!("error_of(ioctl({fd}, {}, {argument}))", ioctl::name(request))));
+    if call.shows && call.result == Some(Ok(())) && answer_counts(request) {
+        lines.extend(checks);
+    }
+    format!("\t{{\n{}\t}}\n", lines.iter().map(|line| format!("\t\t{line}\n")).collect::<String>())
+}
+
+const BYTE: &Type = &Type::Int { size: 1, signed: false };
+
+/// Leaves out what merely echoes the request's address, and zeros that older headers may have no name for.
+fn is_telling(member: &Member<'_>) -> bool {
+    let unchanged = member.sent == member.returned;
+    let is_filler =
+        is_zero(member.returned) && (member.path.contains('[') || member.owner.1.starts_with("reserved"));
+    let is_address = ["which", "pad", "stream", "target", "index", "flags"].contains(&member.owner.1);
+    !matches!(member.layout, Type::Address { .. }) && !(unchanged && (is_filler || is_address))
+}
+
+fn trimmed(bytes: &[u8]) -> &[u8] {
+    &bytes[..bytes.iter().rposition(|&byte| byte != 0).map_or(bytes.len().min(1), |last| last + 1)]
+}
+
+fn c_type(layout: &Type) -> String {
+    match layout {
+        Type::Struct { name, .. } => format!("struct {name}"),
+        _ => format!("__u{}", layout.size() * 8),
+    }
+}
+
+fn value(member: &Member<'_>, bytes: &[u8]) -> String {
+    let value = integer(member.layout, bytes);
+    let constants = member.constants();
+    let name = constants.and_then(|constants| Some((constants.prefix, constants.find(value as u64)?)));
+    match name.filter(|(_, name)| !RECENT.iter().any(|recent| name.starts_with(recent))) {
+        Some((prefix, name)) => format!("{prefix}{name}"),
+        None if value == i128::from(i64::MIN) => "INT64_MIN".to_owned(),
+        None if value > 0xffff => format!("{value:#x}"),
+        None => value.to_string(),
+    }
+}
+
+/// A C string literal. Octal escapes end after three digits, and an escaped `?` starts no trigraph.
+fn literal(bytes: &[u8]) -> String {
+    let escape = |&byte: &u8| match byte {
+        b'"' | b'\\' | b'?' => format!("\\{}", byte as char),
+        b' '..=b'~' => (byte as char).to_string(),
+        _ => format!("\\{byte:03o}"),
+    };
+    format!("\"{}\"", bytes.iter().map(escape).collect::<String>())
+}
+
+/// Text that cannot end a `//` comment, or carry it on to the next line.
+fn comment(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() || c == '\\' || c == '?' { '_' } else { c }).collect()
+}

@@ -1,0 +1,14 @@
+//! The devices of a system: their topology, their names, and their state.
+
+mod choose;
+mod discover;
+mod keys;
+mod restore;
+pub mod snapshot;
+pub mod state;
+mod topology;
+
+pub use choose::{Chosen, choose};
+pub use discover::{DiscoveryError, discover};
+pub use restore::write_back;
+pub use topology::{Device, End, Entity, Link};

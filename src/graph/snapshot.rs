@@ -1,0 +1,142 @@
+//! The whole configuration of a device: links, sub-devices and video nodes.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::rc::Rc;
+
+use serde::{Deserialize, Serialize};
+
+use super::state::{Item, Reading, State, steps};
+use super::{Device, Entity, write_back};
+use crate::device::{At, CallError, Handle, Session, Which};
+use crate::uapi::ioctl;
+use crate::uapi::media::link_flag;
+use crate::uapi::subdev::Route;
+use crate::uapi::video::VideoFormat;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Snapshot {
+    /// The flags of each of the device's links.
+    pub links: Vec<u32>,
+    /// By entity index.
+    pub subdevs: BTreeMap<usize, State>,
+    /// By entity index: for each buffer type, the type and the bytes of its format.
+    pub videos: BTreeMap<usize, Vec<(u32, Vec<u8>)>>,
+}
+
+impl Snapshot {
+    /// Reads every node that opens.
+    pub fn take(session: &Rc<Session>, device: &Device) -> Self {
+        let flags = device.media_path().and_then(|path| device.link_flags(&session.open(path).ok()?).ok());
+        let mut snapshot = Self { links: flags.unwrap_or_default(), ..Self::default() };
+        for (index, entity) in device.entities.iter().enumerate() {
+            if let Some(Ok(handle)) = entity.subdev_path().map(|path| session.open_subdev(path)) {
+                snapshot.subdevs.insert(index, settings(&handle, entity));
+            } else if let Some(Ok(handle)) = entity.video_path().map(|path| session.open(path)) {
+                snapshot.videos.insert(index, video_formats(&handle));
+            }
+        }
+        snapshot
+    }
+
+    /// Puts back the nodes for which `wanted` holds, and names whatever would not go back.
+    pub fn restore(
+        &self,
+        session: &Rc<Session>,
+        device: &Device,
+        wanted: impl Fn(&Path) -> bool,
+    ) -> Vec<String> {
+        let mut left = Vec::new();
+        let mut note = |name: &str, problems: Result<Vec<String>, CallError>| {
+            let problems = problems.unwrap_or_else(|error| vec![error.to_string()]);
+            left.extend(problems.iter().map(|problem| format!("{name}: {problem}")));
+        };
+        if let Some(path) = device.media_path().filter(|path| wanted(path)) {
+            note(&device.key, session.open(path).and_then(|media| self.restore_links(&media, device)));
+        }
+        for (&index, goal) in &self.subdevs {
+            let entity = &device.entities[index];
+            if let Some(path) = entity.subdev_path().filter(|path| wanted(path)) {
+                note(&entity.name, session.open_subdev(path).map(|handle| restore_subdev(&handle, goal)));
+            }
+        }
+        for (&index, goal) in &self.videos {
+            let entity = &device.entities[index];
+            if let Some(path) = entity.video_path().filter(|path| wanted(path)) {
+                note(&entity.name, session.open(path).map(|handle| restore_video(&handle, goal)));
+            }
+        }
+        left
+    }
+
+    fn restore_links(&self, media: &Handle, device: &Device) -> Result<Vec<String>, CallError> {
+        let is_enabled = |flags: &u32| flags & link_flag::ENABLED != 0;
+        let now = device.link_flags(media)?;
+        let mut left = Vec::new();
+        // Links are switched off first, since a sink takes one enabled link at a time.
+        for enable in [false, true] {
+            for ((link, goal), now) in device.links.iter().zip(&self.links).zip(&now) {
+                if is_enabled(goal) == enable
+                    && is_enabled(now) != enable
+                    && let Err(error) = device.set_link(media, link, enable)
+                {
+                    left.push(format!("link {}: {error}", device.describe_link(link)));
+                }
+            }
+        }
+        Ok(left)
+    }
+}
+
+fn restore_subdev(handle: &Handle, goal: &State) -> Vec<String> {
+    let reached = write_back(handle, Which::Active, goal);
+    let describe = |(goal, now): (&Reading, &Reading)| {
+        format!("{} was {:#} and is now {:#}", goal.item, goal.value, now.value)
+    };
+    goal.changes(&reached).map(describe).collect()
+}
+
+fn video_formats(handle: &Handle) -> Vec<(u32, Vec<u8>)> {
+    let read = |kind| Some((kind, handle.video_format(kind).ok()?.data.to_vec()));
+    handle.capture_types().unwrap_or_default().into_iter().filter_map(read).collect()
+}
+
+fn restore_video(handle: &Handle, goal: &[(u32, Vec<u8>)]) -> Vec<String> {
+    let restore = |&(kind, ref bytes): &(u32, Vec<u8>)| {
+        let format = VideoFormat { kind, data: bytes.as_slice().try_into().ok()?, ..VideoFormat::default() };
+        let is_back = || handle.video_format(kind).is_ok_and(|now| now.data == format.data);
+        let back = is_back() || handle.call(ioctl::S_FMT, format).is_ok() && is_back();
+        (!back).then(|| "the video format is not as it was".to_owned())
+    };
+    goal.iter().filter_map(restore).collect()
+}
+
+/// The streams of an entity, sinks first: the ends of its active routes, or stream 0 of each pad.
+pub fn streams(entity: &Entity, routes: Option<&[Route]>) -> Vec<At> {
+    let mut streams: Vec<At> = match routes {
+        Some(routes) => {
+            routes.iter().filter(|r| r.is_active()).flat_map(|r| [r.sink(), r.source()]).collect()
+        }
+        None => (0..entity.pad_count()).map(At::pad).collect(),
+    };
+    streams.sort_by_key(|&at| (!entity.is_sink(at.pad), at));
+    streams.dedup();
+    streams
+}
+
+/// Everything that a user can configure on a sub-device, in dependency order.
+fn settings(handle: &Handle, entity: &Entity) -> State {
+    let streams = streams(entity, handle.routes(Which::Active).ok().as_deref());
+    let mut items = vec![Item::Routes];
+    items.extend((0..entity.pad_count()).map(Item::Edid));
+    items.extend([Item::Timings, Item::Standard]);
+    items.extend(streams.iter().flat_map(|&at| steps(at, entity.is_sink(at.pad))));
+    items.extend(streams.iter().copied().map(Item::Interval));
+    let controls =
+        handle.controls().into_iter().filter(|control| control.is_steady() && control.is_writable());
+    items.extend(controls.map(|control| Item::Control(control.reference())));
+
+    let mut state = handle.state(Which::Active, &items);
+    state.0.retain(|reading| !reading.value.is_refused());
+    state
+}

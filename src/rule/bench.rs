@@ -1,0 +1,66 @@
+//! What all cases on one device share.
+
+use std::any::{Any, TypeId};
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::rc::Rc;
+
+use super::{Outcome, Stop};
+use crate::device::{At, Session};
+use crate::graph::Device;
+
+/// Tells apart the things of one type that a bench remembers: entity, routing table and stream.
+pub type MemoKey = (usize, usize, At);
+
+pub struct Bench {
+    pub session: Rc<Session>,
+    pub device: Device,
+    /// The entities that `-u` chose, or `None` if the whole device is judged.
+    pub chosen: Option<Vec<usize>>,
+    pub seed: u64,
+    /// Whether probes known to crash drivers, or to move hardware, may run.
+    pub risky: bool,
+    memo: RefCell<HashMap<(TypeId, MemoKey), Rc<dyn Any>>>,
+}
+
+impl Bench {
+    pub fn new(
+        session: Rc<Session>,
+        device: Device,
+        chosen: Option<Vec<usize>>,
+        seed: u64,
+        risky: bool,
+    ) -> Rc<Self> {
+        Rc::new(Self { session, device, chosen, seed, risky, memo: RefCell::default() })
+    }
+
+    /// The indexes of the sub-devices to judge.
+    pub fn subdevs(&self) -> impl Iterator<Item = usize> {
+        (0..self.device.entities.len()).filter(|index| {
+            self.device.entities[*index].subdev_path().is_some()
+                && self.chosen.as_ref().is_none_or(|chosen| chosen.contains(index))
+        })
+    }
+
+    /// Computes a `T` once, with quiet calls. It must not depend on what earlier cases did.
+    pub fn memo<T: 'static>(&self, key: MemoKey, compute: impl FnOnce() -> T) -> Rc<T> {
+        let key = (TypeId::of::<T>(), key);
+        let known = self.memo.borrow().get(&key).cloned();
+        known.and_then(|known| known.downcast().ok()).unwrap_or_else(|| {
+            let value = Rc::new(self.session.quietly(compute));
+            self.memo.borrow_mut().insert(key, Rc::clone(&value) as Rc<dyn Any>);
+            value
+        })
+    }
+
+    /// Random numbers that depend on the seed and on `place` alone, not on which cases run.
+    pub fn random(&self, place: &str) -> fastrand::Rng {
+        let mix = |state: u64, byte: u8| (state ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
+        fastrand::Rng::with_seed(place.bytes().fold(self.seed, mix))
+    }
+
+    /// Turns the outcome of calls into a skip if one of them was blocked.
+    pub fn unless_blocked<T>(&self, outcome: Outcome<T>) -> Outcome<T> {
+        self.session.take_blocked().map_or(outcome, |reason| Err(Stop::Skip(reason.to_string())))
+    }
+}

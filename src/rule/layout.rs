@@ -1,0 +1,122 @@
+//! What a sub-device offers under one routing table: its streams, their steps, and which feeds which.
+
+use crate::device::{At, Handle, Which};
+use crate::graph::state::{Item, steps};
+use crate::graph::{Device, snapshot};
+use crate::uapi::bus_code::{code, is_metadata};
+use crate::uapi::subdev::{Format, Route, target};
+
+/// The selection targets that a sub-device may have.
+pub const TARGETS: [u32; 6] = [
+    target::CROP,
+    target::COMPOSE,
+    target::CROP_BOUNDS,
+    target::COMPOSE_BOUNDS,
+    target::CROP_DEFAULT,
+    target::NATIVE_SIZE,
+];
+
+/// One stream on one pad.
+#[derive(Clone, Debug)]
+pub struct Port {
+    pub at: At,
+    pub is_sink: bool,
+    /// The format that it was found with.
+    pub format: Option<Format>,
+    /// The selection targets that can be read.
+    pub targets: Vec<u32>,
+    pub has_interval: bool,
+    /// The streams at the other side of the sub-device that feed it or that it feeds, where that is known.
+    pub peers: Vec<At>,
+}
+
+impl Port {
+    pub fn has(&self, target: u32) -> bool {
+        self.targets.contains(&target)
+    }
+
+    /// Whether it carries pixels. Metadata may have no size, and has no field order.
+    pub fn is_image(&self) -> bool {
+        self.format.is_some_and(|f| !(is_metadata(f.code) || f.code == code::FIXED && f.width == 0))
+    }
+
+    /// Its format and its actual rectangles, in the order of processing.
+    pub fn steps(&self) -> impl Iterator<Item = Item> {
+        steps(self.at, self.is_sink).into_iter().filter(|step| match *step {
+            Item::Selection(_, target) => self.has(target),
+            _ => self.format.is_some(),
+        })
+    }
+
+    /// Its steps, then the rectangles that can only be read.
+    pub fn items(&self) -> impl Iterator<Item = Item> {
+        let derived = self.targets.iter().filter(|&&other| other != target::CROP && other != target::COMPOSE);
+        self.steps().chain(derived.map(|&target| Item::Selection(self.at, target)))
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Layout {
+    /// Sinks first, each side in the order of pads and streams.
+    pub ports: Vec<Port>,
+}
+
+impl Layout {
+    /// Asks a handle whose TRY state has `routes`. `states` are those that have them.
+    pub fn survey(
+        handle: &Handle,
+        device: &Device,
+        entity: usize,
+        routes: Option<&[Route]>,
+        states: &[Which],
+    ) -> Self {
+        let port = |at: At| {
+            let is_readable =
+                |&target: &u32| states.iter().any(|&which| handle.selection(which, at, target).is_ok());
+            Port {
+                at,
+                is_sink: device.entities[entity].is_sink(at.pad),
+                format: states.iter().find_map(|&which| handle.format(which, at).ok()),
+                targets: TARGETS.into_iter().filter(is_readable).collect(),
+                has_interval: states.iter().any(|&which| handle.interval(which, at).is_ok()),
+                peers: Vec::new(),
+            }
+        };
+        let streams = snapshot::streams(&device.entities[entity], routes);
+        let mut layout = Self { ports: streams.into_iter().map(port).collect() };
+        let flows = match routes {
+            Some(routes) => routes.iter().filter(|r| r.is_active()).map(|r| (r.sink(), r.source())).collect(),
+            None => layout.flows_without_routing(device, entity),
+        };
+        for (sink, source) in flows {
+            for (from, to) in [(sink, source), (source, sink)] {
+                layout.ports.iter_mut().filter(|port| port.at == from).for_each(|port| port.peers.push(to));
+            }
+        }
+        layout
+    }
+
+    /// Every image sink feeds every image source, except in a multiplexer: there only a sole enabled link does.
+    fn flows_without_routing(&self, device: &Device, entity: usize) -> Vec<(At, At)> {
+        let side = |is_sink| self.ports.iter().filter(move |port| port.is_sink == is_sink && port.is_image());
+        let mut sinks: Vec<&Port> = side(true).collect();
+        if sinks.len() > 1 && !sinks.iter().all(|sink| sink.has(target::COMPOSE)) {
+            let enabled =
+                || device.links_of(entity).filter(|(_, l)| l.is_enabled() && l.sink.entity == entity);
+            sinks.retain(|sink| enabled().any(|(_, link)| link.sink.pad == sink.at.pad));
+            if sinks.len() > 1 {
+                sinks.clear();
+            }
+        }
+        sinks.iter().flat_map(|sink| side(false).map(|source| (sink.at, source.at))).collect()
+    }
+
+    pub fn port(&self, at: At) -> Option<&Port> {
+        self.ports.iter().find(|port| port.at == at)
+    }
+
+    /// The ports at the other side of `port`.
+    pub fn peers<'a>(&'a self, port: &'a Port) -> impl Iterator<Item = &'a Port> {
+        port.peers.iter().filter_map(|&at| self.port(at))
+    }
+}

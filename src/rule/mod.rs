@@ -1,0 +1,219 @@
+//! What rules are written with: the `rule!` declaration, outcomes, and the scopes that a rule is applied to.
+
+#[macro_use]
+mod outcome;
+
+mod bench;
+mod layout;
+mod probes;
+mod scope;
+mod stream;
+mod subdev;
+pub mod tables;
+mod target;
+
+use std::rc::Rc;
+use std::sync::LazyLock;
+
+pub use bench::Bench;
+pub use layout::{Port, TARGETS};
+pub use outcome::{Finding, Outcome, Stop};
+pub use probes::UNKNOWN_CODE;
+pub use scope::{Scope, Site};
+pub use target::bounds_of;
+
+/// What a suite needs.
+pub mod prelude {
+    pub use nix::errno::Errno;
+
+    pub use super::outcome::{Finding, Outcome, Stop, expect_errno, expect_same, finding, skip};
+    pub use super::probes::Probes;
+    pub use super::scope::Media;
+    pub use super::stream::Stream;
+    pub use super::subdev::Subdev;
+    pub use super::target::Target;
+    pub use crate::device::At;
+    pub use crate::device::Which::{self, Active, Try};
+    pub use crate::graph::state::{Item, State, Value};
+    pub use crate::uapi::ioctl;
+    pub use crate::uapi::subdev::{Format, Rect, target};
+}
+
+/// The suites, in the order in which they run.
+pub const SUITES: [&str; 16] = [
+    "topology",
+    "node",
+    "isolation",
+    "formats",
+    "propagation",
+    "keep-config",
+    "bounds",
+    "routing",
+    "enumeration",
+    "intervals",
+    "controls",
+    "events",
+    "sensor",
+    "timings",
+    "streamon",
+    "kernel",
+];
+
+/// How firmly the text asks for a behaviour.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Level {
+    /// "Must", "will", "guarantee", or a plain statement of fact. Breaking it is a `fail`.
+    Must,
+    /// "Should", a convention from another source, or a point on which the texts disagree. A `warn`.
+    Should,
+}
+
+/// Lists the places where a scope's rules apply.
+#[derive(Clone, Copy)]
+pub struct ScopeRef {
+    pub name: fn() -> &'static str,
+    pub sites: fn(&Rc<Bench>) -> Vec<Site>,
+}
+
+/// What `rule!` registers.
+pub struct Declaration {
+    pub module: &'static str,
+    pub line: u32,
+    pub function: &'static str,
+    pub doc: &'static str,
+    pub level: Level,
+    pub citation: &'static str,
+    pub follows: &'static [&'static str],
+    pub scope: ScopeRef,
+    pub run: fn(&Rc<Bench>, &Site) -> Outcome,
+}
+inventory::collect!(Declaration);
+
+/// Declares the function of the same name as a rule of the suite that the file belongs to.
+///
+/// The first paragraph of the comment states the rule, and the rest says what a failing driver looks like.
+/// `follows` names rules whose faults trip this one too: where one of them complains about the same entity,
+/// this one keeps quiet, so that one cause is reported once.
+macro_rules! rule {
+    (
+        $(#[doc = $doc:literal])+
+        $function:ident, $level:ident, $citation:expr, each $scope:ty $(, follows $follows:expr)? $(,)?
+    ) => {
+        inventory::submit!($crate::rule::Declaration {
+            module: module_path!(),
+            line: line!(),
+            function: stringify!($function),
+            doc: concat!($($doc, "\n"),+),
+            level: $crate::rule::Level::$level,
+            citation: $citation,
+            follows: rule!(@follows $($follows)?),
+            scope: $crate::rule::ScopeRef {
+                name: std::any::type_name::<$scope>,
+                sites: <$scope as $crate::rule::Scope>::sites,
+            },
+            run: |bench, site| {
+                let scope = bench.session.quietly(|| <$scope as $crate::rule::Scope>::enter(bench, site))?;
+                $function(&scope)
+            },
+        });
+    };
+    (@follows) => { &[] };
+    (@follows $follows:expr) => { &$follows };
+}
+
+/// A registered rule.
+pub struct Rule {
+    /// `suite.name`.
+    pub id: String,
+    declaration: &'static Declaration,
+}
+
+impl std::ops::Deref for Rule {
+    type Target = Declaration;
+
+    fn deref(&self) -> &Declaration {
+        self.declaration
+    }
+}
+
+impl Rule {
+    pub fn suite(&self) -> &str {
+        self.id.split_once('.').map_or("", |(suite, _)| suite)
+    }
+
+    /// The rule, in one sentence.
+    pub fn statement(&self) -> String {
+        self.paragraphs().next().unwrap_or_default()
+    }
+
+    /// What a failing driver looks like, and what the rule lets pass.
+    pub fn details(&self) -> String {
+        self.paragraphs().skip(1).collect::<Vec<_>>().join(" ")
+    }
+
+    fn paragraphs(&self) -> impl Iterator<Item = String> {
+        self.doc.split("\n\n").map(|lines| lines.split_whitespace().collect::<Vec<_>>().join(" "))
+    }
+}
+
+/// Every rule, in the order in which they run.
+pub fn rules() -> &'static [Rule] {
+    static RULES: LazyLock<Vec<Rule>> = LazyLock::new(|| {
+        let rule = |declaration: &'static Declaration| {
+            let suite = declaration.module.split("::").nth(2).unwrap_or_default();
+            Rule { id: format!("{suite}.{}", declaration.function).replace('_', "-"), declaration }
+        };
+        let mut rules: Vec<Rule> = inventory::iter::<Declaration>.into_iter().map(rule).collect();
+        rules.sort_by_cached_key(|rule| {
+            (SUITES.iter().position(|&s| s == rule.suite()), rule.module, rule.line)
+        });
+        rules
+    });
+    &RULES
+}
+
+pub fn find(id: &str) -> Option<&'static Rule> {
+    rules().iter().find(|rule| rule.id == id)
+}
+
+/// The rules that make TRY state trustworthy. A finding that only TRY shows follows each of them.
+pub const TRY_PREMISES: [&str; 7] = [
+    "isolation.active-leaves-try",
+    "isolation.try-leaves-active",
+    "isolation.try-reads-back",
+    "isolation.try-selection-reads-back",
+    "isolation.fresh-defaults",
+    "isolation.try-ignores-active",
+    "isolation.try-matches-active",
+];
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn every_rule_is_complete() {
+        let mut ids = HashSet::new();
+        for rule in rules() {
+            assert!(SUITES.contains(&rule.suite()), "{} is in no suite", rule.id);
+            assert!(ids.insert(&rule.id), "{} is declared twice", rule.id);
+            assert!(!rule.details().is_empty(), "{} does not say what a failing driver looks like", rule.id);
+            assert!(!rule.citation.is_empty(), "{} cites nothing", rule.id);
+        }
+        assert!(TRY_PREMISES.iter().all(|id| find(id).is_some()));
+    }
+
+    #[test]
+    fn no_rule_follows_itself_or_an_unknown_rule() {
+        fn visit(id: &'static str, path: &mut Vec<&'static str>) {
+            assert!(!path.contains(&id), "{path:?} leads back to {id}");
+            let rule = find(id).unwrap_or_else(|| panic!("{path:?} follows the unknown rule {id}"));
+            path.push(id);
+            rule.follows.iter().for_each(|next| visit(next, path));
+            path.pop();
+        }
+        rules().iter().for_each(|rule| visit(&rule.id, &mut Vec::new()));
+    }
+}

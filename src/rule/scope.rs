@@ -1,0 +1,63 @@
+//! A scope is a kind of place that rules apply to. A rule has one case for each place of its scope.
+
+use std::ops::Deref;
+use std::rc::Rc;
+
+use super::{Bench, Outcome};
+use crate::device::{At, Handle};
+
+/// A place on a device.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Site {
+    /// The index of the entity that findings are about. `None` for the device as a whole.
+    pub entity: Option<usize>,
+    /// The end of the case id, after the entity. It uses only `A-Za-z0-9_.:-`, and may be empty.
+    pub place: String,
+    /// The index of the routing table that the case runs under.
+    pub table: usize,
+    pub at: At,
+    /// Whatever else the scope needs: a selection target, the index of a link.
+    pub detail: u32,
+}
+
+impl Site {
+    /// This site with `part` added to its place.
+    pub fn within(&self, part: &str) -> Self {
+        let separator = if self.place.is_empty() { "" } else { ":" };
+        Self { place: format!("{}{separator}{part}", self.place), ..*self }
+    }
+}
+
+pub trait Scope: Sized {
+    /// The places on this device, in a fixed order. Listing them must not write ACTIVE state.
+    fn sites(bench: &Rc<Bench>) -> Vec<Site>;
+
+    /// Sets a place up for one case. Whatever the case changes is put back afterwards.
+    fn enter(bench: &Rc<Bench>, site: &Site) -> Outcome<Self>;
+}
+
+/// A media device, through an open handle.
+pub struct Media {
+    pub bench: Rc<Bench>,
+    handle: Handle,
+}
+
+impl Scope for Media {
+    fn sites(bench: &Rc<Bench>) -> Vec<Site> {
+        let applies = bench.device.node.is_some() && bench.chosen.is_none();
+        applies.then(Site::default).into_iter().collect()
+    }
+
+    fn enter(bench: &Rc<Bench>, _: &Site) -> Outcome<Self> {
+        let Some(path) = bench.device.media_path() else { return super::outcome::skip("no media device") };
+        Ok(Self { bench: Rc::clone(bench), handle: bench.session.open(path)? })
+    }
+}
+
+impl Deref for Media {
+    type Target = Handle;
+
+    fn deref(&self) -> &Handle {
+        &self.handle
+    }
+}

@@ -1,0 +1,173 @@
+//! The scope of one stream on one pad, under one routing table.
+
+use std::ops::Deref;
+use std::rc::Rc;
+
+use super::layout::Port;
+use super::outcome::skip;
+use super::probes::{FormatProbes, Probes};
+use super::subdev::Subdev;
+use super::{Bench, Outcome, Scope, Site};
+use crate::device::{At, CallError, Which};
+use crate::graph::state::Item;
+use crate::uapi::subdev::Format;
+
+/// How many other streams a case watches. The bound keeps a case's cost independent of the board's size.
+const NEIGHBOURS: usize = 8;
+
+pub struct Stream {
+    subdev: Subdev,
+    pub at: At,
+    port: usize,
+}
+
+impl Scope for Stream {
+    fn sites(bench: &Rc<Bench>) -> Vec<Site> {
+        let mut sites = Vec::new();
+        Self::each_port(bench, |site, _| sites.push(site));
+        sites
+    }
+
+    fn enter(bench: &Rc<Bench>, site: &Site) -> Outcome<Self> {
+        let subdev = Subdev::enter(bench, site)?;
+        match subdev.layout().ports.iter().position(|port| port.at == site.at) {
+            Some(port) => Ok(Self { subdev, at: site.at, port }),
+            None => skip("the stream is not routed"),
+        }
+    }
+}
+
+impl Deref for Stream {
+    type Target = Subdev;
+
+    fn deref(&self) -> &Subdev {
+        &self.subdev
+    }
+}
+
+impl Stream {
+    /// Visits the site of every stream, for scopes that narrow this one.
+    pub fn each_port(bench: &Rc<Bench>, mut visit: impl FnMut(Site, &Port)) {
+        Subdev::each_table(bench, |site, _, layout| {
+            for port in &layout.ports {
+                let place = match port.at {
+                    At { pad, stream: 0 } => format!("pad{pad}"),
+                    At { pad, stream } => format!("pad{pad}.stream{stream}"),
+                };
+                visit(Site { at: port.at, ..site.within(&place) }, port);
+            }
+        });
+    }
+
+    pub fn port(&self) -> &Port {
+        &self.layout().ports[self.port]
+    }
+
+    pub fn get(&self, which: Which) -> Result<Format, CallError> {
+        self.format(which, self.at)
+    }
+
+    pub fn set(&self, which: Which, format: Format) -> Result<Format, CallError> {
+        self.set_format(which, self.at, format)
+    }
+
+    /// The sinks that feed this source. None for a sink.
+    pub fn sinks(&self) -> impl Iterator<Item = &Port> {
+        self.layout().peers(self.port()).filter(|peer| peer.is_sink)
+    }
+
+    /// The sources that this sink feeds. None for a source.
+    pub fn sources(&self) -> impl Iterator<Item = &Port> {
+        self.layout().peers(self.port()).filter(|peer| !peer.is_sink)
+    }
+
+    /// This stream, its peers and the others nearest to it, sinks first.
+    pub fn neighbourhood(&self) -> impl Iterator<Item = &Port> {
+        let near = self.port.saturating_sub(NEIGHBOURS / 2)..=self.port + NEIGHBOURS / 2;
+        let ports = self.layout().ports.iter().enumerate();
+        let few = self.layout().ports.len() <= NEIGHBOURS;
+        ports
+            .filter(move |(index, port)| few || near.contains(index) || self.port().peers.contains(&port.at))
+            .map(|(_, port)| port)
+    }
+
+    /// The formats and rectangles of the neighbourhood.
+    pub fn watched(&self) -> Vec<Item> {
+        self.neighbourhood().flat_map(Port::items).collect()
+    }
+
+    /// The steps of the neighbourhood, in the order in which they are configured.
+    pub fn watched_steps(&self) -> Vec<Item> {
+        self.neighbourhood().flat_map(Port::steps).collect()
+    }
+
+    /// The formats to try on this stream. Skips the case if the pad has no format.
+    pub fn formats(&self) -> Outcome<Rc<FormatProbes>> {
+        self.formats_of(self.port())
+    }
+
+    pub fn formats_of(&self, port: &Port) -> Outcome<Rc<FormatProbes>> {
+        let Some(found) = port.format else { return skip(format!("{} has no format", port.at)) };
+        Ok(self.bench.memo(self.memo_key(port.at), || {
+            let fresh = self.open().ok();
+            let random = self.bench.random(&format!("{}{}", self.entity().key, port.at));
+            FormatProbes::generate(fresh.as_ref().unwrap_or(self), port.at, found, random)
+        }))
+    }
+
+    /// Runs `body` as things stand, and again after the sinks that govern this stream have another format.
+    /// The rule counts as exercised if it was in either round.
+    pub fn each_input(&self, which: Which, sinks: &[&Port], mut body: impl FnMut() -> Outcome) -> Outcome {
+        let first = body();
+        if !matches!(first, Ok(()) | Err(super::Stop::Skip(_))) {
+            return first;
+        }
+        let change = |sink: &&&Port| {
+            let before = self.format(which, sink.at);
+            self.formats_of(sink).is_ok_and(|formats| {
+                self.set_format(which, sink.at, formats.unlike).is_ok_and(|format| Ok(format) != before)
+            })
+        };
+        if self.quietly(|| sinks.iter().filter(change).count()) == 0 {
+            return first;
+        }
+        self.attempt();
+        match body() {
+            Err(super::Stop::Skip(_)) => first,
+            second => second,
+        }
+    }
+
+    /// Hands `body` each format as a new attempt. A source gets them under two formats of its sink.
+    pub fn probe(&self, which: Which, probes: Probes, mut body: impl FnMut(Format) -> Outcome) -> Outcome {
+        let formats = self.formats()?;
+        self.each_input(which, &self.sinks().collect::<Vec<_>>(), || {
+            formats.list(probes).iter().try_for_each(|&format| {
+                self.attempt();
+                body(format)
+            })
+        })
+    }
+
+    /// Sets each format, and hands `body` the request and the answer. Refused requests are passed over:
+    /// `formats.adjusts` reports them. Skips the case if all are.
+    pub fn probe_answers(
+        &self,
+        which: Which,
+        probes: Probes,
+        mut body: impl FnMut(Format, Format) -> Outcome,
+    ) -> Outcome {
+        let mut answered = Err(None);
+        self.probe(which, probes, |request| match self.set(which, request) {
+            Ok(answer) => {
+                answered = Ok(());
+                body(request, answer)
+            }
+            Err(error) => {
+                answered = answered.map_err(|_| Some(error));
+                Ok(())
+            }
+        })?;
+        answered.or_else(|error| error.map_or_else(|| skip("no format to try"), |error| Err(error.into())))
+    }
+}

@@ -1,0 +1,185 @@
+//! The scope of a whole sub-device.
+
+use std::ops::Deref;
+use std::rc::Rc;
+
+use super::bench::MemoKey;
+use super::layout::Layout;
+use super::outcome::skip;
+use super::tables::{self, Table};
+use super::{Bench, Outcome, Scope, Site, Stop};
+use crate::device::{At, CallError, Handle, Which};
+use crate::graph::Entity;
+use crate::uapi::control::QueryExtControl;
+use crate::uapi::subdev::{Route, capability};
+
+/// What a sub-device showed before any case ran.
+#[derive(Debug, Default)]
+pub struct Facts {
+    pub capabilities: u32,
+    pub controls: Vec<QueryExtControl>,
+    /// The ACTIVE routing table.
+    pub routes: Option<Vec<Route>>,
+    /// The default routing table first.
+    pub tables: Vec<(Table, Layout)>,
+}
+
+impl Facts {
+    pub fn of(bench: &Bench, index: usize) -> Rc<Result<Self, CallError>> {
+        bench.memo((index, 0, At::default()), || {
+            let handle = open(bench, index)?;
+            let mut facts = Self {
+                capabilities: handle.subdev_capabilities(),
+                controls: handle.controls(),
+                routes: handle.routes(Which::Active).ok(),
+                tables: Vec::new(),
+            };
+            for table in tables::generate(&handle, &bench.device.entities[index]) {
+                let handle = open_with(bench, index, &table)?;
+                let states = [Which::Active, Which::Try];
+                let states = if table.routes == facts.routes { &states } else { &states[1..] };
+                let layout = Layout::survey(&handle, &bench.device, index, table.routes.as_deref(), states);
+                facts.tables.push((table, layout));
+            }
+            Ok(facts)
+        })
+    }
+}
+
+fn open(bench: &Bench, index: usize) -> Result<Handle, CallError> {
+    let path = bench.device.entities[index].subdev_path();
+    bench.session.open_subdev(path.ok_or(CallError { request: None, errno: nix::Error::ENOENT })?)
+}
+
+fn open_with(bench: &Bench, index: usize, table: &Table) -> Result<Handle, CallError> {
+    let handle = open(bench, index)?;
+    if let Some(routes) = table.routes.as_ref().filter(|_| !table.name.is_empty()) {
+        bench.session.quietly(|| handle.set_routes(Which::Try, routes))?;
+    }
+    Ok(handle)
+}
+
+/// A sub-device, through a fresh handle. TRY and ACTIVE state both have the case's routing table.
+pub struct Subdev {
+    pub bench: Rc<Bench>,
+    /// Its index among the device's entities.
+    pub index: usize,
+    table: usize,
+    facts: Rc<Result<Facts, CallError>>,
+    handle: Handle,
+    /// Why the case cannot write ACTIVE state, if so.
+    active: Outcome,
+}
+
+impl Scope for Subdev {
+    fn sites(bench: &Rc<Bench>) -> Vec<Site> {
+        bench.subdevs().map(|index| Site { entity: Some(index), ..Site::default() }).collect()
+    }
+
+    fn enter(bench: &Rc<Bench>, site: &Site) -> Outcome<Self> {
+        let Some(index) = site.entity else { return skip("no sub-device") };
+        let facts = Facts::of(bench, index);
+        let known = facts.as_ref().as_ref().map_err(|&error| unreachable(bench, index, error))?;
+        let table = &known.tables[site.table].0;
+        let handle = open_with(bench, index, table)?;
+        let active = if known.capabilities & capability::RO_SUBDEV != 0 {
+            skip("the node is read-only")
+        } else if bench.session.is_try_only() {
+            skip(crate::device::Blocked::TryOnly.to_string())
+        } else if let Some(routes) = table.routes.as_ref().filter(|_| table.routes != known.routes) {
+            bench.unless_blocked(handle.set_routes(Which::Active, routes).map(drop).map_err(Stop::from))
+        } else {
+            Ok(())
+        };
+        Ok(Self { bench: Rc::clone(bench), index, table: site.table, facts, handle, active })
+    }
+}
+
+/// Opens the node once more, so that a node out of reach is skipped with its reason.
+fn unreachable(bench: &Bench, index: usize, error: CallError) -> Stop {
+    open(bench, index).err().unwrap_or(error).into()
+}
+
+impl Deref for Subdev {
+    type Target = Handle;
+
+    fn deref(&self) -> &Handle {
+        &self.handle
+    }
+}
+
+impl Subdev {
+    /// One site for each routing table of each sub-device, with its layout.
+    pub fn each_table(bench: &Rc<Bench>, mut visit: impl FnMut(&Site, &Table, &Layout)) {
+        for site in Self::sites(bench) {
+            let facts = site.entity.map(|index| Facts::of(bench, index));
+            for (index, (table, layout)) in
+                facts.iter().flat_map(|f| f.iter()).flat_map(|f| &f.tables).enumerate()
+            {
+                visit(&Site { table: index, place: table.name.to_owned(), ..site }, table, layout);
+            }
+        }
+    }
+
+    pub fn entity(&self) -> &Entity {
+        &self.bench.device.entities[self.index]
+    }
+
+    pub fn facts(&self) -> &Facts {
+        self.facts.as_ref().as_ref().expect("a case is entered only with facts")
+    }
+
+    /// The routing table that the case runs under.
+    pub fn table(&self) -> &Table {
+        &self.facts().tables[self.table].0
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.facts().tables[self.table].1
+    }
+
+    /// The key under which to remember something about a stream of this sub-device and table.
+    pub fn memo_key(&self, at: At) -> MemoKey {
+        (self.index, self.table, at)
+    }
+
+    /// Another handle, with the case's routing table.
+    pub fn open(&self) -> Outcome<Handle> {
+        Ok(open_with(&self.bench, self.index, self.table())?)
+    }
+
+    /// See [`Session::attempt`](crate::device::Session::attempt).
+    pub fn attempt(&self) {
+        self.bench.session.attempt();
+    }
+
+    /// See [`Session::quietly`](crate::device::Session::quietly).
+    pub fn quietly<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.bench.session.quietly(work)
+    }
+
+    /// Skips the case unless it may write ACTIVE state.
+    pub fn require_active(&self) -> Outcome {
+        self.active.clone()
+    }
+
+    /// Applies `body` to ACTIVE state, where the case may write it, and then to TRY state.
+    /// The rule counts as exercised if it was on either.
+    pub fn each_state(&self, mut body: impl FnMut(Which) -> Outcome) -> Outcome {
+        let held_on_active =
+            match self.require_active().and_then(|()| self.bench.unless_blocked(body(Which::Active))) {
+                Ok(()) => true,
+                Err(Stop::Skip(_)) => false,
+                Err(stop) => return Err(stop),
+            };
+        self.attempt();
+        match self.bench.unless_blocked(body(Which::Try)) {
+            Err(Stop::Skip(_)) if held_on_active => Ok(()),
+            Err(Stop::Finding(mut finding)) => {
+                finding.held_on_active = Some(held_on_active);
+                Err(Stop::Finding(finding))
+            }
+            outcome => outcome,
+        }
+    }
+}

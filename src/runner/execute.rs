@@ -1,0 +1,137 @@
+//! Runs cases in this process, and turns their outcomes into verdicts.
+
+use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::Rc;
+
+use super::options::Settings;
+use super::plan::{Case, Plan};
+use super::protocol::Judgement;
+use crate::device::log::{Call, Trace};
+use crate::evidence;
+use crate::graph::Device;
+use crate::graph::snapshot::Snapshot;
+use crate::report::model::{Evidence, Verdict};
+use crate::rule::{self, Bench, Finding, Level, Outcome, Rule, Stop, TRY_PREMISES};
+
+pub struct Executor<'a> {
+    pub bench: &'a Rc<Bench>,
+    pub plan: &'a Plan,
+    pub settings: &'a Settings,
+    pub snapshot: &'a Snapshot,
+    /// For a rule and an entity, the first case in which the rule is broken there.
+    pub causes: HashMap<(&'static str, Option<usize>), Option<String>>,
+}
+
+impl Executor<'_> {
+    pub fn judge(&mut self, case: &Case<'_>) -> Judgement {
+        let (finding, trace) = match self.run(case) {
+            (Ok(()), _) => return Judgement(Verdict::Pass, String::new(), None),
+            (Err(Stop::Skip(reason)), _) => return Judgement(Verdict::Skip, reason, None),
+            (Err(Stop::Error(reason)), _) => return Judgement(Verdict::Error, reason, None),
+            (Err(Stop::Finding(finding)), trace) => (*finding, trace),
+        };
+        let entity = case.site.entity;
+        if let Some(held_on_active) = finding.held_on_active
+            && let Some(cause) = self.first_cause(&TRY_PREMISES, entity)
+        {
+            return match held_on_active {
+                true => {
+                    Judgement(Verdict::Pass, format!("on ACTIVE state only; for TRY state see {cause}"), None)
+                }
+                false => same_cause(&cause),
+            };
+        }
+        if let Some(cause) = self.first_cause(case.rule.follows, entity) {
+            return same_cause(&cause);
+        }
+
+        let (calls, repeats) = evidence::minimise(&trace, &self.bench.session, || self.put_back());
+        let verdict = if case.rule.level == Level::Must { Verdict::Fail } else { Verdict::Warn };
+        let (id, device) = (case.id(&self.bench.device), &self.bench.device);
+        let evidence = testimony(case.rule, &id, &finding, &calls, repeats.then_some(device), self.settings);
+        Judgement(verdict, finding.message, Some(evidence))
+    }
+
+    /// Runs a case and puts the device back. The trace is empty unless there is a finding.
+    fn run(&self, case: &Case<'_>) -> (Outcome, Trace) {
+        let session = &self.bench.session;
+        session.reset();
+        let outcome = catch_unwind(AssertUnwindSafe(|| (case.rule.run)(self.bench, case.site)));
+        let outcome =
+            outcome.unwrap_or_else(|_| Err(Stop::Error("the rule panicked: a bug in subdev-conform".into())));
+        let outcome = self.bench.unless_blocked(outcome);
+        let trace = if matches!(outcome, Err(Stop::Finding(_))) { session.trace() } else { Trace::default() };
+        self.put_back();
+        (outcome, trace)
+    }
+
+    /// What will not go back is reported once, when the job ends.
+    fn put_back(&self) {
+        let session = &self.bench.session;
+        let touched = session.take_touched();
+        if !touched.is_empty() {
+            self.snapshot.restore(session, &self.bench.device, |path| {
+                touched.iter().any(|node| node.as_os_str() == path)
+            });
+            session.take_touched();
+        }
+    }
+
+    /// The first case of `rules` that is broken on `entity`. Those cases run now, selected or not, so that a
+    /// verdict does not depend on the filter.
+    fn first_cause(&mut self, rules: &[&'static str], entity: Option<usize>) -> Option<String> {
+        rules.iter().find_map(|&id| {
+            if let Some(known) = self.causes.get(&(id, entity)) {
+                return known.clone();
+            }
+            let (rule, plan) = (rule::find(id)?, self.plan);
+            let mut cases = plan.cases_of(rule).filter(|case| case.site.entity == entity);
+            let cause = cases.find_map(|case| {
+                let Err(Stop::Finding(finding)) = self.run(&case).0 else { return None };
+                if finding.held_on_active.is_some() && self.first_cause(&TRY_PREMISES, entity).is_some() {
+                    return None;
+                }
+                Some(self.first_cause(rule.follows, entity).unwrap_or_else(|| case.id(&self.bench.device)))
+            });
+            self.causes.insert((id, entity), cause.clone());
+            cause
+        })
+    }
+}
+
+fn same_cause(cause: &str) -> Judgement {
+    Judgement(
+        Verdict::Skip,
+        format!("not judged, since it is tripped by the fault that {cause} reports"),
+        None,
+    )
+}
+
+/// The evidence for a finding. With a `device`, it includes a reproducer.
+pub fn testimony(
+    rule: &Rule,
+    id: &str,
+    finding: &Finding,
+    calls: &[Call],
+    device: Option<&Device>,
+    settings: &Settings,
+) -> Box<Evidence> {
+    let mut about = vec![id.to_owned(), finding.message.clone()];
+    about.extend(finding.expected.iter().map(|expected| format!("Expected: {expected}")));
+    about.extend(finding.actual.iter().map(|actual| format!("Actual:   {actual}")));
+    about.push(format!("Rule: {} ({})", rule.statement(), rule.citation));
+    Box::new(Evidence {
+        statement: rule.statement(),
+        citation: rule.citation.to_owned(),
+        expected: finding.expected.clone(),
+        actual: finding.actual.clone(),
+        calls: evidence::describe(calls),
+        rectangles: finding.rectangles.clone(),
+        kernel_log: Vec::new(),
+        rerun: settings.rerun(id),
+        reproducer: device
+            .filter(|_| !calls.is_empty())
+            .map(|device| evidence::program(&about, calls, device)),
+    })
+}

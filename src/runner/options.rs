@@ -1,0 +1,128 @@
+//! The options of a run.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::device::kernel::Linux;
+use crate::device::seam::System;
+use crate::report;
+use crate::sim::{SimError, Simulator};
+
+#[derive(Debug, clap::Args)]
+pub struct Options {
+    /// Judge this media device: a node, its number, or its bus info (repeatable)
+    #[arg(short, long, value_name = "DEV|BUS-INFO")]
+    pub media: Vec<String>,
+    /// Judge this sub-device: a node, its number, or its entity name (repeatable)
+    #[arg(short = 'u', long, value_name = "DEV|ENTITY")]
+    pub subdev: Vec<String>,
+    #[command(flatten)]
+    pub settings: Settings,
+    /// Give up on a case after this long
+    #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u32).range(1..))]
+    pub timeout: u32,
+    /// List the cases instead of running them
+    #[arg(long)]
+    pub list: bool,
+    #[command(flatten)]
+    pub libtest: Libtest,
+    #[command(flatten)]
+    pub output: report::Options,
+}
+
+/// The options that workers need.
+#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+pub struct Settings {
+    #[command(flatten)]
+    pub source: Source,
+    #[command(flatten)]
+    pub filter: Filter,
+    /// Seed for the random probes
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    pub seed: u64,
+    /// Never write ACTIVE state
+    #[arg(long)]
+    pub try_only: bool,
+    /// Also run probes known to crash drivers, press buttons, move lenses or fire flashes
+    #[arg(long)]
+    pub risky: bool,
+}
+
+/// Where the devices come from.
+#[derive(Clone, Debug, Default, PartialEq, Eq, clap::Args, Serialize, Deserialize)]
+pub struct Source {
+    /// Use a simulated board instead of this machine's devices
+    #[arg(long, value_name = "BOARD|FILE")]
+    pub sim: Option<String>,
+    /// Put a driver bug into the simulated board (repeatable)
+    #[arg(long, value_name = "NAME", requires = "sim")]
+    pub fault: Vec<String>,
+}
+
+impl Source {
+    pub fn system(&self) -> Result<Arc<dyn System>, SimError> {
+        Ok(match &self.sim {
+            Some(board) => Arc::new(Simulator::load(board, &self.fault)?),
+            None => Arc::new(Linux),
+        })
+    }
+}
+
+#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+pub struct Filter {
+    /// Run only the cases whose id contains this text
+    pub filter: Option<String>,
+    /// Match FILTER and --skip against whole ids
+    #[arg(long)]
+    pub exact: bool,
+    /// Leave out the cases whose id contains this text (repeatable)
+    #[arg(long, value_name = "TEXT")]
+    pub skip: Vec<String>,
+}
+
+impl Filter {
+    /// Tells whether a case id is selected.
+    pub fn selector(&self) -> impl Fn(&str) -> bool {
+        let Self { filter, exact, skip } = self.clone();
+        let everything = filter.is_none() && skip.is_empty();
+        let arguments = libtest_mimic::Arguments { filter, exact, skip, ..Default::default() };
+        move |id| everything || !arguments.is_filtered_out(&libtest_mimic::Trial::test(id, || Ok(())))
+    }
+}
+
+/// The flags that `cargo test` and nextest pass to a test binary.
+#[derive(Debug, clap::Args)]
+pub struct Libtest {
+    #[arg(long, hide = true, value_enum)]
+    pub format: Option<libtest_mimic::FormatSetting>,
+    /// No case is ignored, so this selects none.
+    #[arg(long, hide = true)]
+    pub ignored: bool,
+    #[arg(long, hide = true)]
+    pub include_ignored: bool,
+    #[arg(long, hide = true, alias = "no-capture")]
+    pub nocapture: bool,
+}
+
+/// Arguments hold no NUL, the one character that a shell cannot quote.
+fn quote(word: &str) -> String {
+    shlex::try_quote(word).unwrap_or_default().into_owned()
+}
+
+impl Settings {
+    /// The shell command that runs the case `id` again.
+    pub fn rerun(&self, id: &str) -> String {
+        let mut words = vec!["subdev-conform".to_owned()];
+        let mut add = |flag: &str, value: &str| words.extend([flag.to_owned(), quote(value)]);
+        self.source.sim.iter().for_each(|board| add("--sim", board));
+        self.source.fault.iter().for_each(|fault| add("--fault", fault));
+        if self.seed != 1 {
+            add("--seed", &self.seed.to_string());
+        }
+        add("--exact", id);
+        words.extend(self.try_only.then(|| "--try-only".to_owned()));
+        words.extend(self.risky.then(|| "--risky".to_owned()));
+        words.join(" ")
+    }
+}

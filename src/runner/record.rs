@@ -1,0 +1,87 @@
+//! What a report says about the run itself: kernel, selection and topology.
+
+use super::Options;
+use crate::device::seam::Node;
+use crate::graph::{Chosen, Device, Entity};
+use crate::report::model::{self, Report, SCHEMA};
+use crate::uapi::media::{function, pad_flag};
+
+/// A report that has no results yet.
+pub fn blank_report(options: &Options, chosen: &[Chosen]) -> Report {
+    let settings = &options.settings;
+    let narrowed = !options.media.is_empty() || !options.subdev.is_empty();
+    Report {
+        schema: SCHEMA,
+        version: env!("CARGO_PKG_VERSION").to_owned(),
+        kernel: kernel(options),
+        seed: settings.seed,
+        selection: model::Selection {
+            filter: settings.filter.filter.clone(),
+            exact: settings.filter.exact,
+            skip: settings.filter.skip.clone(),
+            places: chosen.iter().filter(|_| narrowed).flat_map(places).collect(),
+            try_only: settings.try_only,
+            risky: settings.risky,
+        },
+        complete: false,
+        devices: chosen.iter().map(|chosen| device(&chosen.device)).collect(),
+        notes: Vec::new(),
+        results: Vec::new(),
+    }
+}
+
+fn kernel(options: &Options) -> model::Kernel {
+    let source = &options.settings.source;
+    let (release, machine) = match nix::sys::utsname::uname() {
+        Ok(names) if source.sim.is_none() => {
+            (names.release().to_string_lossy().into_owned(), names.machine().to_string_lossy().into_owned())
+        }
+        _ => ("simulated".to_owned(), "simulated".to_owned()),
+    };
+    model::Kernel { release, machine, board: source.sim.clone(), faults: source.fault.clone() }
+}
+
+fn places(Chosen { device, entities }: &Chosen) -> Vec<String> {
+    match entities {
+        None => vec![device.key.clone()],
+        Some(entities) => {
+            entities.iter().map(|&i| format!("{}:{}", device.key, device.entities[i].key)).collect()
+        }
+    }
+}
+
+fn path(node: &Option<Node>) -> Option<String> {
+    node.as_ref().map(|node| node.path.display().to_string())
+}
+
+fn device(device: &Device) -> model::Device {
+    let link = |link: &crate::graph::Link| model::Link {
+        source: device.entities[link.source.entity].key.clone(),
+        source_pad: link.source.pad,
+        sink: device.entities[link.sink.entity].key.clone(),
+        sink_pad: link.sink.pad,
+        enabled: link.is_enabled(),
+        immutable: link.is_immutable(),
+    };
+    model::Device {
+        key: device.key.clone(),
+        node: path(&device.node),
+        driver: device.driver.clone(),
+        model: device.model.clone(),
+        bus_info: device.bus_info.clone(),
+        entities: device.entities.iter().map(entity).collect(),
+        links: device.links.iter().map(link).collect(),
+    }
+}
+
+fn entity(entity: &Entity) -> model::Entity {
+    model::Entity {
+        key: entity.key.clone(),
+        name: entity.name.clone(),
+        function: function::ALL.name(entity.function),
+        node: path(&entity.node),
+        is_subdev: entity.is_subdev(),
+        driver: entity.node.as_ref().and_then(|node| node.driver.clone()),
+        pads: entity.pads.iter().map(|&flags| pad_flag::ALL.flags(flags)).collect(),
+    }
+}

@@ -1,0 +1,223 @@
+//! Selection rectangles stay inside their bounds and inside the step before them.
+
+mod rounding;
+mod targets;
+
+use super::cite::{G_CROP, ORDER, SELECTIONS};
+use super::steps::{Relation, before_crop, check_all, cite, downstream, requests, shares_canvas};
+use crate::rule::prelude::*;
+
+const TARGET_TYPES: &str = "dev-subdev.rst, Types of selection targets";
+const TARGETS: &str = "v4l2-selection-targets.rst, Selection targets";
+
+rule! {
+    /// Every actual target has its BOUNDS target.
+    ///
+    /// A failing driver answers for CROP but gives `EINVAL` for CROP_BOUNDS.
+    has_bounds, Must, TARGET_TYPES, each Target
+}
+fn has_bounds(target: &Target) -> Outcome {
+    let mut exercised = false;
+    for which in [Active, Try] {
+        target.attempt();
+        if target.rect(which).is_ok() {
+            exercised = true;
+            let bounds = target.read(which, target.bounds()).value;
+            if bounds.is_refused() {
+                let message = format!("{} can be read, but not {} ({which})", target.item(), target.bounds());
+                return finding(message).values("a rectangle", bounds).stop();
+            }
+        }
+    }
+    require!(exercised, "{} cannot be read", target.item());
+    Ok(())
+}
+
+rule! {
+    /// A driver adjusts a rectangle that it does not support, and does not refuse it.
+    ///
+    /// A failing driver returns `EINVAL` for a rectangle that reaches outside the image.
+    adjusts, Must, G_CROP, each Target
+}
+fn adjusts(target: &Target) -> Outcome {
+    target.each_state(|which| {
+        target.probe_rects(which, Probes::All, |request| match target.set_rect(which, request, 0) {
+            Ok(_) => Ok(()),
+            Err(error) => finding(format!("{} refuses {request} ({which})", target.item()))
+                .values("an adjusted rectangle", format_args!("{:?}", error.errno))
+                .stop(),
+        })
+    })
+}
+
+pub(super) fn expect_read_back(target: &Target, which: Which) -> Outcome {
+    target.probe_rect_answers(which, Probes::All, |_, answer| {
+        let stored = target.read(which, target.item()).value;
+        ensure_eq!(
+            Value::Rect(answer),
+            stored,
+            "{} differs from what S_SELECTION({which}) returned",
+            target.item()
+        );
+        Ok(())
+    })
+}
+
+rule! {
+    /// `S_SELECTION` returns the rectangle that `G_SELECTION` then gives.
+    ///
+    /// A failing driver stores the adjusted rectangle but returns the request.
+    reads_back, Must, G_CROP, each Target
+}
+fn reads_back(target: &Target) -> Outcome {
+    target.require_active()?;
+    expect_read_back(target, Active)
+}
+
+rule! {
+    /// A driver replaces an empty rectangle with one that the hardware can provide.
+    ///
+    /// A failing driver has no lower limit, or cuts a rectangle outside the image down to nothing.
+    never_empty, Must, G_CROP, each Target
+}
+fn never_empty(target: &Target) -> Outcome {
+    target.each_state(|which| {
+        target.probe_rect_answers(which, Probes::All, |_, answer| match answer.is_empty() {
+            true => {
+                finding(format!("{} becomes empty ({which})", target.item())).values("an area", answer).stop()
+            }
+            false => Ok(()),
+        })
+    })
+}
+
+/// Checks the relations as things stand, which a rectangle that cannot be set allows too, and after each request.
+fn hold_after_requests(target: &Target, relations: &[Relation]) -> Outcome {
+    target.each_state(|which| {
+        check_all(relations, target, which)?;
+        match target.probe_rect_answers(which, Probes::All, |_, _| check_all(relations, target, which)) {
+            Err(Stop::Skip(_)) => Ok(()),
+            outcome => outcome,
+        }
+    })
+}
+
+rule! {
+    /// An actual rectangle lies inside its bounds, whatever was requested.
+    ///
+    /// A failing driver clamps the size but not the position, or adds the two in 32 bits.
+    inside_bounds, Must, TARGETS, each Target
+}
+fn inside_bounds(target: &Target) -> Outcome {
+    match Relation::inside_bounds(target.port(), target.id) {
+        Some(relation) => hold_after_requests(target, &[relation]),
+        None => skip(format!("{} has no bounds", target.item())),
+    }
+}
+
+rule! {
+    /// After a rectangle is set, it and every later crop rectangle lie inside the image that they are cut from.
+    ///
+    /// A failing driver clamps a crop to the hardware's limit instead of the sink format, or leaves the source
+    /// crop as it was when the compose rectangle shrinks.
+    inside_previous, Must, SELECTIONS, each Target, follows ["bounds.inside-bounds"]
+}
+fn inside_previous(target: &Target) -> Outcome {
+    let relations: Vec<_> =
+        downstream(target).filter_map(|port| Relation::inside_previous(target, port)).collect();
+    require!(!relations.is_empty(), "no crop rectangle here refers to a known step");
+    hold_after_requests(target, &relations)
+}
+
+rule! {
+    /// After a format is set, every rectangle that depends on it lies inside its bounds and inside its image.
+    ///
+    /// A failing driver keeps a stale crop when the sink shrinks, or has a sensor mode whose crop is off the array.
+    inside_after_format, Must, SELECTIONS, each Target, follows ["bounds.inside-bounds", "bounds.inside-previous"]
+}
+fn inside_after_format(target: &Target) -> Outcome {
+    let previous = Relation::inside_previous(target, target.port()).filter(|_| target.id == target::CROP);
+    let relations: Vec<_> =
+        Relation::inside_bounds(target.port(), target.id).into_iter().chain(previous).collect();
+    require!(!relations.is_empty(), "{} has no bounds and refers to no known step", target.item());
+    let mut ports = target.inputs();
+    ports.extend((!target.port().is_sink).then(|| target.port()));
+    target.each_state(|which| {
+        let mut answered = false;
+        for port in &ports {
+            for &format in target.formats_of(port)?.list(Probes::All) {
+                target.attempt();
+                // A rectangle in the far corner is the first to be left outside.
+                let corner = target.rects(which, Probes::Usual)[2];
+                let _ = target.quietly(|| target.set_rect(which, corner, 0));
+                if target.set_format(which, port.at, format).is_ok() {
+                    answered = true;
+                    check_all(&relations, target, which)?;
+                }
+            }
+        }
+        require!(answered, "the driver sets no format");
+        Ok(())
+    })
+}
+
+rule! {
+    /// The bounds of a crop rectangle follow the size of the step before it.
+    ///
+    /// A failing driver reports the hardware's limit, or the size from before the last change, as CROP_BOUNDS.
+    follow_previous, Must, ORDER, each Target, follows ["bounds.inside-previous", "bounds.inside-after-format"]
+}
+fn follow_previous(target: &Target) -> Outcome {
+    require!(target.id == target::CROP, "compose bounds need not follow the step before");
+    require!(target.port().has(target::CROP_BOUNDS), "{} has no bounds", target.item());
+    let Some(previous) = before_crop(target, target.port()) else { return skip("no step comes before") };
+    let relation = Relation::Yields(previous, target.bounds());
+    target.each_state(|which| {
+        relation.check(target, which)?;
+        for port in target.inputs() {
+            let earlier = target.earlier();
+            for (item, request) in requests(target, which, port, Probes::Few) {
+                if earlier.contains(&item) {
+                    target.attempt();
+                    target.write(which, item, &request);
+                    relation.check(target, which)?;
+                }
+            }
+        }
+        Ok(())
+    })
+}
+
+rule! {
+    /// On a sub-device that scales but does not compose, the compose rectangle sits at (0,0).
+    ///
+    /// A failing driver hands back the position that it was given, although its output ignores it.
+    scale_only_at_origin, Must, SELECTIONS, each Target
+}
+fn scale_only_at_origin(target: &Target) -> Outcome {
+    require!(target.id == target::COMPOSE, "only a compose rectangle scales");
+    require!(!shares_canvas(target, target.port()), "the sub-device composes");
+    let later = target.later();
+    require!(!later.is_empty(), "no step follows, so it is not known whether the sub-device composes");
+    target.each_state(|which| {
+        target.probe_rect_answers(which, Probes::Usual, |_, answer| {
+            if (answer.left, answer.top) == (0, 0) {
+                return Ok(());
+            }
+            // An output that has room for the offset shows a canvas.
+            let next = match later[0] {
+                Item::Selection(at, target::CROP) => Item::Selection(at, target::CROP_BOUNDS),
+                step => step,
+            };
+            let output = target.quietly(|| target.read(which, next));
+            require!(
+                output.value.area().is_some_and(|area| area.size() == answer.size()),
+                "the sub-device composes"
+            );
+            cite(target, [&output]);
+            finding(format!("{} has an offset, though the sub-device only scales ({which})", target.item()))
+                .values(Rect::sized(answer.size()), answer)
+                .stop()
+        })
+    })
+}

@@ -1,0 +1,223 @@
+//! The targets that can only be read, those that do not exist, and the legacy crop calls.
+
+use super::TARGETS;
+use crate::device::CallError;
+use crate::rule::prelude::*;
+use crate::suites::cite::G_CROP;
+use crate::suites::steps::Relation;
+use crate::uapi::subdev::{Crop, MAX_STREAM, Selection, client_capability};
+
+const DISCOVERY: &str = "vidioc-subdev-g-selection.rst, Discovering supported features";
+
+/// Checks `body` in both states without writing to either.
+fn each_readable(stream: &Stream, item: Item, body: impl Fn(Which, Rect) -> Outcome) -> Outcome {
+    let mut exercised = false;
+    for which in [Active, Try] {
+        stream.attempt();
+        if let Value::Rect(rect) = stream.read(which, item).value {
+            exercised = true;
+            body(which, rect)?;
+        }
+    }
+    require!(exercised, "the driver does not have {item}");
+    Ok(())
+}
+
+rule! {
+    /// The default crop rectangle lies inside the crop bounds.
+    ///
+    /// A failing driver gives the two in different coordinates.
+    default_inside, Must, TARGETS, each Stream
+}
+fn default_inside(stream: &Stream) -> Outcome {
+    let [bounds, default] =
+        [target::CROP_BOUNDS, target::CROP_DEFAULT].map(|id| Item::Selection(stream.at, id));
+    require!(stream.port().has(target::CROP_BOUNDS), "the driver does not have {bounds}");
+    each_readable(stream, default, |which, rect| {
+        ensure!(!rect.is_empty(), "{default} is empty ({which})");
+        Relation::Contains(bounds, default).check(stream, which)
+    })
+}
+
+rule! {
+    /// The native size has a width and a height, and its left and top are zero.
+    ///
+    /// A failing driver returns the active pixel area, with its offset, for NATIVE_SIZE.
+    native_at_origin, Must, TARGETS, each Stream
+}
+fn native_at_origin(stream: &Stream) -> Outcome {
+    let native = Item::Selection(stream.at, target::NATIVE_SIZE);
+    each_readable(stream, native, |which, rect| {
+        ensure!(!rect.is_empty(), "{native} is empty ({which})");
+        ensure_eq!(Rect::sized(rect.size()), rect, "{native} does not start at the origin ({which})");
+        Ok(())
+    })
+}
+
+/// Tries to halve each rectangle of the stream that is no actual target, and hands `check` how that ended.
+fn set_derived(stream: &Stream, check: impl Fn(Item, Which, &State, bool) -> Outcome) -> Outcome {
+    let watched = stream.watched();
+    // On a source pad the native size may be set, to choose the size of a canvas.
+    let is_derived = |&id: &u32| match id {
+        target::CROP | target::COMPOSE => false,
+        target::NATIVE_SIZE => stream.port().is_sink,
+        _ => true,
+    };
+    let derived: Vec<u32> = stream.port().targets.iter().copied().filter(is_derived).collect();
+    require!(!derived.is_empty(), "{} has no bounds or default rectangle", stream.at);
+    stream.each_state(|which| {
+        derived.iter().try_for_each(|&id| {
+            stream.attempt();
+            let before = stream.state(which, &watched);
+            let rect = stream.quietly(|| stream.selection(which, stream.at, id))?;
+            match stream.set_selection(
+                which,
+                stream.at,
+                id,
+                rect.with_size((rect.width / 2, rect.height / 2)),
+                0,
+            ) {
+                Err(error) if error.errno == Errno::ENOTTY => Err(error.into()),
+                result => check(Item::Selection(stream.at, id), which, &before, result.is_ok()),
+            }
+        })
+    })
+}
+
+rule! {
+    /// Only actual targets configure the hardware: a request for a bounds or default rectangle changes nothing.
+    ///
+    /// A failing driver's `set_selection` does not look at the target.
+    not_settable, Must, "vidioc-subdev-g-selection.rst, Types of selection targets", each Stream
+}
+fn not_settable(stream: &Stream) -> Outcome {
+    set_derived(stream, |item, which, before, _| {
+        let after = stream.state(which, &before.items());
+        expect_same(stream.session(), before, &after, format_args!("a {which} request for {item}"))
+    })
+}
+
+rule! {
+    /// A request for a bounds or default rectangle is refused.
+    ///
+    /// A failing driver uses one function for `get_selection` and `set_selection`.
+    refuses_set, Should, "v4l2-compliance's practice", each Stream, follows ["bounds.not-settable"]
+}
+fn refuses_set(stream: &Stream) -> Outcome {
+    set_derived(stream, |item, which, _, accepted| match accepted {
+        true => {
+            finding(format!("a {which} request for {item} is accepted")).values("EINVAL", "success").stop()
+        }
+        false => Ok(()),
+    })
+}
+
+/// As [`expect_errno`] with `EINVAL`, but a driver may lack the call.
+fn expect_invalid<T>(result: Result<T, CallError>, what: impl std::fmt::Display) -> Outcome {
+    match result {
+        Err(CallError { errno: Errno::ENOTTY, .. }) => Ok(()),
+        result => expect_errno(result, Errno::EINVAL, what),
+    }
+}
+
+rule! {
+    /// A target that the pad does not support gives `EINVAL`.
+    ///
+    /// A failing driver has no `default` in its switch, returns another error, or sets a target that it cannot read.
+    unsupported_target, Must, DISCOVERY, each Stream, follows ["bounds.not-settable"]
+}
+fn unsupported_target(stream: &Stream) -> Outcome {
+    const UNDEFINED: [u32; 4] = [4, 7, 0x104, u32::MAX];
+    let lacking = crate::rule::TARGETS.into_iter().filter(|&id| !stream.port().has(id));
+    let unsupported: Vec<u32> = UNDEFINED.into_iter().chain(lacking).collect();
+    if let Err(error) = stream.quietly(|| stream.selection(Try, stream.at, target::CROP)) {
+        require!(error.errno != Errno::ENOTTY, "the driver has no selections");
+    }
+    stream.each_state(|which| {
+        unsupported.iter().try_for_each(|&id| {
+            let item = Item::Selection(stream.at, id);
+            stream.attempt();
+            let read = stream.selection(which, stream.at, id);
+            expect_invalid(read, format_args!("reading the unsupported {item} ({which})"))?;
+            let set = stream.set_selection(which, stream.at, id, Rect::sized((320, 240)), 0);
+            expect_invalid(set, format_args!("setting the unsupported {item} ({which})"))
+        })
+    })
+}
+
+rule! {
+    /// The selection calls give `EINVAL` for a pad or stream that does not exist, and for an undefined `which`.
+    ///
+    /// A failing kernel checks these for formats only.
+    rejects_bad_request, Must, "vidioc-subdev-g-selection.rst, Return Value", each Subdev
+}
+fn rejects_bad_request(subdev: &Subdev) -> Outcome {
+    let Some((at, &id)) =
+        subdev.layout().ports.iter().find_map(|port| Some((port.at, port.targets.first()?)))
+    else {
+        return skip("the driver has no selections");
+    };
+    subdev.each_state(|which| {
+        let blank = Selection {
+            which: which as u32,
+            pad: at.pad,
+            stream: at.stream,
+            target: id,
+            ..Selection::default()
+        };
+        let sound = subdev.quietly(|| subdev.call(ioctl::SUBDEV_G_SELECTION, blank))?;
+        let mut spoilt = vec![
+            ("a pad that does not exist", Selection { pad: subdev.entity().pad_count(), ..sound }),
+            ("an undefined `which`", Selection { which: 2, ..sound }),
+        ];
+        if subdev.client_capabilities() & client_capability::STREAMS != 0 {
+            spoilt.push(("a stream that does not exist", Selection { stream: MAX_STREAM + 1, ..sound }));
+        }
+        for (what, request) in spoilt {
+            subdev.attempt();
+            expect_invalid(
+                subdev.call(ioctl::SUBDEV_G_SELECTION, request),
+                format_args!("G_SELECTION with {what}"),
+            )?;
+            if request.which == Try as u32 || subdev.require_active().is_ok() {
+                subdev.attempt();
+                expect_invalid(
+                    subdev.call(ioctl::SUBDEV_S_SELECTION, request),
+                    format_args!("S_SELECTION with {what}"),
+                )?;
+            }
+        }
+        Ok(())
+    })
+}
+
+rule! {
+    /// The legacy crop calls read and set the same rectangle as the CROP target.
+    ///
+    /// A failing kernel drops `which` or the stream when it turns one call into the other.
+    legacy_crop_agrees, Must, G_CROP, each Target, follows ["bounds.reads-back", "bounds.fixed-point"]
+}
+fn legacy_crop_agrees(target: &Target) -> Outcome {
+    require!(target.id == target::CROP, "the legacy calls know the crop rectangle only");
+    let as_value = |result: Result<Crop, CallError>| match result {
+        Ok(crop) => Value::Rect(crop.rect),
+        Err(error) => Value::Refused(error.errno as i32),
+    };
+    target.each_state(|which| {
+        let blank =
+            Crop { which: which as u32, pad: target.at.pad, stream: target.at.stream, ..Crop::default() };
+        for rect in target.rects(which, Probes::Few) {
+            target.attempt();
+            let legacy = as_value(target.call(ioctl::SUBDEV_S_CROP, Crop { rect, ..blank }));
+            let stored = target.read(which, target.item()).value;
+            let read = as_value(target.call(ioctl::SUBDEV_G_CROP, blank));
+            ensure_eq!(stored, read, "G_CROP({which}) on {} disagrees with G_SELECTION", target.at);
+            let modern = target.write(which, target.item(), &Value::Rect(rect)).value;
+            ensure_eq!(modern, legacy, "S_CROP({which}) on {} disagrees with S_SELECTION", target.at);
+            if !legacy.is_refused() {
+                ensure_eq!(legacy, stored, "S_CROP({which}) on {} does not set the CROP target", target.at);
+            }
+        }
+        Ok(())
+    })
+}

@@ -1,0 +1,377 @@
+//! A format request is adjusted, never refused, and what comes back can be relied on.
+
+use super::cite::{G_FMT, NEGOTIATION};
+use crate::device::CallError;
+use crate::rule::UNKNOWN_CODE;
+use crate::rule::prelude::*;
+use crate::uapi::subdev::{MAX_STREAM, PadFormat, client_capability, colorspace, field, quantization};
+
+const G_FMT_ERRORS: &str = "vidioc-subdev-g-fmt.rst, Return Value";
+
+rule! {
+    /// A driver adjusts a format that it does not support, and does not refuse it.
+    ///
+    /// A failing driver returns `EINVAL` for an unknown code or for a size that matches no mode.
+    adjusts, Must, G_FMT, each Stream
+}
+fn adjusts(stream: &Stream) -> Outcome {
+    stream.formats()?;
+    stream.each_state(|which| {
+        stream.quietly(|| stream.get(which))?;
+        stream.probe(which, Probes::All, |request| match stream.set(which, request) {
+            Err(error) if error.errno != Errno::ENOTTY => {
+                finding(format!("S_FMT({which}) on {} refuses {request}", stream.at))
+                    .values("an adjusted format", format_args!("{:?}", error.errno))
+                    .stop()
+            }
+            answer => Ok(answer.map(drop)?),
+        })
+    })
+}
+
+/// Checks the answer to each request that `is_hostile` picks. `expected` describes a sound answer.
+fn expect_sound(
+    stream: &Stream,
+    is_hostile: impl Fn(&Format) -> bool,
+    is_sound: impl Fn(&Format) -> bool,
+    expected: &str,
+) -> Outcome {
+    let formats = stream.formats()?;
+    let few = formats.list(Probes::Few);
+    stream.each_state(|which| {
+        let mut answered = false;
+        for &request in formats.list(Probes::All).iter().filter(|&f| is_hostile(f) || few.contains(f)) {
+            stream.attempt();
+            let answer = match stream.set(which, request) {
+                Err(error) if error.errno != Errno::ENOTTY => continue,
+                answer => answer?,
+            };
+            answered |= is_hostile(&request);
+            if !is_sound(&answer) {
+                let message = format!("S_FMT({which}) on {} returns a format without {expected}", stream.at);
+                let shown = if is_sound(&Format {
+                    colorspace: 0,
+                    ycbcr_enc: 0,
+                    quantization: 0,
+                    xfer_func: 0,
+                    ..answer
+                }) {
+                    format!("{answer:#}")
+                } else {
+                    answer.to_string()
+                };
+                return finding(message).values(expected, shown).stop();
+            }
+        }
+        require!(answered, "the driver refuses the requests that would show it");
+        Ok(())
+    })
+}
+
+fn require_image(stream: &Stream) -> Outcome {
+    stream.formats()?;
+    require!(stream.port().is_image(), "{} carries no image", stream.at);
+    Ok(())
+}
+
+rule! {
+    /// A driver replaces a bus code that does not exist with one that the hardware has.
+    ///
+    /// A failing driver stores whatever code it is given.
+    replaces_unknown_code, Must, G_FMT, each Stream
+}
+fn replaces_unknown_code(stream: &Stream) -> Outcome {
+    let exists = |format: &Format| format.code != UNKNOWN_CODE && format.code != 0;
+    expect_sound(stream, |format| !exists(format), exists, "a defined bus code")
+}
+
+rule! {
+    /// A driver replaces an empty image size with one that the hardware can provide.
+    ///
+    /// A failing driver has no lower limit, or rounds down to zero after applying it.
+    never_empty, Must, G_FMT, each Stream, follows ["formats.replaces-unknown-code", "isolation.fresh-defaults"]
+}
+fn never_empty(stream: &Stream) -> Outcome {
+    require_image(stream)?;
+    let is_extreme = |format: &Format| format.width <= 1 || format.width.max(format.height) > 0xffff;
+    expect_sound(stream, is_extreme, |format| format.width > 0 && format.height > 0, "a width and a height")
+}
+
+rule! {
+    /// A driver limits the width and the height to 65536 at most.
+    ///
+    /// A failing driver has no upper limit, and later arithmetic on the size overflows.
+    limits_size, Should, "v4l2-compliance's practice", each Stream,
+    follows ["formats.replaces-unknown-code", "formats.never-empty"]
+}
+fn limits_size(stream: &Stream) -> Outcome {
+    let is_limited = |format: &Format| format.width.max(format.height) <= 0x1_0000;
+    expect_sound(stream, |format| !is_limited(format), is_limited, "a size of at most 65536x65536")
+}
+
+rule! {
+    /// A driver returns an actual field order, never `V4L2_FIELD_ANY`.
+    ///
+    /// A failing driver copies the field from the request, or never fills it in.
+    replaces_field_any, Must, "field-order.rst, enum v4l2_field", each Stream,
+    follows ["formats.replaces-unknown-code"]
+}
+fn replaces_field_any(stream: &Stream) -> Outcome {
+    require_image(stream)?;
+    let is_actual = |format: &Format| (field::NONE..=field::INTERLACED_BT).contains(&format.field);
+    expect_sound(stream, |format| !is_actual(format), is_actual, "an actual field order")
+}
+
+rule! {
+    /// A sub-device that produces images sets their colorimetry itself.
+    ///
+    /// A failing sensor driver hands back the undefined colorspace, encoding, range or transfer function that
+    /// it was given. A sub-device with sink pads may pass colorimetry through, and is not judged.
+    defined_colorimetry, Must, "subdev-formats.rst, Media Bus Formats", each Stream,
+    follows ["formats.replaces-unknown-code"]
+}
+fn defined_colorimetry(stream: &Stream) -> Outcome {
+    require_image(stream)?;
+    let entity = stream.entity();
+    let has_input = (0..entity.pad_count()).any(|pad| entity.is_sink(pad) && !entity.is_internal(pad));
+    require!(!has_input, "the sub-device takes its colorimetry from its input");
+    // The limits leave room for values that later kernels may define.
+    let is_defined = |format: &Format| {
+        format.colorspace < colorspace::DCI_P3 + 16
+            && format.quantization <= quantization::LIM_RANGE
+            && format.xfer_func < 32
+            && format.ycbcr_enc < 160
+    };
+    expect_sound(stream, |format| !is_defined(format), is_defined, "defined colorimetry")
+}
+
+pub(super) fn expect_read_back(stream: &Stream, which: Which) -> Outcome {
+    let (first, mut moved) = (stream.quietly(|| stream.get(which))?, false);
+    stream.probe_answers(which, Probes::All, |_, answer| {
+        moved |= answer != first;
+        let stored = stream.read(which, Item::Format(stream.at)).value;
+        ensure_eq!(
+            Value::Format(answer),
+            stored,
+            "G_FMT({which}) on {} differs from what S_FMT returned",
+            stream.at
+        );
+        Ok(())
+    })?;
+    require!(moved, "the driver adjusts every request back to where it was");
+    Ok(())
+}
+
+rule! {
+    /// `S_FMT` returns the format that `G_FMT` then gives.
+    ///
+    /// A failing driver returns the request but stores an adjusted copy, or fills in the colorimetry in only one
+    /// of the two calls.
+    reads_back, Must, G_FMT, each Stream
+}
+fn reads_back(stream: &Stream) -> Outcome {
+    stream.require_active()?;
+    expect_read_back(stream, Active)
+}
+
+rule! {
+    /// A format that the driver has returned is not changed again when it is set as it is.
+    ///
+    /// A failing driver clamps before it aligns, or subtracts a margin from every request.
+    fixed_point, Must, NEGOTIATION, each Stream
+}
+fn fixed_point(stream: &Stream) -> Outcome {
+    stream.each_state(|which| {
+        stream.probe_answers(which, Probes::All, |request, answer| {
+            if request != answer {
+                let again = stream.write(which, Item::Format(stream.at), &Value::Format(answer)).value;
+                ensure_eq!(
+                    Value::Format(answer),
+                    again,
+                    "S_FMT({which}) on {} changes a format that it returned",
+                    stream.at
+                );
+            }
+            Ok(())
+        })
+    })
+}
+
+rule! {
+    /// The code, size and field order that a pad starts with are not changed when they are set as they are.
+    ///
+    /// A failing driver starts from a default that it does not support.
+    default_is_accepted, Must, NEGOTIATION, each Stream,
+    follows ["formats.fixed-point", "formats.reads-back", "formats.replaces-field-any"]
+}
+fn default_is_accepted(stream: &Stream) -> Outcome {
+    stream.formats()?;
+    stream.each_state(|which| {
+        let first = stream.get(which)?;
+        let answer = stream.set(which, first)?;
+        // Default colorimetry may be spelled out, and a flipped sensor has another Bayer order than its default.
+        let code =
+            if which == Try && super::isolation::is_flipped(stream) { answer.code } else { first.code };
+        let expected = Format { code, field: first.field, ..answer.with_size(first.size()) };
+        ensure_eq!(expected, answer, "S_FMT({which}) on {} changes the format that the pad had", stream.at);
+        Ok(())
+    })
+}
+
+/// `from` with one field taken from `to`, for each field in which they differ.
+fn single_changes(from: Format, to: Format) -> impl Iterator<Item = Format> {
+    let changes = [
+        from.with_code(to.code),
+        Format { width: to.width, ..from },
+        Format { height: to.height, ..from },
+        Format { field: to.field, ..from },
+    ];
+    changes.into_iter().filter(move |&changed| changed != from)
+}
+
+rule! {
+    /// A supported format is applied also when it differs from the current one in a single field.
+    ///
+    /// A failing driver skips the update when the mode is unchanged, and so loses a new bus code.
+    one_field_sticks, Must, NEGOTIATION, each Stream, follows ["formats.fixed-point", "formats.reads-back"]
+}
+fn one_field_sticks(stream: &Stream) -> Outcome {
+    let formats = stream.formats()?;
+    let item = Item::Format(stream.at);
+    stream.each_state(|which| {
+        let set = |format| stream.quietly(|| stream.set(which, format));
+        let start = set(formats.found)?;
+        let mut others: Vec<Format> = Vec::new();
+        for request in [formats.unlike, Format { field: field::INTERLACED, ..formats.list(Probes::Few)[0] }] {
+            others.extend(set(request).ok().filter(|&other| other != start));
+        }
+        let mut exercised = false;
+        for (&other, request) in others.iter().flat_map(|o| single_changes(start, *o).map(move |r| (o, r))) {
+            // Coming from afar shows that the driver supports the format.
+            stream.attempt();
+            let _ = set(other);
+            let Ok(supported) = set(request) else { continue };
+            let proof = stream.session().last_call();
+            if supported == start || set(start) != Ok(start) {
+                continue;
+            }
+            stream.session().cite(stream.session().last_call());
+            stream.session().cite(proof);
+            exercised = true;
+            let answer = stream.write(which, item, &Value::Format(supported)).value;
+            let stored =
+                if answer == Value::Format(supported) { stream.read(which, item).value } else { answer };
+            ensure_eq!(
+                Value::Format(supported),
+                stored,
+                "S_FMT({which}) on {} loses a change from {start}",
+                stream.at
+            );
+        }
+        require!(exercised, "the pad takes no second format");
+        Ok(())
+    })
+}
+
+rule! {
+    /// An adjusted size is as close to the request as the driver can make it.
+    ///
+    /// A failing driver falls back to its first mode unless the size matches exactly. Rounding is not judged:
+    /// the rule asks for a size next to a supported one, and complains only about an answer far from both.
+    closest_size, Should, G_FMT, each Stream, follows ["formats.fixed-point", "formats.one-field-sticks"]
+}
+fn closest_size(stream: &Stream) -> Outcome {
+    /// The coarsest alignment that counts as rounding.
+    const SLACK: u32 = 64;
+    require_image(stream)?;
+    stream.each_state(|which| {
+        let mut supported: Vec<_> = Vec::new();
+        for &request in stream.formats()?.list(Probes::Usual) {
+            let answer = stream.quietly(|| stream.set(which, request)).ok();
+            let is_new = |answer: &Format| {
+                supported.iter().all(|(known, _): &(Format, _)| known.size() != answer.size())
+            };
+            supported.extend(answer.filter(is_new).map(|answer| (answer, stream.session().last_call())));
+        }
+        require!(supported.len() > 1, "the pad takes no second size");
+        for (known, proof) in supported {
+            stream.attempt();
+            let request = known
+                .with_size((known.width.saturating_sub(2).max(1), known.height.saturating_sub(2).max(1)));
+            let Ok(answer) = stream.set(which, request) else { continue };
+            if answer.width.abs_diff(known.width).max(answer.height.abs_diff(known.height)) > SLACK {
+                stream.session().cite(proof);
+                let message =
+                    format!("S_FMT({which}) on {} passes over the size nearest to {request}", stream.at);
+                return finding(message).values(known, answer).stop();
+            }
+        }
+        Ok(())
+    })
+}
+
+/// Makes both format calls on a working pad, with the argument spoilt by `spoil`.
+fn expect_refused(subdev: &Subdev, what: &str, spoil: impl Fn(PadFormat) -> PadFormat) -> Outcome {
+    let Some((at, format)) = subdev.layout().ports.iter().find_map(|port| Some((port.at, port.format?)))
+    else {
+        return skip("no pad has a format");
+    };
+    subdev.each_state(|which| {
+        let sound =
+            PadFormat { which: which as u32, pad: at.pad, stream: at.stream, format, reserved: [0; 7] };
+        subdev.quietly(|| subdev.call(ioctl::SUBDEV_G_FMT, sound))?;
+        let request = spoil(sound);
+        subdev.attempt();
+        expect_errno(
+            subdev.call(ioctl::SUBDEV_G_FMT, request),
+            Errno::EINVAL,
+            format_args!("G_FMT with {what}"),
+        )?;
+        // The kernel takes any other `which` for a write to the device.
+        if request.which != Try as u32 && subdev.require_active().is_err() {
+            return Ok(());
+        }
+        subdev.attempt();
+        match subdev.call(ioctl::SUBDEV_S_FMT, request) {
+            Err(CallError { errno: Errno::ENOTTY, .. }) => Ok(()),
+            result => expect_errno(result, Errno::EINVAL, format_args!("S_FMT with {what}")),
+        }
+    })
+}
+
+rule! {
+    /// The format calls give `EINVAL` for a pad that does not exist.
+    ///
+    /// A failing kernel lets the pad number through to the driver, which indexes an array with it.
+    rejects_bad_pad, Must, G_FMT_ERRORS, each Subdev
+}
+fn rejects_bad_pad(subdev: &Subdev) -> Outcome {
+    [subdev.entity().pad_count(), u32::MAX].into_iter().try_for_each(|pad| {
+        expect_refused(subdev, "a pad that does not exist", |sound| PadFormat { pad, ..sound })
+    })
+}
+
+rule! {
+    /// The format calls give `EINVAL` for a `which` that is neither TRY nor ACTIVE.
+    ///
+    /// A failing kernel treats everything but TRY as ACTIVE.
+    rejects_bad_which, Must, G_FMT_ERRORS, each Subdev
+}
+fn rejects_bad_which(subdev: &Subdev) -> Outcome {
+    expect_refused(subdev, "an undefined `which`", |sound| PadFormat { which: 2, ..sound })
+}
+
+rule! {
+    /// The format calls give `EINVAL` for a stream that the pad does not carry.
+    ///
+    /// A failing kernel ignores the stream, and reads or changes stream 0.
+    rejects_bad_stream, Must, "dev-subdev.rst, Understanding streams", each Subdev
+}
+fn rejects_bad_stream(subdev: &Subdev) -> Outcome {
+    let knows_streams = subdev.client_capabilities() & client_capability::STREAMS != 0;
+    require!(knows_streams, "the kernel has the streams API switched off, and ignores the stream");
+    expect_refused(subdev, "a stream that does not exist", |sound| PadFormat {
+        stream: MAX_STREAM + 1,
+        ..sound
+    })
+}

@@ -1,0 +1,72 @@
+//! `V4L2_SEL_FLAG_KEEP_CONFIG` stops a rectangle from changing the steps after it.
+
+use super::cite::ORDER;
+use super::steps::{Relation, call_for, check_all, downstream};
+use crate::graph::write_back;
+use crate::rule::prelude::*;
+use crate::uapi::subdev::selection_flag::KEEP_CONFIG;
+
+/// Makes each request with the flag, and hands `check` the later steps as they were before it.
+/// The case counts only if the same request without the flag, from the same state, changes one of them.
+fn with_and_without_flag(target: &Target, check: impl Fn(Which, &State) -> Outcome) -> Outcome {
+    let later = target.later();
+    require!(!later.is_empty(), "no step follows {}", target.item());
+    let steps = target.watched_steps();
+    target.each_state(|which| {
+        target.require_settable(which)?;
+        let mut propagates = false;
+        let mut requests = target.rects(which, Probes::Usual);
+        // The second round starts from a small rectangle, so that growing is tried too.
+        for start in [None, Some(requests[0])] {
+            if let Some(start) = start {
+                target.quietly(|| target.set_rect(which, start, 0))?;
+                requests.drain(..requests.len() - 2);
+            }
+            let initial = target.state(which, &steps);
+            for &request in &requests {
+                target.attempt();
+                let before = target.state(which, &later);
+                if target.set_rect(which, request, KEEP_CONFIG).is_ok() {
+                    check(which, &before)?;
+                    if !propagates {
+                        write_back(target, which, &initial);
+                        let before = target.state(which, &later);
+                        let _ = target.quietly(|| target.set_rect(which, request, 0));
+                        propagates = before.differs_from(&target.state(which, &later));
+                    }
+                }
+                write_back(target, which, &initial);
+            }
+        }
+        require!(propagates, "without the flag no later step changes either");
+        Ok(())
+    })
+}
+
+rule! {
+    /// With `KEEP_CONFIG`, setting a rectangle changes no later step.
+    ///
+    /// A failing driver never reads the flag, and updates the source format as it always does.
+    later_steps_stay, Must, ORDER, each Target
+}
+fn later_steps_stay(target: &Target) -> Outcome {
+    with_and_without_flag(target, |which, before| {
+        let cause = format_args!("despite KEEP_CONFIG, {}", call_for(target.item(), which));
+        expect_same(target.session(), before, &target.state(which, &before.items()), cause)
+    })
+}
+
+rule! {
+    /// With `KEEP_CONFIG`, the driver adjusts the rectangle so that the later steps remain valid.
+    ///
+    /// A failing driver skips the propagation but takes the rectangle as asked, which leaves a later crop
+    /// outside its image or a source format of another size.
+    stays_consistent, Must, ORDER, each Target,
+    follows ["keep-config.later-steps-stay", "bounds.inside-previous", "propagation.source-size-follows"]
+}
+fn stays_consistent(target: &Target) -> Outcome {
+    let relations = |port| [Relation::inside_previous(target, port), Relation::source_size(target, port)];
+    let relations: Vec<Relation> = downstream(target).flat_map(relations).flatten().collect();
+    require!(!relations.is_empty(), "no later step is bound to {}", target.item());
+    with_and_without_flag(target, |which, _| check_all(&relations, target, which))
+}

@@ -1,0 +1,19 @@
+//! What the kernel itself says about a driver.
+
+use crate::rule::prelude::*;
+
+rule! {
+    /// A driver survives the calls that read its state.
+    ///
+    /// A failing driver oopses or hangs when its node is opened, or when a format or a control is read.
+    /// The harness reads all this before any case, and reports a driver that dies then under this rule.
+    answers, Must, "dev-subdev.rst, Sub-device Interface", each Subdev
+}
+fn answers(subdev: &Subdev) -> Outcome {
+    let items: Vec<Item> = subdev.layout().ports.iter().flat_map(|port| port.items()).collect();
+    for which in [Active, Try] {
+        subdev.state(which, &items);
+    }
+    subdev.controls();
+    Ok(())
+}

@@ -1,0 +1,18 @@
+//! The rules, one module for each suite.
+
+mod bounds;
+mod formats;
+mod isolation;
+mod keep_config;
+mod kernel;
+mod propagation;
+mod steps;
+
+/// Citations that several suites share. The files are in `Documentation/userspace-api/media/v4l/`.
+mod cite {
+    pub const NEGOTIATION: &str = "dev-subdev.rst, Format Negotiation";
+    pub const ORDER: &str = "dev-subdev.rst, Order of configuration and format propagation";
+    pub const SELECTIONS: &str = "dev-subdev.rst, Selections: cropping, scaling and composition";
+    pub const G_FMT: &str = "vidioc-subdev-g-fmt.rst, Description";
+    pub const G_CROP: &str = "vidioc-subdev-g-crop.rst, Description";
+}

@@ -1,0 +1,146 @@
+//! How the processing steps of a stream must relate, for the suites that check it. It holds no rules.
+
+use crate::graph::state::Reading;
+use crate::rule::prelude::*;
+use crate::rule::{Port, bounds_of};
+use crate::uapi::media::function;
+
+/// Whether a sink places its image on a canvas, as opposed to only scaling it.
+struct Composes(bool);
+
+pub fn composes(stream: &Stream, sink: &Port) -> bool {
+    let takes_offset = || {
+        let request = Rect { left: 32, top: 32, width: 128, height: 96 };
+        let answer = stream.open().ok()?.set_selection(Try, sink.at, target::COMPOSE, request, 0).ok()?;
+        Some((answer.left, answer.top) != (0, 0))
+    };
+    let compute = || Composes(shares_canvas(stream, sink) || takes_offset() == Some(true));
+    sink.has(target::COMPOSE) && stream.bench.memo(stream.memo_key(sink.at), compute).0
+}
+
+/// Whether the entity says that it composes, or several sinks feed one source.
+pub fn shares_canvas(stream: &Stream, sink: &Port) -> bool {
+    stream.entity().function == function::PROC_VIDEO_COMPOSER
+        || stream.layout().peers(sink).any(|source| source.peers.len() > 1)
+}
+
+/// The item whose size the crop rectangle of `port` refers to.
+pub fn before_crop(stream: &Stream, port: &Port) -> Option<Item> {
+    if port.is_sink {
+        return port.format.map(|_| Item::Format(port.at));
+    }
+    match stream.layout().peers(port).next() {
+        Some(sink) if composes(stream, sink) => {
+            sink.has(target::COMPOSE_BOUNDS).then_some(Item::Selection(sink.at, target::COMPOSE_BOUNDS))
+        }
+        Some(sink) => sink.steps().last(),
+        None => port.has(target::NATIVE_SIZE).then_some(Item::Selection(port.at, target::NATIVE_SIZE)),
+    }
+}
+
+/// The item whose size the format of a source must have, where the text says so.
+///
+/// Without a source crop or a compose rectangle, many drivers scale to the source format. So does a sensor,
+/// which bins its crop rectangle.
+pub fn before_source_format(stream: &Stream, source: &Port) -> Option<Item> {
+    let sink = stream.layout().peers(source).next().filter(|_| source.format.is_some() && !source.is_sink)?;
+    if source.has(target::COMPOSE) {
+        Some(Item::Selection(source.at, target::COMPOSE))
+    } else if source.has(target::CROP) {
+        Some(Item::Selection(source.at, target::CROP))
+    } else {
+        let scales = sink.has(target::COMPOSE) && !composes(stream, sink);
+        scales.then_some(Item::Selection(sink.at, target::COMPOSE))
+    }
+}
+
+/// A relation that two items must be in.
+#[derive(Clone, Copy, Debug)]
+pub enum Relation {
+    /// The second lies inside the first, in the same coordinates.
+    Contains(Item, Item),
+    /// The second lies inside the image that the first step yields, whose corner is the origin.
+    Yields(Item, Item),
+    /// The second has the size of the first.
+    Sizes(Item, Item),
+}
+
+impl Relation {
+    pub fn inside_bounds(port: &Port, actual: u32) -> Option<Self> {
+        let bounds = bounds_of(actual);
+        (port.has(actual) && port.has(bounds))
+            .then_some(Self::Contains(Item::Selection(port.at, bounds), Item::Selection(port.at, actual)))
+    }
+
+    pub fn inside_previous(stream: &Stream, port: &Port) -> Option<Self> {
+        let previous = port.has(target::CROP).then(|| before_crop(stream, port))??;
+        Some(Self::Yields(previous, Item::Selection(port.at, target::CROP)))
+    }
+
+    pub fn source_size(stream: &Stream, port: &Port) -> Option<Self> {
+        Some(Self::Sizes(before_source_format(stream, port)?, Item::Format(port.at)))
+    }
+
+    /// Reads both items and ends the case if they are not in this relation.
+    pub fn check(self, stream: &Stream, which: Which) -> Outcome {
+        let (Self::Contains(first, second) | Self::Yields(first, second) | Self::Sizes(first, second)) = self;
+        let [first, second] = stream.quietly(|| [first, second].map(|item| stream.read(which, item)));
+        let (Some(outer), Some(inner)) = (first.value.area(), second.value.area()) else {
+            return skip(format!("{} or {} cannot be read in {which} state", first.item, second.item));
+        };
+        let outer = if matches!(self, Self::Yields(..)) { Rect::sized(outer.size()) } else { outer };
+        let (holds, verb, expected) = match self {
+            Self::Sizes(..) => (outer.size() == inner.size(), "does not have the size of", "the size of"),
+            _ => (outer.contains(&inner), "does not lie inside", "inside"),
+        };
+        if holds {
+            return Ok(());
+        }
+        cite(stream, [&first, &second]);
+        finding(format!("{} {verb} {} ({which})", second.item, first.item))
+            .values(format_args!("{expected} {outer}"), &second.value)
+            .rectangle(first.item, outer)
+            .rectangle(second.item, inner)
+            .stop()
+    }
+}
+
+pub fn check_all(relations: &[Relation], stream: &Stream, which: Which) -> Outcome {
+    relations.iter().try_for_each(|relation| relation.check(stream, which))
+}
+
+pub fn cite<'a>(stream: &Stream, readings: impl IntoIterator<Item = &'a Reading>) {
+    readings.into_iter().for_each(|reading| stream.session().cite(reading.call));
+}
+
+/// This stream and the sources that it feeds.
+pub fn downstream(stream: &Stream) -> impl Iterator<Item = &Port> {
+    std::iter::once(stream.port()).chain(stream.sources())
+}
+
+/// Requests that move each step of `port`, in the order of configuration. Rectangles are laid out for the
+/// state that `which` has now.
+pub fn requests(stream: &Stream, which: Which, port: &Port, probes: Probes) -> Vec<(Item, Value)> {
+    let mut requests = Vec::new();
+    for step in port.steps() {
+        if let Item::Selection(at, actual) = step {
+            requests.extend(
+                stream.rects_for(which, at, actual, probes).into_iter().map(|r| (step, Value::Rect(r))),
+            );
+        } else if let Ok(formats) = stream.formats_of(port) {
+            requests.extend(formats.list(probes).iter().map(|&format| (step, Value::Format(format))));
+        }
+    }
+    requests
+}
+
+/// The call that sets `item`, for messages.
+pub fn call_for(item: Item, which: Which) -> String {
+    match item {
+        Item::Selection(at, actual) => {
+            format!("S_SELECTION({which}) of {} on {at}", target::ALL.name(actual))
+        }
+        Item::Format(at) => format!("S_FMT({which}) on {at}"),
+        item => format!("setting {item} ({which})"),
+    }
+}
