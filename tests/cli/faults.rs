@@ -1,0 +1,72 @@
+//! Every rule passes on a clean driver, and complains about its fault.
+
+use std::collections::BTreeSet;
+
+use rayon::prelude::*;
+
+use crate::support::{BOARDS, judge, run};
+
+/// The id of each rule, and whether breaking it is a failure.
+fn rules() -> Vec<(String, bool)> {
+    let listing = run(["rules"]).stdout;
+    let heads = listing.lines().filter(|line| !line.starts_with(' '));
+    heads.map(|line| (line.split(' ').next().unwrap().to_owned(), line.contains("[fail]"))).collect()
+}
+
+/// The board and the name of each fault that `rules` offers for a rule.
+fn faults(rule: &str) -> Vec<(String, String)> {
+    let listing = run(["rules", rule]).stdout;
+    let commands =
+        listing.lines().filter_map(|line| line.trim().strip_prefix("See it: subdev-conform --sim "));
+    let words = commands.map(|command| command.split(' ').map(str::to_owned).collect::<Vec<_>>());
+    words.map(|words| (words[0].clone(), words[2].clone())).collect()
+}
+
+#[test]
+fn every_board_is_clean_and_every_rule_passes_on_one() {
+    let runs: Vec<_> = BOARDS.par_iter().map(|board| judge(board, &["--strict", "--risky"])).collect();
+    let mut passed = BTreeSet::new();
+    for run in runs {
+        assert_eq!(run.status, 0, "{}", run.stderr);
+        assert_eq!(
+            run.json()["notes"].as_array().unwrap().iter().find(|note| note.to_string().contains("put back")),
+            None
+        );
+        let passes = run.results().into_iter().filter(|result| result["verdict"] == "pass");
+        passed.extend(passes.map(|result| result["rule"].as_str().unwrap().to_owned()));
+    }
+    let never: Vec<_> =
+        rules().into_iter().map(|rule| rule.0).filter(|rule| !passed.contains(rule)).collect();
+    assert!(never.is_empty(), "no simulated board exercises {never:?}");
+}
+
+#[test]
+fn every_rule_complains_about_each_of_its_faults() {
+    let check = |(rule, must): &(String, bool)| {
+        let faults = faults(rule);
+        let mut problems = Vec::from_iter(faults.is_empty().then(|| format!("{rule} has no fault")));
+        for (board, fault) in faults {
+            let run = judge(&board, &["--fault", &fault, "--risky", &format!("{rule}:")]);
+            let verdicts = if *must { ["fail", "crash"] } else { ["warn"; 2] };
+            match run
+                .complaints()
+                .iter()
+                .find(|result| verdicts.iter().any(|&verdict| result["verdict"] == verdict))
+            {
+                None => problems.push(format!("{rule} does not complain about {fault} on {board}")),
+                Some(_) if run.status != i32::from(*must) => {
+                    problems.push(format!("{fault} exits {}", run.status))
+                }
+                Some(result)
+                    if !result["evidence"]["reproducer"].is_string() && !rule.starts_with("kernel.") =>
+                {
+                    problems.push(format!("the calls that {rule} cites do not show {fault} again"));
+                }
+                Some(_) => {}
+            }
+        }
+        problems
+    };
+    let problems: Vec<String> = rules().par_iter().flat_map(check).collect();
+    assert!(problems.is_empty(), "{}", problems.join("\n"));
+}
