@@ -7,6 +7,8 @@ use bytemuck::Pod;
 use nix::Result;
 use nix::errno::Errno;
 
+use super::board::Pad;
+use super::faults::routing;
 use super::graph::{DRIVER, End};
 use super::kernel::{Kernel, VERSION};
 use super::usercopy::Call;
@@ -16,7 +18,7 @@ use crate::uapi::ioctl::number::*;
 use crate::uapi::media::link_flag::{ANCILLARY_LINK, DYNAMIC, ENABLED, IMMUTABLE, INTERFACE_LINK};
 use crate::uapi::media::{
     DeviceInfo, EntityDesc, LinkDesc, LinksEnum, PadDesc, V2Entity, V2Interface, V2Link, V2Pad, V2Topology,
-    entity_id_flag, function, interface,
+    entity_id_flag, function, interface, pad_flag,
 };
 
 pub struct MediaFile(pub Arc<Kernel>);
@@ -102,13 +104,18 @@ impl MediaFile {
         .collect()
     }
 
+    fn pad_flags(&self, pad: &Pad) -> u32 {
+        let is_turned = pad.flags() & pad_flag::INTERNAL != 0 && self.0.faults.has(&routing::INTERNAL_SOURCE);
+        if is_turned { pad_flag::INTERNAL | pad_flag::SOURCE } else { pad.flags() }
+    }
+
     fn pads(&self) -> Vec<V2Pad> {
         let both = self.0.board.entities.iter().zip(&self.0.graph.entities);
         both.flat_map(|(entity, registered)| {
             (0..).zip(&entity.pads).map(|(index, pad)| V2Pad {
                 id: registered.pad_id(index),
                 entity_id: registered.id,
-                flags: pad.flags(),
+                flags: self.pad_flags(pad),
                 index,
                 ..V2Pad::default()
             })
@@ -175,7 +182,7 @@ impl MediaFile {
     }
 
     fn describe_pad(&self, End { entity, pad }: End) -> PadDesc {
-        let flags = self.0.board.entities[entity].pads[pad as usize].flags();
+        let flags = self.pad_flags(&self.0.board.entities[entity].pads[pad as usize]);
         PadDesc { entity: self.0.graph.entities[entity].id, index: pad as u16, flags, ..PadDesc::default() }
     }
 

@@ -1,6 +1,6 @@
 //! A simulated kernel, with generic drivers that board files describe and faults can break.
 //!
-//! `subdev`, `media`, `video`, `pipeline` and `controls` play the kernel's core. `driver` plays the drivers.
+//! `subdev`, `routing`, `media`, `video`, `pipeline` and `controls` play the kernel's core. `driver` plays the drivers.
 
 mod board;
 mod controls;
@@ -11,6 +11,7 @@ mod kernel;
 mod media;
 mod pipeline;
 mod pixel;
+mod routing;
 mod subdev;
 #[cfg(test)]
 mod tests;

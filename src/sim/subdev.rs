@@ -1,7 +1,6 @@
 //! The core's side of a sub-device node: it checks a request, and hands it to the driver.
 
 use std::cell::RefCell;
-use std::mem::offset_of;
 use std::sync::Arc;
 
 use nix::Result;
@@ -10,14 +9,14 @@ use nix::errno::Errno;
 use super::driver::ops::Ops;
 use super::driver::state::{Key, State};
 use super::driver::{Op, Which};
-use super::faults::{bounds, formats, isolation};
+use super::faults::{bounds, formats, isolation, routing};
 use super::kernel::{Kernel, VERSION};
 use super::usercopy::Call;
 use crate::device::seam::{Argument, File};
 use crate::uapi::ioctl::number::*;
 use crate::uapi::subdev::{
-    Capability, ClientCapability, CodeEnum, Crop, IntervalEnum, MAX_ROUTES, MAX_STREAM, PadFormat,
-    PadInterval, Route, Routing, Selection, SizeEnum, capability, client_capability, target, which,
+    Capability, ClientCapability, CodeEnum, Crop, IntervalEnum, PadFormat, PadInterval, Selection, SizeEnum,
+    capability, client_capability, target, which,
 };
 
 pub struct SubdevFile {
@@ -100,7 +99,7 @@ impl Core<'_> {
             }),
             SUBDEV_G_FRAME_INTERVAL => call.plain(|request| self.interval(request, false)),
             SUBDEV_S_FRAME_INTERVAL => call.plain(|request| self.interval(request, true)),
-            SUBDEV_G_ROUTING | SUBDEV_S_ROUTING => self.routing(call),
+            SUBDEV_G_ROUTING | SUBDEV_S_ROUTING => super::routing::ioctl(&mut self.ops, call),
             _ => self.ops.device.controls.ioctl(call),
         }
     }
@@ -109,7 +108,11 @@ impl Core<'_> {
         let entity = self.ops.entity;
         answer.version = VERSION;
         answer.capabilities = if entity.read_only { capability::RO_SUBDEV } else { 0 }
-            | if entity.routing.is_some() { capability::STREAMS } else { 0 };
+            | if entity.routing.is_some() && !self.ops.faults.has(&routing::HIDES_CAPABILITY) {
+                capability::STREAMS
+            } else {
+                0
+            };
         Ok(())
     }
 
@@ -128,7 +131,9 @@ impl Core<'_> {
     /// The state and the stream that a request is about.
     fn locate(&mut self, op: Op, which: u32, mut pad: u32, stream: &mut u32) -> Result<(Which, Key)> {
         let (entity, faults) = (self.ops.entity, self.ops.faults);
-        if *self.client_capabilities & client_capability::STREAMS == 0 {
+        if *self.client_capabilities & client_capability::STREAMS == 0
+            && !faults.has(&routing::OBEYS_PLAIN_CLIENT)
+        {
             *stream = 0;
         }
         if !op.exists_in(entity) {
@@ -214,45 +219,5 @@ impl Core<'_> {
             self.ops.get_interval(which, key)?
         };
         Ok(())
-    }
-
-    /// Like the real core, this takes any `which` but TRY for ACTIVE, and copies back after a failure too.
-    fn routing(&mut self, call: &mut Call) -> Result<()> {
-        const ROUTES: usize = offset_of!(Routing, routes);
-        let mut head: Routing = call.read()?;
-        if head.len_routes as usize > MAX_ROUTES {
-            return Err(Errno::E2BIG);
-        }
-        let mut routes: Vec<Route> = call.read_array(ROUTES, head.len_routes)?;
-        if self.ops.entity.routing.is_none() {
-            return Err(Errno::ENOTTY);
-        }
-        let result =
-            if call.request == SUBDEV_S_ROUTING { self.set_routing(&mut head, &routes) } else { Ok(()) };
-        if result.is_ok() {
-            let table = &self.ops.state(head.which.into()).routes;
-            routes.iter_mut().zip(table).for_each(|(slot, route)| *slot = *route);
-            head.num_routes = table.len() as u32;
-            head.reserved.fill(0);
-        }
-        call.write_array(ROUTES, &routes)?;
-        call.write(&head)?;
-        result
-    }
-
-    fn set_routing(&mut self, head: &mut Routing, routes: &[Route]) -> Result<()> {
-        self.may_write(head.which)?;
-        let routes = routes.get(..head.num_routes as usize).ok_or(Errno::EINVAL)?;
-        head.reserved.fill(0);
-        let entity = self.ops.entity;
-        let is_valid = |route: &Route| {
-            route.sink_stream.max(route.source_stream) <= MAX_STREAM
-                && entity.pad(route.sink_pad).is_some_and(|pad| !pad.is_source())
-                && entity.pad(route.source_pad).is_some_and(|pad| pad.is_source())
-        };
-        if !routes.iter().all(is_valid) {
-            return Err(Errno::EINVAL);
-        }
-        self.ops.set_routing(head.which.into(), routes)
     }
 }

@@ -8,7 +8,7 @@ use super::selection::Step;
 use super::state::{Key, State};
 use super::{Driver, Which};
 use crate::sim::board::{Code, PadKind, Size};
-use crate::sim::faults::{bounds, formats, isolation, propagation};
+use crate::sim::faults::{bounds, formats, isolation, propagation, routing};
 use crate::uapi::bus_code::{is_bayer, is_metadata};
 use crate::uapi::subdev::{Format, colorspace, field, quantization};
 
@@ -54,6 +54,11 @@ impl<'a> Driver<'a> {
         }
         match self.pad(key).kind {
             _ if self.is_free(state, key) => state[key].format = self.adjust(request)?,
+            PadKind::Sink if self.has(&routing::FORMAT_PER_PAD) => {
+                for stream in state.streams_on(key.0).collect::<Vec<_>>() {
+                    self.set_sink_format(state, (key.0, stream), request)?;
+                }
+            }
             PadKind::Sink => self.set_sink_format(state, key, request)?,
             PadKind::Source => self.set_source_format(state, key, request)?,
             PadKind::Image | PadKind::Embedded => {}
@@ -97,8 +102,11 @@ impl<'a> Driver<'a> {
             state[key].compose.height = old.compose.height.min(format.height);
             self.propagate(state, key, Step::Compose);
         }
-        for (source, old) in sources {
-            state[source].format = self.as_propagated(old, state[source].format);
+        for (index, (source, old)) in sources.into_iter().enumerate() {
+            let is_missed = index > 0 && self.has(&routing::FIRST_ROUTE_ONLY)
+                || source.1 != key.1 && self.has(&routing::ASSUMES_SAME_ID);
+            state[source].format =
+                if is_missed { old } else { self.as_propagated(old, state[source].format) };
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ use super::geometry::{resized, size_of_format, size_of_rect};
 use super::state::{Config, Key, State};
 use crate::sim::board::{PadKind, Sensor, Size};
 use crate::sim::controls::Controls;
-use crate::sim::faults::{bounds, formats};
+use crate::sim::faults::{bounds, formats, routing};
 use crate::sim::pixel;
 use crate::uapi::control::cid;
 use crate::uapi::subdev::Format;
@@ -57,6 +57,11 @@ impl Driver<'_> {
             for source in state.sources_of((pad, 0)) {
                 let lines = state[(pad, 0)].format;
                 let image = self.image_on(state, source.0).map_or(lines, |image| state[image].format);
+                let image = if self.has(&routing::STATIC_EMBEDDED_DATA) {
+                    self.default_format(source)
+                } else {
+                    image
+                };
                 state[source].format =
                     plain_format(pixel::metadata_code(image.code), [image.width, lines.height]);
             }

@@ -6,7 +6,7 @@ use std::ops::{Index, IndexMut};
 use super::geometry::{full, resized};
 use super::{Driver, Which};
 use crate::sim::board::PadKind;
-use crate::sim::faults::isolation;
+use crate::sim::faults::{isolation, routing};
 use crate::uapi::subdev::{Format, Fraction, Rect, Route, route_flag};
 
 /// A pad and a stream.
@@ -90,11 +90,16 @@ impl Driver<'_> {
         state
     }
 
-    fn unconfigured_state(&self, routes: Vec<Route>) -> State {
+    fn unconfigured_state(&self, mut routes: Vec<Route>) -> State {
+        if self.has(&routing::UNDEFINED_FLAG) {
+            routes.iter_mut().for_each(|route| route.flags |= 1 << 8);
+        }
         let entity = self.entity;
         let (flows, keys): (Vec<(Key, Key)>, Vec<Key>);
         if entity.routing.is_some() {
-            let active = routes.iter().filter(|route| route.flags & route_flag::ACTIVE != 0);
+            let active = routes.iter().filter(|route| {
+                route.flags & route_flag::ACTIVE != 0 || self.has(&routing::INACTIVE_STREAMS)
+            });
             flows = active.map(super::routing::ends).collect();
             keys = flows.iter().flat_map(|&(sink, source)| [sink, source]).collect();
         } else {

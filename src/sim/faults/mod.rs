@@ -24,6 +24,7 @@ pub mod formats;
 pub mod isolation;
 pub mod keep_config;
 pub mod propagation;
+pub mod routing;
 
 #[derive(Debug)]
 pub struct FaultInfo {
