@@ -80,14 +80,14 @@ pub fn quote(lines: &[&str]) -> String {
     Vec::from_iter(lines.iter().map(clean)).join("\n")
 }
 
-/// The kernel's `make`, at low priority, and deaf to a cross-compiling user's environment.
-pub fn make(source: &Path, output: &Path) -> Command {
+/// The kernel's `make`, at this niceness, and deaf to a cross-compiling user's environment.
+pub fn make(source: &Path, output: &Path, niceness: u8) -> Command {
     let jobs = thread::available_parallelism().map_or(1, usize::from);
     let mut command = Command::new("nice");
     command
         .env_clear()
         .envs(env::vars_os().filter(|(name, _)| name == "PATH" || name == "TMPDIR"))
-        .args(["make", "-s", &format!("-j{jobs}"), "-C"])
+        .args(["-n", &niceness.to_string(), "make", "-s", &format!("-j{jobs}"), "-C"])
         .arg(source)
         .arg(format!("O={}", output.display()));
     command

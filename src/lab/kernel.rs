@@ -14,6 +14,8 @@ use super::error::{At, Result};
 use super::host;
 use super::source::Source;
 
+/// A build takes every core for minutes, so it gives way to other work.
+const NICENESS: u8 = 10;
 const IMAGE: &str = "arch/x86/boot/bzImage";
 /// Without TCP, some stable kernels fail to link: code that only TCP calls refers to a function that
 /// only TCP defines. This header excuses the reference, and spares every build the whole IP stack.
@@ -98,7 +100,7 @@ fn compile(recipe: &Recipe, build: &Path, lock: &File) -> Result<()> {
     let make = |job: &str, arguments: &[&str]| {
         // A make that outlives this process goes on holding the lock, through its input.
         let lock = lock.try_clone().at(build)?;
-        host::run(job, host::make(&recipe.source.path, build).args(arguments).stdin(lock))
+        host::run(job, host::make(&recipe.source.path, build, NICENESS).args(arguments).stdin(lock))
     };
     let pace = if build.join(IMAGE).exists() { "only what changed" } else { "this takes minutes" };
     eprintln!("lab: building the kernel in {} ({pace})", build.display());

@@ -82,3 +82,27 @@ fn link_sources(tree: &Path, links: &Path) -> Result<()> {
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tree_that_holds_a_build_is_seen_without_it() {
+        let (tree, links) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+        let (tree, links) = (tree.path(), links.path());
+        for file in ["drivers/new.c", "drivers/new.o", "include/config/X"] {
+            host::write(&tree.join(file), file).unwrap();
+        }
+        host::write(&tree.join(".gitignore"), "*.o\n/include/config/\n").unwrap();
+        let refusal = link_sources(tree, links).unwrap_err();
+        assert!(refusal.to_string().contains("make mrproper"));
+
+        host::run("git", Command::new("git").arg("init").arg(tree)).unwrap();
+        link_sources(tree, links).unwrap();
+        host::write(&tree.join("drivers/newer.c"), "").unwrap();
+        link_sources(tree, links).unwrap();
+        let seen = host::files_below(links).unwrap();
+        assert_eq!(seen, [Path::new("drivers/new.c"), Path::new("drivers/newer.c")]);
+    }
+}

@@ -187,6 +187,13 @@ fn bad_boards_are_refused_with_their_cause() {
 }
 
 #[test]
+fn what_is_no_kernel_tree_or_no_module_is_refused() {
+    for (option, message) in [("--kernel", "not a kernel source tree"), ("--module", "Kbuild or Makefile")] {
+        Lab::new(["vimc"]).options([option, "."]).boot().assert_status(2).assert_stderr(message);
+    }
+}
+
+#[test]
 fn missing_tools_are_named_with_their_packages() {
     let mut lab = std::process::Command::new(env!("CARGO_BIN_EXE_subdev-conform"));
     let output = lab.args(["lab", "vimc"]).env("PATH", "/nonexistent").output().unwrap();
