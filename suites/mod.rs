@@ -6,6 +6,7 @@ mod isolation;
 mod keep_config;
 mod kernel;
 mod propagation;
+mod routing;
 mod steps;
 
 /// Citations that several suites share. The files are in `Documentation/userspace-api/media/v4l/`.

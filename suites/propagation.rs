@@ -31,7 +31,8 @@ rule! {
     ///
     /// A failing driver updates no source, only the first, or only the width. The rule shrinks the sink to below
     /// the source's size, so a border, a fixed factor or a crop rectangle that still fits does not trip it.
-    size_reaches_source, Should, NEGOTIATION, each Stream, follows ["bounds.inside-after-format"]
+    size_reaches_source, Should, NEGOTIATION, each Stream,
+    follows ["bounds.inside-after-format", "routing.formats-follow-routes"]
 }
 fn size_reaches_source(stream: &Stream) -> Outcome {
     let items = format_items(&fed_sources(stream)?);

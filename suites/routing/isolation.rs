@@ -1,0 +1,102 @@
+//! TRY routing belongs to a file handle, as TRY formats do.
+
+use super::scope::Router;
+use super::{configure, show};
+use crate::rule::prelude::*;
+use crate::suites::cite::NEGOTIATION;
+
+/// Sets each table on `which` of the case's handle, and calls `check` after each that the driver takes.
+/// Setting even the same table resets the streams, so it has something to leak.
+fn reroute(router: &Router, which: Which, mut check: impl FnMut() -> Outcome) -> Outcome {
+    let mut taken = false;
+    for request in router.requests() {
+        router.attempt();
+        if router.set_routes(which, &request).is_ok() {
+            taken = true;
+            check()?;
+        }
+    }
+    require!(taken, "the driver refuses every table");
+    Ok(())
+}
+
+rule! {
+    /// Setting a TRY routing table leaves the device's routes, formats and rectangles as they were.
+    ///
+    /// A failing driver's `set_routing` works on the active state, whichever state it is given.
+    try_leaves_active, Must, NEGOTIATION, each Router
+}
+fn try_leaves_active(router: &Router) -> Outcome {
+    let items = match router.require_active() {
+        Ok(()) => configure(router, Active),
+        Err(_) => [Item::Routes].into_iter().chain(super::all_steps(router)).collect(),
+    };
+    let before = router.state(Active, &items);
+    reroute(router, Try, || {
+        expect_same(router.session(), &before, &router.state(Active, &items), "on the device, S_ROUTING(TRY)")
+    })
+}
+
+rule! {
+    /// Setting the ACTIVE routing table changes the TRY state of no file handle, open or opened later.
+    ///
+    /// A failing driver answers `G_ROUTING(TRY)` from the active state, or starts new handles from it.
+    active_leaves_try, Must, NEGOTIATION, each Router,
+    follows ["isolation.active-leaves-try", "isolation.fresh-ignores-active"]
+}
+fn active_leaves_try(router: &Router) -> Outcome {
+    router.require_active()?;
+    let items = configure(router, Try);
+    let (own, fresh) = (router.state(Try, &items), router.open()?.state(Try, &items));
+    reroute(router, Active, || {
+        expect_same(router.session(), &own, &router.state(Try, &items), "in TRY state, S_ROUTING(ACTIVE)")?;
+        let cause = "for a new handle's TRY state, S_ROUTING(ACTIVE)";
+        expect_same(router.session(), &fresh, &router.open()?.state(Try, &items), cause)
+    })
+}
+
+rule! {
+    /// A TRY routing table set on one file handle does not show on another.
+    ///
+    /// A failing driver keeps TRY routes in its device structure.
+    try_per_handle, Must, NEGOTIATION, each Router,
+    follows ["isolation.try-per-handle", "routing.try-leaves-active", "routing.active-leaves-try"]
+}
+fn try_per_handle(router: &Router) -> Outcome {
+    let other = router.open()?;
+    let before = other.state(Try, &[Item::Routes]);
+    let mut moved = false;
+    reroute(router, Try, || {
+        moved |= before.differs_from(&router.state(Try, &[Item::Routes]));
+        expect_same(
+            router.session(),
+            &before,
+            &other.state(Try, &[Item::Routes]),
+            "on another handle, S_ROUTING(TRY)",
+        )?;
+        let later = router.open()?.state(Try, &[Item::Routes]);
+        expect_same(router.session(), &before, &later, "for a new handle, S_ROUTING(TRY) on an older one")
+    })?;
+    require!(moved, "the driver has one table only");
+    Ok(())
+}
+
+rule! {
+    /// A routing table is taken, adjusted or refused for TRY exactly as it is for ACTIVE.
+    ///
+    /// A failing driver checks the hardware's limits only when it is about to program it.
+    try_matches_active, Must, NEGOTIATION, each Router,
+    follows ["routing.try-leaves-active", "routing.active-leaves-try", "routing.replaces-table"]
+}
+fn try_matches_active(router: &Router) -> Outcome {
+    router.require_active()?;
+    for request in router.requests().into_iter().chain(super::refusals::doubtful_tables(router)?) {
+        router.attempt();
+        let [active, tried] = [Active, Try].map(|which| router.write(which, Item::Routes, &show(&request)));
+        if active.value != tried.value {
+            let message = "S_ROUTING answers the same table differently for TRY than for ACTIVE";
+            return finding(message).readings(router.session(), &active, &tried).stop();
+        }
+    }
+    Ok(())
+}
