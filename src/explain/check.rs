@@ -143,6 +143,10 @@ impl Checker<'_> {
             (Some(format), Some(buffers)) if buffers.differences(format).is_empty() => {
                 self.findings.agreed += 1
             }
+            (Some(format), Some(buffers)) if !buffers.follows_pad => {
+                let sizes = format!("the pad has {} and the video node {}", format.size, buffers.size);
+                self.unknown(link, format!("{sizes}, which its driver may or may not accept"));
+            }
             (Some(_), Some(_)) => self.add_if_used(Problem::Buffers(link), node),
             (None, Some(_)) => self.unknown(link, format!("{} shows no format", topology.pad_name(pad))),
             (_, None) => self.findings.to_nodes.push(link),

@@ -47,10 +47,15 @@ impl Mender {
             }
             let first = self.set_format(link.source, stream, &wanted);
             self.store(link.source, stream, &wanted);
-            first.into_iter().chain(self.carry(link.sink, stream, wanted)).collect()
+            let sinks = self.sinks(link.source);
+            first.into_iter().chain(sinks.into_iter().flat_map(|sink| self.carry(sink, stream, wanted.clone()))).collect()
         } else {
             Vec::new()
         }
+    }
+
+    fn sinks(&self, source: End) -> Vec<End> {
+        self.topology.enabled_links().filter(|link| link.source == source).map(|link| link.sink).collect()
     }
 
     fn can_take(&self, end: End, format: &Format) -> bool {
@@ -86,14 +91,13 @@ impl Mender {
                 };
                 let code = if now.code == old.code { &new.code } else { &now.code };
                 let next = Format { code: code.clone(), ..new.clone() };
-                let links: Vec<Link> =
-                    self.topology.enabled_links().filter(|link| link.source == source).collect();
-                if next != *now && !links.is_empty() && !matches!(now.code_name(), "FIXED" | "METADATA_FIXED")
+                let sinks = self.sinks(source);
+                if next != *now && !sinks.is_empty() && !matches!(now.code_name(), "FIXED" | "METADATA_FIXED")
                 {
                     // Not every driver propagates, so the source pad is set too.
                     commands.extend(self.set_format(source, stream, &next));
                     self.store(source, stream, &next);
-                    pending.extend(links.iter().map(|link| (link.sink, stream, next.clone())));
+                    pending.extend(sinks.into_iter().map(|sink| (sink, stream, next.clone())));
                 }
             }
         }

@@ -87,6 +87,8 @@ pub struct Buffers {
     pub size: Size,
     /// The pixel formats that go with each bus code. A code is absent if that is not known.
     pub carriers: BTreeMap<String, Vec<String>>,
+    /// Whether the node has `V4L2_CAP_IO_MC`. One that lacks it may scale, or set up the pipeline itself.
+    pub follows_pad: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
