@@ -48,7 +48,10 @@ impl Mender {
             let first = self.set_format(link.source, stream, &wanted);
             self.store(link.source, stream, &wanted);
             let sinks = self.sinks(link.source);
-            first.into_iter().chain(sinks.into_iter().flat_map(|sink| self.carry(sink, stream, wanted.clone()))).collect()
+            first
+                .into_iter()
+                .chain(sinks.into_iter().flat_map(|sink| self.carry(sink, stream, wanted.clone())))
+                .collect()
         } else {
             Vec::new()
         }

@@ -1,6 +1,7 @@
 //! The `explain` command: says which link makes STREAMON fail, and how to mend it.
 
 mod check;
+mod live;
 mod mend;
 mod paste;
 mod pipeline;
@@ -16,9 +17,13 @@ use std::path::{Path, PathBuf};
 use pipeline::Pipelines;
 use topology::Topology;
 
+use crate::device::Session;
 use crate::exit::Exit;
+use crate::graph::DiscoveryError;
 use crate::input::{InputError, MIB, read_bounded};
 use crate::report::text::print;
+use crate::runner::Source;
+use crate::sim::SimError;
 
 const SIZE_LIMIT: u64 = 4 * MIB;
 
@@ -26,13 +31,27 @@ const SIZE_LIMIT: u64 = 4 * MIB;
 #[group(id = "explain")]
 pub struct Args {
     /// Text that holds `media-ctl -p` output, or - for standard input [default: look at the devices]
-    file: PathBuf,
+    #[arg(conflicts_with_all = ["media", "sim"])]
+    file: Option<PathBuf>,
+    /// Look at this media device: a node, its number, or its bus info (repeatable)
+    #[arg(short, long, value_name = "DEV|BUS-INFO")]
+    media: Vec<String>,
+    #[command(flatten)]
+    source: Source,
 }
 
 #[derive(Debug, thiserror::Error)]
 pub enum ExplainError {
     #[error(transparent)]
     Input(#[from] InputError),
+    #[error(transparent)]
+    Sim(#[from] SimError),
+    #[error(transparent)]
+    Discovery(#[from] DiscoveryError),
+    #[error("cannot start: {0}")]
+    Session(io::Error),
+    #[error("no sub-device here belongs to a media device, so there are no links to look at")]
+    NoMediaDevice,
     #[error(
         "{0}: no topology in this text; expected output of `media-ctl -p`, with lines like `- entity 1: ...`"
     )]
@@ -44,10 +63,16 @@ pub enum ExplainError {
 }
 
 pub fn run(args: &Args) -> Result<Exit, ExplainError> {
-    let topologies = read_paste(&args.file)?;
+    let topologies = args.file.as_deref().map_or_else(|| read_devices(args), read_paste)?;
     let (text, exit) = explain(&topologies);
     print(io::stdout().lock(), text.as_bytes()).map_err(ExplainError::Output)?;
     Ok(exit)
+}
+
+fn read_devices(args: &Args) -> Result<Vec<Topology>, ExplainError> {
+    let session = Session::new(args.source.system()?, true).map_err(ExplainError::Session)?;
+    let topologies = live::read(&session, &args.media)?;
+    if topologies.is_empty() { Err(ExplainError::NoMediaDevice) } else { Ok(topologies) }
 }
 
 fn read_paste(path: &Path) -> Result<Vec<Topology>, ExplainError> {

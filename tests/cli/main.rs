@@ -1,5 +1,9 @@
 //! Tests that drive the binary on simulated boards.
 
+mod baseline;
+mod consumers;
+mod explain;
 mod faults;
+mod reports;
 mod run;
 mod support;

@@ -1,0 +1,117 @@
+//! Gating: baselines, `--allow`, `--strict` and `diff`.
+
+use std::fs;
+
+use tempfile::TempDir;
+
+use crate::support::{Run, command};
+
+const FAULT: &str = "--fault try-sets-blanking";
+const RULE: &str = "isolation.try-leaves-active";
+
+struct Project(TempDir);
+
+impl Project {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    #[track_caller]
+    fn run(&self, line: &str, status: i32) -> Run {
+        let run = Run::of(command().current_dir(&self.0).args(line.split_whitespace()));
+        assert_eq!(run.status, status, "{line}\n{}{}", run.stdout, run.stderr);
+        run
+    }
+
+    #[track_caller]
+    fn judge(&self, options: &str, status: i32) -> Run {
+        self.run(&format!("--sim scaler-pipeline isolation.try- {options}"), status)
+    }
+
+    fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+
+    fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::write(self.0.path().join(name), content).unwrap();
+    }
+}
+
+#[test]
+fn a_known_finding_is_green_and_its_fix_is_announced() {
+    let project = Project::new();
+    project.judge(&format!("{FAULT} --save-baseline b"), 1);
+    assert!(
+        project.judge(&format!("{FAULT} --baseline b"), 0).stdout.contains(&format!("known fail {RULE}"))
+    );
+    assert!(project.judge("--baseline b", 0).stdout.contains(&format!("FIXED {RULE}")));
+}
+
+#[test]
+fn saving_again_keeps_the_file_with_its_comments() {
+    let project = Project::new();
+    project.judge(&format!("{FAULT} --save-baseline b"), 1);
+    let commented = project.read("b").replacen("\nfail ", "\n# The cause.\nfail ", 1);
+    let windows = format!("\u{feff}{}", commented.replace('\n', " \r\n"));
+    project.write("b", windows.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>());
+    project.judge(&format!("{FAULT} --baseline b --save-baseline b -u Sensor"), 0);
+    assert_eq!(project.read("b"), commented);
+}
+
+#[test]
+fn a_vanished_device_is_a_regression_said_once() {
+    let project = Project::new();
+    project.judge("--save-baseline b", 0);
+    let run = project.run("--sim sink-crop isolation.try- --baseline b", 1);
+    assert_eq!(run.stdout.matches("has vanished").count(), 1, "{}", run.stdout);
+}
+
+#[test]
+fn a_narrower_run_misses_nothing() {
+    let project = Project::new();
+    project.run("--sim scaler-pipeline --risky --save-baseline b", 0);
+    for options in ["", "--try-only", "-u Scaler", "formats.", "--skip bounds."] {
+        project.run(&format!("--sim scaler-pipeline --baseline b {options}"), 0);
+    }
+}
+
+#[test]
+fn allow_takes_a_rule_or_a_suite() {
+    let project = Project::new();
+    project.judge(&format!("{FAULT} --allow {RULE}"), 0);
+    project.judge(&format!("{FAULT} --allow isolation"), 0);
+    project.judge(&format!("{FAULT} --allow formats"), 1);
+    assert!(project.judge("--allow isolation.try", 2).stderr.contains("no rule or suite"));
+}
+
+#[test]
+fn strict_fails_on_a_new_warning_only() {
+    let project = Project::new();
+    let warned = "--sim sink-crop --fault always-rounds-down bounds.closest-fit";
+    project.run(&format!("{warned} --save-baseline b"), 0);
+    project.run(&format!("{warned} --strict"), 1);
+    project.run(&format!("{warned} --strict --baseline b"), 0);
+}
+
+#[test]
+fn a_file_that_is_no_baseline_is_left_alone() {
+    let project = Project::new();
+    project.write("notes", "my notes\n");
+    assert!(project.judge("--save-baseline notes", 2).stderr.contains("notes:1: not a baseline"));
+    assert_eq!(project.read("notes"), "my notes\n");
+    assert!(project.judge("--baseline /dev/zero", 2).stderr.contains("limit of 16 MiB"));
+}
+
+#[test]
+fn diff_shows_what_changed() {
+    let project = Project::new();
+    project.judge("--report json=good", 0);
+    project.judge(&format!("{FAULT} --report json=bad"), 1);
+    assert!(project.run("diff good bad", 1).stdout.contains(&format!("FAIL {RULE}")));
+    assert!(project.run("diff bad good", 0).stdout.contains(&format!("FIXED {RULE}")));
+    assert!(!project.run("diff bad bad", 0).stdout.contains(RULE));
+    project.write("newer", r#"{"schema": 2}"#);
+    assert!(project.run("diff good newer", 2).stderr.contains("a schema 2 report"));
+    project.write("cut", &project.read("good")[..200]);
+    assert!(project.run("diff cut good", 2).stderr.contains("not a report"));
+}

@@ -1,0 +1,120 @@
+//! `explain` on pastes and on simulated boards.
+
+use std::fs::{self, File};
+use std::process::Command;
+
+use crate::support::{BOARDS, Run, command, run};
+
+const PASTES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/explain");
+
+fn explain_bytes(bytes: impl AsRef<[u8]>) -> Run {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&file, bytes).unwrap();
+    Run::of(command().args(["explain", "-"]).stdin(File::open(&file).unwrap()))
+}
+
+fn paste(name: &str) -> String {
+    fs::read_to_string(format!("{PASTES}/{name}.txt")).unwrap()
+}
+
+#[track_caller]
+fn assert_says(run: &Run, status: i32, texts: &[&str]) {
+    assert_eq!(run.status, status, "{run:#?}");
+    for text in texts {
+        assert!(run.stdout.contains(text), "no {text:?} in:\n{}", run.stdout);
+    }
+}
+
+#[test]
+fn each_paste_gets_its_answer() {
+    let answers: [(&str, i32, &[&str]); 8] = [
+        ("agreeing-colorimetry", 0, &["No mismatch found in 1 link", "has UYVY8_2X8/720x576"]),
+        ("old-syntax", 0, &["No mismatch found in 1 link", r#""ACME ISP stats":0 shows no format"#]),
+        ("cut", 0, &["The paste is partial", r#""phy" is missing"#]),
+        ("routes-fragment", 0, &["The paste is partial", "far ends"]),
+        ("two-devices", 0, &["/dev/media1", r#""port 0":0 shows no format"#, "only if you mean to use"]),
+        (
+            "same-names",
+            1,
+            &["1 problem", r#"MISMATCH "right":0"#, "-V '3:0 [fmt:Y8_1X8/640x480 field:none]'"],
+        ),
+        (
+            "streams",
+            1,
+            &["2 problems", "stream 1: the formats differ", r#""receiver":0/1 [fmt:"#, "gives stream 2"],
+        ),
+        (
+            "quoted-printable-mismatch",
+            1,
+            &[
+                "1 problem",
+                "code: RGB888_1X24 at the source, UYVY8_1X16 at the sink",
+                "size: 1280x720 at the source, 640x480 at the sink",
+                r#"-V '"dma":0 [fmt:RGB888_1X24/1280x720 field:none]'"#,
+                "No link to a video node is enabled",
+            ],
+        ),
+    ];
+    for (name, status, texts) in answers {
+        assert_says(&run(["explain", &format!("{PASTES}/{name}.txt")]), status, texts);
+    }
+}
+
+#[test]
+fn an_unconnected_pad_counts_when_nothing_else_can_capture() {
+    let text = paste("two-devices");
+    let run = explain_bytes(&text[text.find("/dev/media1").unwrap()..]);
+    assert_says(&run, 1, &["NO LINK", r#"media-ctl -d /dev/media1 -l '"cam 2-0036":0 -> "port 0":0 [1]'"#]);
+}
+
+#[test]
+fn a_sink_that_wants_another_field_order_is_a_mismatch() {
+    let run = explain_bytes(paste("agreeing-colorimetry").replacen("field:none", "field:seq-tb", 1));
+    assert_says(&run, 1, &["field: interlaced at the source, seq-tb at the sink"]);
+}
+
+#[test]
+fn codes_without_a_name_are_not_taken_for_equal() {
+    let run = explain_bytes(paste("agreeing-colorimetry").replace("UYVY8_2X8", "unknown"));
+    assert_says(&run, 0, &["no name for the codes"]);
+}
+
+#[test]
+fn any_encoding_gets_the_same_answer() {
+    let text = paste("streams");
+    let latin = [b"Gr\xfc\xdfe,\n", text.as_bytes()].concat();
+    let wide: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [&latin[..], &wide, &wide[..wide.len() - 1]] {
+        assert_eq!(explain_bytes(bytes).stdout, explain_bytes(&text).stdout);
+    }
+}
+
+#[test]
+fn a_hostile_name_reaches_media_ctl_as_one_word() {
+    let name = "a'; echo $(id) `id` \\";
+    let run = explain_bytes(paste("streams").replace("receiver", name));
+    let line = run.stdout.lines().find_map(|line| line.trim().strip_prefix("media-ctl ")).unwrap();
+    let words = Run::of(Command::new("sh").args(["-c", &format!("printf '%s\\n' {line}")]));
+    assert_eq!(words.stdout, format!("-V\n\"{name}\":0/1 [fmt:META_10/640x2 field:none]\n"));
+}
+
+#[test]
+fn text_without_a_topology_or_past_a_limit_exits_2() {
+    let inputs = [
+        ("STREAMON: Broken pipe".to_owned(), "no topology"),
+        ("x".repeat((4 << 20) + 1), "limit of 4 MiB"),
+        ("- entity 1: a (1 pad, 1 link)\n".repeat(2001), "limit of 2000 entities"),
+    ];
+    for (text, cause) in inputs {
+        let run = explain_bytes(text);
+        assert!(run.status == 2 && run.stderr.contains(cause), "{run:#?}");
+    }
+}
+
+#[test]
+fn a_simulated_board_is_read_with_its_video_nodes() {
+    for board in BOARDS {
+        let run = run(["explain", "--sim", board]);
+        assert!(run.status < 2 && !run.stdout.contains("partial"), "{board}: {run:#?}");
+    }
+}
