@@ -16,11 +16,17 @@ const STEP_LIMIT: usize = 64;
 pub struct Mender {
     /// The device as the commands so far would leave it.
     topology: Topology,
+    /// The source pads that crop or scale a sink whose size the commands so far have changed.
+    unsettled: BTreeSet<End>,
 }
 
 impl Mender {
     pub fn new(topology: &Topology) -> Self {
-        Self { topology: topology.clone() }
+        Self { topology: topology.clone(), unsettled: BTreeSet::new() }
+    }
+
+    pub fn is_unsettled(&self, source: End) -> bool {
+        self.unsettled.contains(&source)
     }
 
     pub fn mended(&self) -> &Topology {
@@ -88,10 +94,11 @@ impl Mender {
             commands.extend(self.set_format(sink, stream, &new));
             let Some(old) = self.store(sink, stream, &new) else { continue };
             for (source, stream) in self.fed_by(sink, stream) {
-                let Some(now) = self.topology.format(source, stream).filter(|now| now.size == old.size)
-                else {
+                let Some(now) = self.topology.format(source, stream) else { continue };
+                if now.size != old.size {
+                    self.unsettled.extend((new.size != old.size).then_some(source));
                     continue;
-                };
+                }
                 let code = if now.code == old.code { &new.code } else { &now.code };
                 let next = Format { code: code.clone(), ..new.clone() };
                 let sinks = self.sinks(source);

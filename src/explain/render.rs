@@ -21,7 +21,7 @@ pub fn render(topology: &Topology, pipelines: &Pipelines, findings: &Findings, h
     let unknown = findings.unknown.iter().map(|(link, why)| format!("{}: {why}", topology.link_name(*link)));
     page.list("These enabled links cannot be judged:", unknown.collect(), usize::MAX);
     page.partial();
-    page.dead_ends(pipelines, has_feed);
+    page.dead_ends(pipelines, findings, has_feed);
     let idle = findings.idle.iter().map(|&problem| page.headline(problem)).collect();
     page.list("No sensor feeds these, so they matter only if you mean to use them:", idle, SHOWN);
     let nodes = findings.to_nodes.iter().filter_map(|&link| page.wanted_of_node(link)).collect();
@@ -120,6 +120,7 @@ impl Page<'_> {
         if self.mender.is_mended(link, stream) {
             return self.line("  The commands above mend this too.");
         }
+        self.caution(link.source);
         let commands = self.mender.mismatch(link, stream);
         let is_guess =
             topology.pad(link.sink).is_some_and(|pad| pad.codes.is_empty()) && source.code != sink.code;
@@ -144,6 +145,7 @@ impl Page<'_> {
         for (what, on_pad, on_node) in buffers.differences(format) {
             self.line(format!("  {what}: {on_pad} at the pad, {on_node} at the video node"));
         }
+        self.caution(pad);
         let command = self.mender.buffers(node, pad);
         let otherwise = if buffers.carriers.get(format.code_name()).is_some_and(Vec::is_empty) {
             "The node has no pixel format for this code; set the pad to another."
@@ -198,29 +200,44 @@ impl Page<'_> {
     }
 
     /// Says why no frame would arrive, where the kernel's checks have nothing against it.
-    fn dead_ends(&mut self, pipelines: &Pipelines, has_feed: bool) {
+    fn dead_ends(&mut self, pipelines: &Pipelines, findings: &Findings, has_feed: bool) {
         let topology = self.topology;
-        let enable =
-            |link: &Link| self.mender.enable(*link).map(|command| format!("for instance: {command}"));
-        let disabled = topology.links.iter().filter(|link| !link.is_enabled);
-        if pipelines.pads().next().is_none() && topology.entities.iter().all(|entity| entity.is_whole) {
-            let has_nodes = topology.entities.iter().any(|entity| entity.kind == Kind::Video);
+        let disabled = || topology.links.iter().copied().filter(|link| !link.is_enabled);
+        let has_nodes = topology.entities.iter().any(|entity| entity.kind == Kind::Video);
+        if has_nodes
+            && pipelines.pads().next().is_none()
+            && topology.entities.iter().all(|entity| entity.is_whole)
+        {
+            self.line("");
+            self.line("No link to a video node is enabled, so nothing can be captured.");
             let is_fed =
-                |link: &&Link| topology.enabled_links().any(|other| other.sink.entity == link.source.entity);
+                |link: &Link| topology.enabled_links().any(|other| other.sink.entity == link.source.entity);
             let mut to_nodes =
-                disabled.filter(|link| topology.entity(link.sink).kind == Kind::Video).filter(is_fed);
-            let example = to_nodes.find_map(enable);
-            if has_nodes {
-                self.line("");
-                self.line("No link to a video node is enabled, so nothing can be captured.");
+                disabled().filter(|link| topology.entity(link.sink).kind == Kind::Video).filter(is_fed);
+            if let Some(command) = to_nodes.find_map(|link| self.mender.enable(link)) {
+                self.line(format!("  Enable one, for instance: {command}"));
             }
-            self.out.extend(example.map(|example| format!("  Enable one, {example}\n")));
-        } else if !has_feed {
-            let is_open = |end| !topology.enabled_links().any(|link| link.sink == end);
-            let open =
-                disabled.filter(|link| pipelines.pads().any(|end| end == link.sink) && is_open(link.sink));
-            let items = open.map(|&link| topology.link_name(link)).collect();
-            self.list("No sensor reaches a video node. These links on the way are disabled:", items, SHOWN);
+        }
+        if !has_feed {
+            let is_on_the_way =
+                |link: &Link| pipelines.has(link.sink) || topology.entity(link.source).is_origin();
+            let is_open = |link: &Link| {
+                !topology.enabled_links().any(|other| other.sink == link.sink)
+                    && !findings.problems.contains(&Problem::Unconnected(link.sink))
+            };
+            let items = disabled().filter(is_on_the_way).filter(is_open).map(|link| topology.link_name(link));
+            self.list(
+                "No sensor reaches a video node. These links on the way are disabled:",
+                items.collect(),
+                SHOWN,
+            );
+        }
+    }
+
+    /// The commands so far may have changed what comes out of `source`, in a way that only its driver knows.
+    fn caution(&mut self, source: End) {
+        if self.mender.is_unsettled(source) {
+            self.line("  The commands above may change the size at the source. If so, run explain again for this link.");
         }
     }
 
@@ -243,7 +260,7 @@ pub fn conclusion(findings: &[Findings]) -> String {
     let rest =
         if unknown > 0 { format!("; {} cannot be judged", count(unknown, "link")) } else { String::new() };
     match (problems, agreed) {
-        (0, 0) => format!("No mismatch found, but no link shows a format at both ends{rest}.\n"),
+        (0, 0) => format!("No mismatch found, but no enabled link shows a format at both ends{rest}.\n"),
         (0, _) => format!("No mismatch found in {}{rest}.\n", count(agreed, "link")),
         _ => format!(
             "{} found{rest}.\nA driver may adjust a format, or pass it on changed: after mending, run explain again.\n",

@@ -194,7 +194,8 @@ fn short_array(router: &Routed) -> Outcome {
             match call(router, ioctl::SUBDEV_G_ROUTING, head(which, room, 0), &mut array) {
                 Ok(answer) => expect_prefix(&name, answer, room, [&sent, &array, &table])?,
                 Err(error) => {
-                    return finding(format!("with room for {room} of {} routes, {error}", table.len())).stop();
+                    return finding(format!("with room for {room} of {} routes, {error}", table.len()))
+                        .stop();
                 }
             }
         }

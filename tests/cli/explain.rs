@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::process::Command;
 
-use crate::support::{BOARDS, Run, command, run};
+use crate::support::{Run, command, run};
 
 const PASTES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/explain");
 
@@ -112,9 +112,23 @@ fn text_without_a_topology_or_past_a_limit_exits_2() {
 }
 
 #[test]
-fn a_simulated_board_is_read_with_its_video_nodes() {
-    for board in BOARDS {
-        let run = run(["explain", "--sim", board]);
-        assert!(run.status < 2 && !run.stdout.contains("partial"), "{board}: {run:#?}");
+fn a_device_is_mended_down_to_its_video_node() {
+    let commands = [
+        r#"media-ctl -d /dev/media0 -V '"Scaler":0 [fmt:SRGGB10_1X10/1920x1080 field:none]'"#,
+        "v4l2-ctl -d /dev/video0 --set-fmt-video 'width=1920,height=1080,pixelformat=RG10'",
+    ];
+    assert_says(&run(["explain", "--sim", "multi-source", "-m", "platform:multi-source"]), 1, &commands);
+}
+
+#[test]
+fn each_board_gets_its_answer_as_it_starts() {
+    let answers = [
+        ("composer", 1, "2560x1440 at the pad, 640x480 at the video node"),
+        ("scaler-pipeline", 1, "The commands above may change the size at the source"),
+        ("sink-crop", 1, r#"NO LINK "Cropper":0"#),
+        ("two-sensor-mux", 0, r#"  "Sensor A":0 -> "Bridge":0"#),
+    ];
+    for (board, status, text) in answers {
+        assert_says(&run(["explain", "--sim", board]), status, &[text]);
     }
 }
