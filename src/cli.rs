@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 use crate::exit::Exit;
-use crate::{explain, lab, reference, report, runner};
+use crate::{explain, lab, reference, replay, report, runner};
 
 const EXIT_STATUS: &str = "Exit status: 0 if nothing failed beyond the baseline, 1 if something did, 2 if the \
                            command could not run or judge.";
@@ -33,6 +33,8 @@ enum Command {
     Lab(lab::Args),
     #[command(hide = true)]
     Worker,
+    #[command(hide = true)]
+    Replay(replay::Args),
 }
 
 /// Runs `subdev-conform` with the process's arguments.
@@ -50,6 +52,7 @@ fn dispatch(cli: Cli) -> Result<Exit, Box<dyn Error>> {
         Command::Rules(args) => reference::run(&args)?,
         Command::Diff(args) => report::diff::run(&args)?,
         Command::Worker => runner::worker::serve()?,
+        Command::Replay(args) => replay::run(&args)?,
         Command::Explain(args) => explain::run(&args)?,
         Command::Lab(args) => lab::run(&args)?,
     })

@@ -14,6 +14,7 @@ mod graph;
 mod input;
 mod lab;
 mod reference;
+mod replay;
 mod report;
 mod runner;
 mod sim;

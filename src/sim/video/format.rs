@@ -14,6 +14,8 @@ use crate::uapi::video::{FormatDesc, MetaFormat, PixFormat, PixFormatMplane, Vid
 use crate::uapi::{field, text};
 
 const META_LINE_BASED: u32 = 0x200;
+/// Says that the fields after `priv` are filled in.
+const PRIV_MAGIC: u32 = 0xfeed_cafe;
 
 fn layouts(entity: &Entity) -> impl Iterator<Item = Layout> {
     entity.codes.iter().filter_map(|code| pixel::for_code(code.0))
@@ -90,6 +92,7 @@ pub fn describe(format: Format, answer: &mut VideoFormat) {
                 field,
                 bytesperline,
                 sizeimage,
+                private: PRIV_MAGIC,
                 colorspace,
                 ..Default::default()
             },

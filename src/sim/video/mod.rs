@@ -124,7 +124,7 @@ impl VideoFile {
         answer.card = field(self.entity().name());
         answer.bus_info = field(&self.kernel.graph.bus_info);
         answer.version = VERSION;
-        answer.device_caps = capture | STREAMING | IO_MC;
+        answer.device_caps = capture | STREAMING | IO_MC | EXT_PIX_FORMAT;
         answer.capabilities = answer.device_caps | DEVICE_CAPS;
         Ok(())
     }
