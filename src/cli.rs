@@ -46,6 +46,10 @@ pub fn main() -> ExitCode {
     exit.into()
 }
 
+pub fn is_subcommand(word: &str) -> bool {
+    word == "help" || <Command as Subcommand>::has_subcommand(word)
+}
+
 fn dispatch(cli: Cli) -> Result<Exit, Box<dyn Error>> {
     let Some(command) = cli.command else { return Ok(runner::run(&cli.run)?) };
     Ok(match command {

@@ -9,7 +9,7 @@ use super::board::Board;
 use super::cache::Cache;
 use super::error::{At, Error, Result};
 use super::initramfs::Initramfs;
-use super::qemu::Machine;
+use super::qemu::{End, Machine};
 use super::setup::Setup;
 use super::transfer::Transfer;
 use super::{Args, ProbeOrder, host, overlay};
@@ -44,8 +44,10 @@ pub fn run(args: &Args, cache: &Cache, setup: &Setup, boards: &[Board]) -> Resul
 
     let log = args.out.join(LOG);
     host::write(&log, "")?;
-    // An earlier run's report must not pass for this one's.
-    let _ = fs::remove_file(args.out.join(REPORT));
+    if args.script.is_none() {
+        // An earlier run's report must not pass for this one's.
+        let _ = fs::remove_file(args.out.join(REPORT));
+    }
     let machine = Machine {
         image: &setup.kernel.image(),
         initramfs: &initramfs,
@@ -54,9 +56,13 @@ pub fn run(args: &Args, cache: &Cache, setup: &Setup, boards: &[Board]) -> Resul
         out: &args.out,
         log: &log,
     };
-    let in_time = machine.run(cache, Duration::from_secs(args.time_limit));
+    let end = machine.run(cache, Duration::from_secs(args.time_limit));
     transfer.collect()?;
-    let limit = (!in_time?).then_some(args.time_limit);
+    let limit = match end? {
+        End::Stopped => None,
+        End::TimeLimit => Some(args.time_limit),
+        End::Interrupted => return Err(Error::Guest { problem: "interrupted".to_owned(), log }),
+    };
     let status = host::read_lossy(&shared.join("status")).unwrap_or_default();
     status.trim().parse().or_else(|_| {
         let problem = diagnose(&host::read_lossy(&log)?, limit);
@@ -114,7 +120,7 @@ fn command_plan(args: &Args, arguments: &[String], root: &mut Initramfs) -> Resu
         words.extend(["sh", "/script"]);
     } else {
         words.push("subdev-conform");
-        if !arguments.first().is_some_and(|word| is_subcommand(word)) {
+        if !arguments.first().is_some_and(|word| crate::cli::is_subcommand(word)) {
             words.extend(["--report", &report]);
         }
     }
@@ -155,8 +161,4 @@ fn diagnose(log: &str, limit: Option<u64>) -> String {
         problems.push(format!("the guest stopped before its command ended:\n{tail}"));
     }
     problems.join("\n")
-}
-
-fn is_subcommand(word: &str) -> bool {
-    ["rules", "explain", "diff", "restore", "help"].contains(&word)
 }

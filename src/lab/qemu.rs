@@ -8,6 +8,9 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
+use nix::sys::signal::{SigSet, Signal};
+use nix::sys::signalfd::{SfdFlags, SignalFd};
+
 use super::cache::{self, Cache};
 use super::error::{At, Error, Result};
 use super::host;
@@ -32,9 +35,17 @@ pub struct Machine<'a> {
     pub log: &'a Path,
 }
 
+#[derive(PartialEq, Eq)]
+pub enum End {
+    /// The guest stopped by itself.
+    Stopped,
+    TimeLimit,
+    Interrupted,
+}
+
 impl Machine<'_> {
-    /// Passes the guest's output on as it comes. Returns whether it stopped within `limit`.
-    pub fn run(&self, cache: &Cache, limit: Duration) -> Result<bool> {
+    /// Passes the guest's output on as it comes.
+    pub fn run(&self, cache: &Cache, limit: Duration) -> Result<End> {
         let mut qemu = command(&accelerator(cache, self.image)?, self.image, self.log);
         qemu.arg("-initrd").arg(self.initramfs);
         qemu.arg("-dtb").arg(self.devicetree);
@@ -48,10 +59,16 @@ impl Machine<'_> {
             File::open(&path).at(&path)
         };
         let (mut stdout, mut stderr) = (follow("stdout")?, follow("stderr")?);
+        // From here on these signals wait to be read, so that the guest's files still come back.
+        let signals = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]);
+        let flags = SfdFlags::SFD_NONBLOCK | SfdFlags::SFD_CLOEXEC;
+        let signals = signals.thread_block().and_then(|()| SignalFd::with_flags(&signals, flags));
+        let signals = signals.map_err(io::Error::from).at("signalfd")?;
         supervise(qemu, limit, || {
             // A reader that has gone away is no reason to lose the reports.
             let _ = io::copy(&mut stdout, &mut io::stdout()).and_then(|_| io::stdout().flush());
             let _ = io::copy(&mut stderr, &mut io::stderr());
+            matches!(signals.read_signal(), Ok(Some(_)))
         })
     }
 }
@@ -75,7 +92,8 @@ fn with_path(options: &str, path: &Path) -> OsString {
     OsString::from_vec([options.as_bytes(), b",path=", &path].concat())
 }
 
-fn supervise(mut qemu: Command, limit: Duration, mut tick: impl FnMut()) -> Result<bool> {
+/// Calls `tick` while QEMU runs and once after. It says whether the user wants to stop.
+fn supervise(mut qemu: Command, limit: Duration, mut tick: impl FnMut() -> bool) -> Result<End> {
     let complaints = tempfile::NamedTempFile::new().at(env::temp_dir())?;
     qemu.stdin(Stdio::null()).stdout(Stdio::null());
     qemu.stderr(complaints.reopen().at(complaints.path())?);
@@ -83,9 +101,10 @@ fn supervise(mut qemu: Command, limit: Duration, mut tick: impl FnMut()) -> Resu
     let start = Instant::now();
     loop {
         let status = child.try_wait().at("qemu-system-x86_64")?;
-        tick();
+        let interrupted = tick();
         match status {
-            Some(status) if status.success() => return Ok(true),
+            Some(_) if interrupted => return Ok(End::Interrupted),
+            Some(status) if status.success() => return Ok(End::Stopped),
             Some(status) => {
                 let output = host::quote_tail(host::read_lossy(complaints.path())?.lines());
                 return Err(Error::Tool {
@@ -93,10 +112,10 @@ fn supervise(mut qemu: Command, limit: Duration, mut tick: impl FnMut()) -> Resu
                     output: format!("{output}\n  ({status})"),
                 });
             }
-            None if start.elapsed() > limit => {
+            None if interrupted || start.elapsed() > limit => {
                 child.kill().and_then(|()| child.wait()).at("qemu-system-x86_64")?;
                 tick();
-                return Ok(false);
+                return Ok(if interrupted { End::Interrupted } else { End::TimeLimit });
             }
             None => thread::sleep(POLL),
         }
@@ -120,7 +139,8 @@ fn accelerator(cache: &Cache, image: &Path) -> Result<String> {
     let trial = cache.entry(&format!("kvm/{}", cache::key(boot)), |directory| {
         // With no file system, a kernel that gets all the way panics and so ends QEMU.
         let log = directory.join("log");
-        let ended = supervise(command("kvm", image, &log), KVM_TRIAL, || {}).unwrap_or(false);
+        let ended =
+            supervise(command("kvm", image, &log), KVM_TRIAL, || false).is_ok_and(|end| end == End::Stopped);
         let works = ended && host::read_lossy(&log)?.contains("No working init");
         host::write(&directory.join("answer"), if works { "kvm" } else { "tcg" })
     })?;

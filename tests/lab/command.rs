@@ -2,7 +2,12 @@
 
 use std::collections::BTreeSet;
 use std::fs;
+use std::io::Read;
 use std::path::Path;
+use std::process::{Command, Stdio};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 
 use crate::support::{Lab, Run};
 
@@ -63,6 +68,27 @@ fn files_named_in_arguments_come_back_even_from_a_panic() {
 }
 
 #[test]
+fn the_harness_runs_by_default_and_its_reports_come_back() {
+    let run = Lab::new(["imx219"]).args(["isolation.", "--report", "junit=junit.xml"]).boot();
+    run.assert_status(0);
+    assert!(run.read("report.json").contains("platform:imx219"));
+    assert!(run.read("junit.xml").contains("isolation."));
+}
+
+#[test]
+fn an_interrupted_run_brings_its_files_back() {
+    let directory = tempfile::tempdir().unwrap();
+    fs::write(directory.path().join("script"), "echo begun >$2; echo ready; sleep 600").unwrap();
+    let mut lab = Command::new(env!("CARGO_BIN_EXE_subdev-conform"));
+    lab.args(["lab", "imx219", "--script", "script", "--", "--journal", "journal"]);
+    let mut lab = lab.current_dir(&directory).stdout(Stdio::piped()).spawn().unwrap();
+    lab.stdout.take().unwrap().read_exact(&mut [0; 5]).unwrap();
+    kill(Pid::from_raw(lab.id() as i32), Signal::SIGTERM).unwrap();
+    assert_eq!(lab.wait().unwrap().code(), Some(2));
+    assert_eq!(fs::read_to_string(directory.path().join("journal")).unwrap(), "begun\n");
+}
+
+#[test]
 fn a_guest_that_hangs_is_stopped() {
     let run = Lab::new(["imx219"]).options(["--time-limit", "2"]).script("sleep 600").boot();
     run.assert_status(2).assert_stderr("--time-limit of 2 s");
@@ -111,9 +137,12 @@ fn an_edit_that_does_not_match_or_compile_says_so() {
 
 #[test]
 fn the_streams_api_is_on_unless_switched_off() {
-    let script = "cat /sys/module/videodev/taint";
-    let taint = |state| Lab::new(["vimc"]).options(["--streams", state]).script(script).boot().stdout;
-    assert_eq!((&*taint("on"), &*taint("off")), ("O\n", "\n"));
+    let report = |state| {
+        let run = Lab::new(["unicam"]).options(["--streams", state]).args(["routing."]).boot();
+        let report: serde_json::Value = serde_json::from_str(&run.read("report.json")).unwrap();
+        report["results"].as_array().unwrap().iter().any(|result| result["verdict"] == "pass")
+    };
+    assert_eq!((report("on"), report("off")), (true, false));
 }
 
 #[test]
@@ -195,7 +224,7 @@ fn what_is_no_kernel_tree_or_no_module_is_refused() {
 
 #[test]
 fn missing_tools_are_named_with_their_packages() {
-    let mut lab = std::process::Command::new(env!("CARGO_BIN_EXE_subdev-conform"));
+    let mut lab = Command::new(env!("CARGO_BIN_EXE_subdev-conform"));
     let output = lab.args(["lab", "vimc"]).env("PATH", "/nonexistent").output().unwrap();
     let message = String::from_utf8_lossy(&output.stderr);
     assert_eq!(output.status.code(), Some(2));
