@@ -89,7 +89,7 @@ rule! {
     /// A driver replaces an empty image size with one that the hardware can provide.
     ///
     /// A failing driver has no lower limit, or rounds down to zero after applying it.
-    never_empty, Must, G_FMT, each Stream, follows ["formats.replaces-unknown-code", "isolation.fresh-defaults"]
+    never_empty, Must, G_FMT, each Stream
 }
 fn never_empty(stream: &Stream) -> Outcome {
     require_image(stream)?;
@@ -101,8 +101,7 @@ rule! {
     /// A driver limits the width and the height to 65536 at most.
     ///
     /// A failing driver has no upper limit, and later arithmetic on the size overflows.
-    limits_size, Should, "v4l2-compliance's practice", each Stream,
-    follows ["formats.replaces-unknown-code", "formats.never-empty"]
+    limits_size, Should, "v4l2-compliance's practice", each Stream, follows ["formats.never-empty"]
 }
 fn limits_size(stream: &Stream) -> Outcome {
     let is_limited = |format: &Format| format.width.max(format.height) <= 0x1_0000;
@@ -113,8 +112,7 @@ rule! {
     /// A driver returns an actual field order, never `V4L2_FIELD_ANY`.
     ///
     /// A failing driver copies the field from the request, or never fills it in.
-    replaces_field_any, Must, "field-order.rst, enum v4l2_field", each Stream,
-    follows ["formats.replaces-unknown-code"]
+    replaces_field_any, Must, "field-order.rst, enum v4l2_field", each Stream
 }
 fn replaces_field_any(stream: &Stream) -> Outcome {
     require_image(stream)?;
@@ -127,8 +125,7 @@ rule! {
     ///
     /// A failing sensor driver hands back the undefined colorspace, encoding, range or transfer function that
     /// it was given. A sub-device with sink pads may pass colorimetry through, and is not judged.
-    defined_colorimetry, Must, "subdev-formats.rst, Media Bus Formats", each Stream,
-    follows ["formats.replaces-unknown-code"]
+    defined_colorimetry, Must, "subdev-formats.rst, Media Bus Formats", each Stream
 }
 fn defined_colorimetry(stream: &Stream) -> Outcome {
     require_image(stream)?;
@@ -252,7 +249,8 @@ fn one_field_sticks(stream: &Stream) -> Outcome {
             let _ = set(other);
             let Ok(supported) = set(request) else { continue };
             let proof = stream.session().last_call();
-            if supported == start || set(start) != Ok(start) {
+            let _ = set(other);
+ if supported == start || set(start) != Ok(start) {
                 continue;
             }
             stream.session().cite(stream.session().last_call());

@@ -321,7 +321,7 @@ rule! {
     follows [
         "isolation.active-leaves-try", "isolation.try-leaves-active", "isolation.try-selection-leaves-active",
         "isolation.try-reads-back", "isolation.try-selection-reads-back", "isolation.try-ignores-active",
-        "isolation.fresh-defaults", "formats.reads-back", "bounds.reads-back",
+        "isolation.fresh-defaults", "isolation.negotiated-applies", "formats.reads-back", "bounds.reads-back",
     ]
 }
 fn try_matches_active(stream: &Stream) -> Outcome {
@@ -358,7 +358,7 @@ rule! {
     negotiated_applies, Must, NEGOTIATION, each Stream,
     follows [
         "isolation.active-leaves-try", "isolation.try-reads-back", "isolation.try-ignores-active",
-        "isolation.try-matches-active", "isolation.fresh-defaults", "formats.fixed-point",
+        "isolation.try-selection-reads-back", "isolation.fresh-defaults", "formats.reads-back",
     ]
 }
 fn negotiated_applies(stream: &Stream) -> Outcome {

@@ -4,6 +4,7 @@ use super::cite::{NEGOTIATION, ORDER};
 use super::steps::{Relation, call_for, check_all, cite, composes, downstream, requests};
 use crate::rule::Port;
 use crate::rule::prelude::*;
+use crate::uapi::media::function;
 
 /// The sources whose image comes from this sink alone.
 fn fed_sources(stream: &Stream) -> Outcome<Vec<&Port>> {
@@ -62,7 +63,7 @@ fn size_reaches_source(stream: &Stream) -> Outcome {
                     if new == old {
                         cite(stream, [was, now]);
                         let message =
-                            format!("the {side} of {} does not follow {} ({which})", now.item, stream.at);
+                            format!("the {side} in {} does not follow {} ({which})", now.item, stream.at);
                         return finding(message)
                             .values(format_args!("a {side} of about {sink}"), &now.value)
                             .stop();
@@ -78,42 +79,58 @@ fn size_reaches_source(stream: &Stream) -> Outcome {
 rule! {
     /// A new bus code on a sink reaches every source that passes the code through.
     ///
-    /// A failing driver propagates the size only. A source that lists the code it keeps converts, and passes.
+    /// A failing driver propagates the size only. A source that lists the code it keeps is taken for a converter,
+    /// unless it never changes its code and belongs to a bridge, a multiplexer or a scaler.
     code_reaches_source, Should, NEGOTIATION, each Stream, follows ["propagation.size-reaches-source"]
 }
 fn code_reaches_source(stream: &Stream) -> Outcome {
-    let sources = fed_sources(stream)?;
-    let (items, formats) = (format_items(&sources), stream.formats()?);
+    let (sources, formats) = (fed_sources(stream)?, stream.formats()?);
+    let mut codes: Vec<u32> = formats.list(Probes::Usual).iter().map(|format| format.code).collect();
+    codes.dedup();
     stream.each_state(|which| {
         let mut exercised = false;
-        let mut sink = stream.quietly(|| stream.get(which))?;
-        let mut before = stream.state(which, &items);
-        for request in formats.list(Probes::Usual).iter().filter(|request| request.code != formats.found.code)
-        {
-            stream.attempt();
-            let Ok(next) = stream.set(which, sink.with_code(request.code)) else { continue };
-            let after = stream.state(which, &items);
-            for (index, (old, new)) in formats_in(&before).zip(formats_in(&after)).enumerate() {
-                let Some((_, new)) =
-                    old.zip(new).filter(|(old, _)| old.code == sink.code && next.code != sink.code)
-                else {
-                    continue;
-                };
-                exercised |= new.code != sink.code;
-                if new.code == sink.code
-                    && !keeps_code_by_design(stream, which, sources[index], new, next.code)
-                {
-                    cite(stream, [&before.0[index], &after.0[index]]);
-                    let message =
-                        format!("the code of {} does not follow {} ({which})", items[index], stream.at);
-                    return finding(message).values(new.with_code(next.code), new).stop();
-                }
-            }
-            (sink, before) = (next, after);
+        for source in &sources {
+            exercised |= follows_codes(stream, which, source, &codes)?;
         }
         require!(exercised, "no source passes a second code through");
         Ok(())
     })
+}
+
+/// Sets each code on the sink, and tells whether `source` was seen to take one over.
+fn follows_codes(stream: &Stream, which: Which, source: &Port, codes: &[u32]) -> Outcome<bool> {
+    let item = Item::Format(source.at);
+    let read = || stream.quietly(|| stream.read(which, item));
+    let (mut followed, mut changed, mut stuck) = (false, false, None);
+    let (mut sink, mut before) = (stream.quietly(|| stream.get(which))?, read());
+    for &code in codes {
+        stream.attempt();
+        let Ok(next) = stream.set(which, sink.with_code(code)) else { continue };
+        let (call, after) = (stream.session().last_call(), read());
+        if let (&Value::Format(old), &Value::Format(new)) = (&before.value, &after.value) {
+            changed |= new.code != old.code;
+            if old.code == sink.code && next.code != sink.code {
+                followed |= new.code != old.code;
+                if new.code == old.code {
+                    let fault = ([before.call, call, after.call], new.with_code(next.code), new);
+                    if !keeps_code_by_design(stream, which, source, new, next.code) {
+                        stuck = Some((fault, true));
+                        break;
+                    }
+                    stuck.get_or_insert((fault, false));
+                }
+            }
+        }
+        (sink, before) = (next, after);
+    }
+    let converts_nothing = [function::VID_IF_BRIDGE, function::VID_MUX, function::PROC_VIDEO_SCALER];
+    let is_frozen = !changed && converts_nothing.contains(&stream.entity().function);
+    let Some(((calls, expected, actual), _)) = stuck.filter(|&(_, certain)| certain || is_frozen) else {
+        return Ok(followed);
+    };
+    stream.attempt();
+    calls.into_iter().for_each(|call| stream.session().cite(call));
+    finding(format!("the code of {} does not follow {} ({which})", source.at, stream.at)).values(expected, actual).stop()
 }
 
 /// A converter lists the code that it keeps, and either cannot give the sink's or lets the user choose.

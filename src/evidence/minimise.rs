@@ -15,8 +15,28 @@ use crate::uapi::ioctl::{self, Effect, number};
 /// The search ends after this many replays, and keeps what it has.
 const REPLAYS: usize = 64;
 
-/// Gives the calls, and whether a replay of them showed the fault again. `reset` puts the device back.
-pub fn minimise(trace: &Trace, session: &Rc<Session>, mut reset: impl FnMut()) -> (Vec<Call>, bool) {
+const TOO_MANY: &str = "(after more calls than the log holds)";
+const NOT_REPEATED: &str =
+    "(a replay answered differently: the driver's state had changed for good, so start from a freshly loaded one)";
+
+/// The calls behind a finding.
+pub struct Exhibit {
+    /// Those to show to a reader.
+    pub shown: Vec<Call>,
+    /// Those for a reproducer to make. Empty if they are not all known.
+    pub needed: Vec<Call>,
+    /// Why `shown` may not be enough to show the fault.
+    pub caveat: Option<&'static str>,
+}
+
+impl Exhibit {
+    fn exactly(calls: Vec<Call>) -> Self {
+        Self { shown: calls.clone(), needed: calls, caveat: None }
+    }
+}
+
+/// `reset` puts the device back after each replay.
+pub fn minimise(trace: &Trace, session: &Rc<Session>, mut reset: impl FnMut()) -> Exhibit {
     let calls = &trace.calls[..trace.calls.iter().rposition(|call| call.shows).map_or(0, |last| last + 1)];
     let mut scene: Vec<usize> = (0..calls.len()).filter(|&index| sets_scene(&calls[index])).collect();
     let mut shows = |scene: &[usize]| {
@@ -24,14 +44,14 @@ pub fn minimise(trace: &Trace, session: &Rc<Session>, mut reset: impl FnMut()) -
         reset();
         same
     };
-    if !trace.whole || calls.is_empty() {
-        return (keep(calls, &[]), false);
+    if !trace.whole {
+        return Exhibit { shown: keep(calls, &[]), needed: Vec::new(), caveat: Some(TOO_MANY) };
     }
     if shows(&[]) {
-        return (keep(calls, &[]), true);
+        return Exhibit::exactly(keep(calls, &[]));
     }
     if !shows(&scene) {
-        return (keep(calls, &[]), false);
+        return Exhibit { shown: keep(calls, &[]), needed: keep(calls, &scene), caveat: Some(NOT_REPEATED) };
     }
 
     let (mut chunk, mut replays) = (scene.len().div_ceil(2), 0);
@@ -48,12 +68,12 @@ pub fn minimise(trace: &Trace, session: &Rc<Session>, mut reset: impl FnMut()) -
         }
         chunk = if chunk == 1 { 0 } else { chunk.min(scene.len()).div_ceil(2) };
     }
-    (keep(calls, &scene), true)
+    Exhibit::exactly(keep(calls, &scene))
 }
 
 /// The call that never returned, and the writes to the same state before it. Nothing is replayed.
-pub fn before_death(trace: &Trace) -> Vec<Call> {
-    let Some((fatal, _)) = trace.in_flight() else { return Vec::new() };
+pub fn before_death(trace: &Trace) -> Exhibit {
+    let Some((fatal, _)) = trace.in_flight() else { return Exhibit::exactly(Vec::new()) };
     let writes_device = |call: &Call| match &call.action {
         Action::Ioctl { request, head, .. } => {
             is_write_to_device(*request, head.as_ref().map(|head| &head.sent[..]))
@@ -69,7 +89,10 @@ pub fn before_death(trace: &Trace) -> Vec<Call> {
         trace.calls.iter().map(|call| Call { shows: call.result.is_none(), ..call.clone() }).collect();
     let scene: Vec<usize> =
         (0..calls.len()).filter(|&i| sets_scene(&calls[i]) && matters(&calls[i])).collect();
-    keep(&calls, &scene)
+    match trace.whole {
+true => Exhibit::exactly(keep(&calls, &scene)),
+false => Exhibit { shown: keep(&calls, &[]), needed: Vec::new(), caveat: Some(TOO_MANY) },
+}
 }
 
 fn effect(call: &Call) -> Option<Effect> {

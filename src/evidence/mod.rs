@@ -5,6 +5,6 @@ mod minimise;
 mod program;
 mod text;
 
-pub use minimise::{before_death, minimise};
+pub use minimise::{Exhibit, before_death, minimise};
 pub use program::program;
 pub use text::{describe, line};

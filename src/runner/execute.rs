@@ -7,8 +7,8 @@ use std::rc::Rc;
 use super::options::Settings;
 use super::plan::{Case, Plan};
 use super::protocol::Judgement;
-use crate::device::log::{Call, Trace};
-use crate::evidence;
+use crate::device::log::Trace;
+use crate::evidence::{self, Exhibit};
 use crate::graph::Device;
 use crate::graph::snapshot::Snapshot;
 use crate::report::model::{Evidence, Verdict};
@@ -46,10 +46,10 @@ impl Executor<'_> {
             return same_cause(&cause);
         }
 
-        let (calls, repeats) = evidence::minimise(&trace, &self.bench.session, || self.put_back());
+        let exhibit = evidence::minimise(&trace, &self.bench.session, || self.put_back());
         let verdict = if case.rule.level == Level::Must { Verdict::Fail } else { Verdict::Warn };
         let (id, device) = (case.id(&self.bench.device), &self.bench.device);
-        let evidence = testimony(case.rule, &id, &finding, &calls, repeats.then_some(device), self.settings);
+        let evidence = testimony(case.rule, &id, &finding, &exhibit, device, self.settings);
         Judgement(verdict, finding.message, Some(evidence))
     }
 
@@ -85,7 +85,9 @@ impl Executor<'_> {
             if let Some(known) = self.causes.get(&(id, entity)) {
                 return known.clone();
             }
-            let (rule, plan) = (rule::find(id)?, self.plan);
+            // A rule may lead back to itself by way of the TRY premises.
+self.causes.insert((id, entity), None);
+let (rule, plan) = (rule::find(id)?, self.plan);
             let mut cases = plan.cases_of(rule).filter(|case| case.site.entity == entity);
             let cause = cases.find_map(|case| {
                 let Err(Stop::Finding(finding)) = self.run(&case).0 else { return None };
@@ -108,30 +110,28 @@ fn same_cause(cause: &str) -> Judgement {
     )
 }
 
-/// The evidence for a finding. With a `device`, it includes a reproducer.
+/// The evidence for a finding.
 pub fn testimony(
     rule: &Rule,
     id: &str,
     finding: &Finding,
-    calls: &[Call],
-    device: Option<&Device>,
+    exhibit: &Exhibit, device: &Device,
     settings: &Settings,
 ) -> Box<Evidence> {
     let mut about = vec![id.to_owned(), finding.message.clone()];
     about.extend(finding.expected.iter().map(|expected| format!("Expected: {expected}")));
     about.extend(finding.actual.iter().map(|actual| format!("Actual:   {actual}")));
     about.push(format!("Rule: {} ({})", rule.statement(), rule.citation));
-    Box::new(Evidence {
+    about.extend(exhibit.caveat.map(str::to_owned));
+Box::new(Evidence {
         statement: rule.statement(),
         citation: rule.citation.to_owned(),
         expected: finding.expected.clone(),
         actual: finding.actual.clone(),
-        calls: evidence::describe(calls),
+        calls: evidence::describe(&exhibit.shown).into_iter().chain(exhibit.caveat.map(str::to_owned)).collect(),
         rectangles: finding.rectangles.clone(),
         kernel_log: Vec::new(),
         rerun: settings.rerun(id),
-        reproducer: device
-            .filter(|_| !calls.is_empty())
-            .map(|device| evidence::program(&about, calls, device)),
+        reproducer: (!exhibit.needed.is_empty()).then(|| evidence::program(&about, &exhibit.needed, device)),
     })
 }

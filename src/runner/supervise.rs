@@ -145,8 +145,7 @@ impl Supervisor<'_> {
         let message = format!("{what} {}", made.trim_end_matches(" -> never returned"));
         let finding = Finding { message, ..Finding::default() };
         let evidence = case.0.split(':').next().and_then(rule::find).map(|rule| {
-            let calls = evidence::before_death(trace);
-            testimony(rule, &case.0, &finding, &calls, trace.whole.then_some(device), &self.job.settings)
+            testimony(rule, &case.0, &finding, &evidence::before_death(trace), device, &self.job.settings)
         });
         let reason = format!("not judged, to spare the driver another {} after {}", verdict.name(), case.0);
         self.job.hazards.push(Hazard { node: node.into(), request, writes_device, reason });

@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 
 use rayon::prelude::*;
 
-use crate::support::{BOARDS, judge, run};
+use serde_json::Value;
+
+use crate::support::{BOARDS, Run, judge, run};
 
 /// The id of each rule, and whether breaking it is a failure.
 fn rules() -> Vec<(String, bool)> {
@@ -20,6 +22,13 @@ fn faults(rule: &str) -> Vec<(String, String)> {
         listing.lines().filter_map(|line| line.trim().strip_prefix("See it: subdev-conform --sim "));
     let words = commands.map(|command| command.split(' ').map(str::to_owned).collect::<Vec<_>>());
     words.map(|words| (words[0].clone(), words[2].clone())).collect()
+}
+
+/// Whether a replay showed the finding again. It need not if the fault keeps the device from going back.
+fn replays(run: &Run, result: &Value) -> bool {
+    let evidence = &result["evidence"];
+    let has_caveat = evidence["calls"].to_string().contains("a replay answered differently");
+    evidence["reproducer"].is_string() && (!has_caveat || run.json()["notes"].to_string().contains("put back"))
 }
 
 #[test]
@@ -58,7 +67,7 @@ fn every_rule_complains_about_each_of_its_faults() {
                     problems.push(format!("{fault} exits {}", run.status))
                 }
                 Some(result)
-                    if !result["evidence"]["reproducer"].is_string() && !rule.starts_with("kernel.") =>
+                    if !replays(&run, result) && !rule.starts_with("kernel.") =>
                 {
                     problems.push(format!("the calls that {rule} cites do not show {fault} again"));
                 }

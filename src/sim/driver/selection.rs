@@ -126,7 +126,9 @@ impl Driver<'_> {
             return if answers { self.get_selection(state, key, request.target) } else { Err(Errno::EINVAL) };
         }
         let keeps = request.flags & KEEP_CONFIG != 0 && !self.has(&keep_config::IGNORED);
-        let rect = self.adjust_rect(state, key, step, request, keeps)?;
+        let mut rect = self.adjust_rect(state, key, step, request, keeps)?;
+if self.has(&bounds::CLAMPS_LAST) && request.rect.width > self.bounds(state, key, step).width {
+rect.width -= 1; }
         let stored = if self.has(&bounds::DROPS_POSITION) { full(size_of_rect(rect)) } else { rect };
         match step {
             Step::Compose => state[key].compose = stored,

@@ -13,6 +13,8 @@ faults! {
         "A sink crop outlives a new sink format.";
     MODE_CROP_OUTSIDE = "mode-crop-outside" on "scaler-pipeline" breaks "bounds.inside-after-format":
         "The crop of a sensor's last mode reaches past the bounds.";
+    CLAMPS_LAST = "limits-after-rounding" on "sink-crop" breaks "bounds.fixed-point":
+        "A rectangle that is too wide is cut to one pixel less than its bounds, after it has been rounded.";
     NO_MINIMUM = "empty-rectangle" on "sink-crop" breaks "bounds.never-empty":
         "S_SELECTION has no lower limit on the size.";
     REFUSES_OUTSIDE = "refuses-outside-rectangle" on "sink-crop" breaks "bounds.adjusts":
