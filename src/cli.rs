@@ -1,9 +1,10 @@
 //! The command line.
 
 use std::error::Error;
+use std::io;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::exit::Exit;
 use crate::{explain, lab, reference, replay, report, runner};
@@ -31,6 +32,10 @@ enum Command {
     Explain(explain::Args),
     /// Judge real drivers in QEMU, without their hardware
     Lab(lab::Args),
+    /// Print the manual page
+    Man,
+    /// Print the completion script for a shell
+    Completions { shell: clap_complete::Shell },
     #[command(hide = true)]
     Worker,
     #[command(hide = true)]
@@ -55,9 +60,43 @@ fn dispatch(cli: Cli) -> Result<Exit, Box<dyn Error>> {
     Ok(match command {
         Command::Rules(args) => reference::run(&args)?,
         Command::Diff(args) => report::diff::run(&args)?,
+        Command::Man => print(&manual()?)?,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "subdev-conform", &mut script);
+            print(&script)?
+        }
         Command::Worker => runner::worker::serve()?,
         Command::Replay(args) => replay::run(&args)?,
         Command::Explain(args) => explain::run(&args)?,
         Command::Lab(args) => lab::run(&args)?,
     })
+}
+
+fn print(bytes: &[u8]) -> io::Result<Exit> {
+    report::text::print(io::stdout(), bytes).map(|()| Exit::Clean)
+}
+
+/// One page that holds the options of every command.
+fn manual() -> io::Result<Vec<u8>> {
+    let mut command = Cli::command().disable_help_subcommand(true);
+    command.build();
+    let mut page = Vec::new();
+    let main = clap_mangen::Man::new(command.clone());
+    main.render_title(&mut page)?;
+    main.render_name_section(&mut page)?;
+    main.render_synopsis_section(&mut page)?;
+    main.render_options_section(&mut page)?;
+    for subcommand in command.get_subcommands().filter(|subcommand| !subcommand.is_hide_set()) {
+        let (part, mut text) = (clap_mangen::Man::new(subcommand.clone()), Vec::new());
+        part.render_synopsis_section(&mut text)?;
+        part.render_description_section(&mut text)?;
+        part.render_options_section(&mut text)?;
+        page.extend(format!(".SH \"COMMAND: {}\"\n", subcommand.get_name()).bytes());
+        page.extend(String::from_utf8_lossy(&text).replace(".SH ", ".SS ").bytes());
+    }
+    page.extend(
+        format!(".SH \"EXIT STATUS\"\n{}\n", EXIT_STATUS.trim_start_matches("Exit status: ")).bytes(),
+    );
+    Ok(page)
 }

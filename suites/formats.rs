@@ -15,16 +15,15 @@ rule! {
     adjusts, Must, G_FMT, each Stream
 }
 fn adjusts(stream: &Stream) -> Outcome {
-    stream.formats()?;
+    let found = stream.formats()?.found;
     stream.each_state(|which| {
-        stream.quietly(|| stream.get(which))?;
+        // A driver that refuses the format that it has does so for another reason than the format.
+        stream.quietly(|| stream.set(which, stream.get(which).unwrap_or(found)))?;
         stream.probe(which, Probes::All, |request| match stream.set(which, request) {
-            Err(error) if error.errno != Errno::ENOTTY => {
-                finding(format!("S_FMT({which}) on {} refuses {request}", stream.at))
-                    .values("an adjusted format", format_args!("{:?}", error.errno))
-                    .stop()
-            }
-            answer => Ok(answer.map(drop)?),
+            Ok(_) => Ok(()),
+            Err(error) => finding(format!("S_FMT({which}) on {} refuses {request}", stream.at))
+                .values("an adjusted format", format_args!("{:?}", error.errno))
+                .stop(),
         })
     })
 }
@@ -49,13 +48,7 @@ fn expect_sound(
             answered |= is_hostile(&request);
             if !is_sound(&answer) {
                 let message = format!("S_FMT({which}) on {} returns a format without {expected}", stream.at);
-                let shown = if is_sound(&Format {
-                    colorspace: 0,
-                    ycbcr_enc: 0,
-                    quantization: 0,
-                    xfer_func: 0,
-                    ..answer
-                }) {
+                let shown = if is_sound(&answer.without_colorimetry()) {
                     format!("{answer:#}")
                 } else {
                     answer.to_string()
@@ -146,9 +139,12 @@ pub(super) fn expect_read_back(stream: &Stream, which: Which) -> Outcome {
     let (first, mut moved) = (stream.quietly(|| stream.get(which))?, false);
     stream.probe_answers(which, Probes::All, |_, answer| {
         moved |= answer != first;
-        let stored = stream.read(which, Item::Format(stream.at)).value;
+        let stored = match stream.read(which, Item::Format(stream.at)).value {
+            Value::Format(stored) => Value::Format(stored.without_colorimetry()),
+            refusal => refusal,
+        };
         ensure_eq!(
-            Value::Format(answer),
+            Value::Format(answer.without_colorimetry()),
             stored,
             "G_FMT({which}) on {} differs from what S_FMT returned",
             stream.at
@@ -160,15 +156,42 @@ pub(super) fn expect_read_back(stream: &Stream, which: Which) -> Outcome {
 }
 
 rule! {
-    /// `S_FMT` returns the format that `G_FMT` then gives.
+    /// `S_FMT` returns the code, size and field order that `G_FMT` then gives.
     ///
-    /// A failing driver returns the request but stores an adjusted copy, or fills in the colorimetry in only one
-    /// of the two calls.
+    /// A failing driver returns the request but stores an adjusted copy, or stores only part of what it returns.
     reads_back, Must, G_FMT, each Stream
 }
 fn reads_back(stream: &Stream) -> Outcome {
     stream.require_active()?;
     expect_read_back(stream, Active)
+}
+
+rule! {
+    /// `S_FMT` returns the colorimetry that `G_FMT` then gives.
+    ///
+    /// A failing driver fills in the colorspace, encoding, range or transfer function in only one of the two calls.
+    colorimetry_reads_back, Must, G_FMT, each Stream, follows ["formats.reads-back", "formats.defined-colorimetry"]
+}
+fn colorimetry_reads_back(stream: &Stream) -> Outcome {
+    let formats = stream.formats()?;
+    let has_own_colorimetry =
+        |format: &&Format| format.without_colorimetry() == formats.found.without_colorimetry();
+    stream.each_state(|which| {
+        let requests = formats.list(Probes::All).iter().filter(has_own_colorimetry);
+        requests.chain(formats.list(Probes::Few)).try_for_each(|&request| {
+            stream.attempt();
+            let (answer, stored) = (stream.set(which, request)?, stream.get(which)?);
+            let expected =
+                Format { code: stored.code, field: stored.field, ..answer.with_size(stored.size()) };
+            ensure_eq!(
+                expected,
+                stored,
+                "G_FMT({which}) on {} gives other colorimetry than S_FMT returned",
+                stream.at
+            );
+            Ok(())
+        })
+    })
 }
 
 rule! {
@@ -205,7 +228,13 @@ fn default_is_accepted(stream: &Stream) -> Outcome {
     stream.formats()?;
     stream.each_state(|which| {
         let first = stream.get(which)?;
-        let answer = stream.set(which, first)?;
+        let answer = match stream.set(which, first) {
+            Err(CallError { errno: errno @ (Errno::EINVAL | Errno::ERANGE), .. }) => {
+                let message = format!("S_FMT({which}) on {} refuses the format that the pad has", stream.at);
+                return finding(message).values(first, format_args!("{errno:?}")).stop();
+            }
+            answer => answer?,
+        };
         // Default colorimetry may be spelled out, and a flipped sensor has another Bayer order than its default.
         let code =
             if which == Try && super::isolation::is_flipped(stream) { answer.code } else { first.code };
@@ -250,7 +279,7 @@ fn one_field_sticks(stream: &Stream) -> Outcome {
             let Ok(supported) = set(request) else { continue };
             let proof = stream.session().last_call();
             let _ = set(other);
- if supported == start || set(start) != Ok(start) {
+            if supported == start || set(start) != Ok(start) {
                 continue;
             }
             stream.session().cite(stream.session().last_call());
@@ -283,22 +312,26 @@ fn closest_size(stream: &Stream) -> Outcome {
     const SLACK: u32 = 64;
     require_image(stream)?;
     stream.each_state(|which| {
-        let mut supported: Vec<_> = Vec::new();
+        let mut supported: Vec<Format> = Vec::new();
         for &request in stream.formats()?.list(Probes::Usual) {
             let answer = stream.quietly(|| stream.set(which, request)).ok();
-            let is_new = |answer: &Format| {
-                supported.iter().all(|(known, _): &(Format, _)| known.size() != answer.size())
-            };
-            supported.extend(answer.filter(is_new).map(|answer| (answer, stream.session().last_call())));
+            let is_new = |answer: &Format| supported.iter().all(|known| known.size() != answer.size());
+            supported.extend(answer.filter(is_new));
         }
         require!(supported.len() > 1, "the pad takes no second size");
-        for (known, proof) in supported {
+        for (index, &known) in supported.iter().enumerate() {
             stream.attempt();
+            if stream.set(which, known) != Ok(known) {
+                continue;
+            }
+            // Coming from another size, a driver that keeps what it has does not pass by chance.
+            let _ = stream.quietly(|| {
+                stream.set(which, known.with_size(supported[(index + 1) % supported.len()].size()))
+            });
             let request = known
                 .with_size((known.width.saturating_sub(2).max(1), known.height.saturating_sub(2).max(1)));
             let Ok(answer) = stream.set(which, request) else { continue };
             if answer.width.abs_diff(known.width).max(answer.height.abs_diff(known.height)) > SLACK {
-                stream.session().cite(proof);
                 let message =
                     format!("S_FMT({which}) on {} passes over the size nearest to {request}", stream.at);
                 return finding(message).values(known, answer).stop();

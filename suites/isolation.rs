@@ -241,7 +241,10 @@ rule! {
     ///
     /// A failing driver adjusts a TRY request on a source pad to the ACTIVE format of the sink.
     try_ignores_active, Must, G_FMT, each Stream,
-    follows ["isolation.active-leaves-try", "isolation.fresh-ignores-active", "isolation.try-per-handle"]
+    follows [
+        "isolation.active-leaves-try", "isolation.fresh-ignores-active", "isolation.try-per-handle",
+        "isolation.try-reads-back",
+    ]
 }
 fn try_ignores_active(stream: &Stream) -> Outcome {
     stream.require_active()?;

@@ -130,7 +130,9 @@ fn follows_codes(stream: &Stream, which: Which, source: &Port, codes: &[u32]) ->
     };
     stream.attempt();
     calls.into_iter().for_each(|call| stream.session().cite(call));
-    finding(format!("the code of {} does not follow {} ({which})", source.at, stream.at)).values(expected, actual).stop()
+    finding(format!("the code of {} does not follow {} ({which})", source.at, stream.at))
+        .values(expected, actual)
+        .stop()
 }
 
 /// A converter lists the code that it keeps, and either cannot give the sink's or lets the user choose.

@@ -5,14 +5,15 @@ use std::mem::offset_of;
 use std::path::Path;
 use std::rc::Rc;
 
+use nix::errno::Errno;
 use serde::{Deserialize, Serialize};
 
 use super::seam::{Buffer, Slot};
 use super::{CallError, Handle, Session};
 use crate::uapi::ioctl::{self, Ioctl};
 use crate::uapi::subdev::{
-    Capability, ClientCapability, CodeEnum, Format, Fraction, MAX_ROUTES, PadFormat, PadInterval, Rect,
-    Route, Routing, Selection, SizeEnum, client_capability, route_flag, which,
+    Capability, ClientCapability, CodeEnum, Format, Fraction, MAX_ROUTES, OldRouting, PadFormat, PadInterval,
+    Rect, Route, Routing, Selection, SizeEnum, client_capability, route_flag, which,
 };
 
 /// No list from a driver is read beyond this many entries.
@@ -88,6 +89,10 @@ impl Format {
 
     pub fn with_size(self, (width, height): (u32, u32)) -> Self {
         Self { width, height, ..self }
+    }
+
+    pub fn without_colorimetry(self) -> Self {
+        Self { colorspace: 0, ycbcr_enc: 0, quantization: 0, xfer_func: 0, ..self }
     }
 
     pub fn with_code(self, code: u32) -> Self {
@@ -188,21 +193,49 @@ impl Handle {
 
     /// The routing table, cut at [`MAX_ROUTES`].
     pub fn routes(&self, which: Which) -> Result<Vec<Route>, CallError> {
-        match self.routing_call(ioctl::SUBDEV_G_ROUTING, which, &[], 8)? {
-            (routes, count) if count <= routes.len() => Ok(routes),
-            (_, count) => {
+        match self.routing_call(ioctl::SUBDEV_G_ROUTING, which, &[], 8) {
+            Ok((routes, count)) if count <= routes.len() => Ok(routes),
+            Ok((_, count)) => {
                 Ok(self.routing_call(ioctl::SUBDEV_G_ROUTING, which, &[], count.min(MAX_ROUTES))?.0)
             }
+            Err(error) if error.errno == Errno::ENOTTY => self.old_routes(which),
+            Err(error) => Err(error),
         }
     }
 
     /// Sets the routing table, and gives the one that the driver made of it.
     pub fn set_routes(&self, which: Which, routes: &[Route]) -> Result<Vec<Route>, CallError> {
         let room = (routes.len() + 8).min(MAX_ROUTES).max(routes.len());
-        match self.routing_call(ioctl::SUBDEV_S_ROUTING, which, routes, room)? {
-            (routes, count) if count <= routes.len() => Ok(routes),
-            _ => self.routes(which),
+        match self.routing_call(ioctl::SUBDEV_S_ROUTING, which, routes, room) {
+            Ok((routes, count)) if count <= routes.len() => Ok(routes),
+            Ok(_) => self.routes(which),
+            Err(error) if error.errno == Errno::ENOTTY => {
+                self.old_routing_call(ioctl::SUBDEV_S_ROUTING_OLD, which, routes.to_vec())?;
+                self.old_routes(which)
+            }
+            Err(error) => Err(error),
         }
+    }
+
+    /// The old call gives `ENOSPC` if the table does not fit.
+    fn old_routes(&self, which: Which) -> Result<Vec<Route>, CallError> {
+        let read =
+            |room| self.old_routing_call(ioctl::SUBDEV_G_ROUTING_OLD, which, vec![Route::default(); room]);
+        read(8).or_else(|error| if error.errno == Errno::ENOSPC { read(MAX_ROUTES) } else { Err(error) })
+    }
+
+    fn old_routing_call(
+        &self,
+        call: Ioctl<OldRouting>,
+        which: Which,
+        mut table: Vec<Route>,
+    ) -> Result<Vec<Route>, CallError> {
+        let mut routing =
+            OldRouting { which: which as u32, num_routes: table.len() as u32, ..OldRouting::default() };
+        let slot = Slot::address(offset_of!(OldRouting, routes));
+        self.call_with(call, &mut routing, &mut [Buffer::new(slot, &mut table)])?;
+        table.truncate(routing.num_routes as usize);
+        Ok(table)
     }
 
     /// Gives the routes that fit in `room`, and how many there are.

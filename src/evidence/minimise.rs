@@ -16,8 +16,7 @@ use crate::uapi::ioctl::{self, Effect, number};
 const REPLAYS: usize = 64;
 
 const TOO_MANY: &str = "(after more calls than the log holds)";
-const NOT_REPEATED: &str =
-    "(a replay answered differently: the driver's state had changed for good, so start from a freshly loaded one)";
+const NOT_REPEATED: &str = "(a replay answered differently: the driver's state had changed for good, so start from a freshly loaded one)";
 
 /// The calls behind a finding.
 pub struct Exhibit {
@@ -90,9 +89,9 @@ pub fn before_death(trace: &Trace) -> Exhibit {
     let scene: Vec<usize> =
         (0..calls.len()).filter(|&i| sets_scene(&calls[i]) && matters(&calls[i])).collect();
     match trace.whole {
-true => Exhibit::exactly(keep(&calls, &scene)),
-false => Exhibit { shown: keep(&calls, &[]), needed: Vec::new(), caveat: Some(TOO_MANY) },
-}
+        true => Exhibit::exactly(keep(&calls, &scene)),
+        false => Exhibit { shown: keep(&calls, &[]), needed: Vec::new(), caveat: Some(TOO_MANY) },
+    }
 }
 
 fn effect(call: &Call) -> Option<Effect> {

@@ -125,6 +125,12 @@ pub fn run(args: &Args) -> Result<Exit> {
     })
 }
 
+/// The source tree of the standard kernel.
+#[cfg(test)]
+pub fn standard_source() -> Result<PathBuf> {
+    Ok(source::Source::debian(&Cache::open()?, "linux-source-6.12")?.path)
+}
+
 /// Unlike `print!`, this lets the reader leave early.
 fn print(text: &str) {
     let _ = io::stdout().write_all(text.as_bytes());

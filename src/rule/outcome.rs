@@ -80,13 +80,13 @@ impl From<CallError> for Stop {
     fn from(error: CallError) -> Self {
         use Errno::{
             E2BIG, EACCES, EBUSY, ECANCELED, EINVAL, ENODATA, ENOLINK, ENOTTY, ENXIO, EOPNOTSUPP, EPERM,
-            ERANGE,
+            EPIPE, ERANGE,
         };
         match error.errno {
             ENOTTY => Self::Skip(format!("not implemented: {error}")),
             _ if error.request.is_none() => Self::Error(error.to_string()),
             E2BIG | EACCES | EBUSY | ECANCELED | EINVAL | ENODATA | ENOLINK | ENXIO | EOPNOTSUPP | EPERM
-            | ERANGE => Self::Skip(error.to_string()),
+            | EPIPE | ERANGE => Self::Skip(error.to_string()),
             _ => Self::Error(error.to_string()),
         }
     }

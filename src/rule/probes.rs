@@ -46,9 +46,10 @@ impl FormatProbes {
     pub fn generate(handle: &Handle, at: At, found: Format, mut random: Rng) -> Self {
         let codes = listed(|which| handle.codes(which, at));
         let sizes = listed(|which| {
-let mut sizes = handle.sizes(which, at, found.code);
-sizes.retain(|range| range.max.0 > 0 && range.max.1 > 0);
-sizes });
+            let mut sizes = handle.sizes(which, at, found.code);
+            sizes.retain(|range| range.max.0 > 0 && range.max.1 > 0);
+            sizes
+        });
         let discrete = !sizes.is_empty() && sizes.iter().all(|range| range.min == range.max);
         let mut usable: Vec<_> = spread(&sizes).flat_map(|range| [range.max, range.min]).collect();
         if !discrete {

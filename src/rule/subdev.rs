@@ -20,6 +20,8 @@ pub struct Facts {
     pub controls: Vec<QueryExtControl>,
     /// The ACTIVE routing table.
     pub routes: Option<Vec<Route>>,
+    /// Whether it refuses formats until its input is linked to a source.
+    needs_input: bool,
     /// The default routing table first.
     pub tables: Vec<(Table, Layout)>,
 }
@@ -32,6 +34,7 @@ impl Facts {
                 capabilities: handle.subdev_capabilities(),
                 controls: handle.controls(),
                 routes: handle.routes(Which::Active).ok(),
+                needs_input: needs_input(&handle),
                 tables: Vec::new(),
             };
             for table in tables::generate(&handle, &bench.device.entities[index]) {
@@ -44,6 +47,30 @@ impl Facts {
             Ok(facts)
         })
     }
+}
+
+fn needs_input(handle: &Handle) -> bool {
+    let at = At::default();
+    let answer = handle.format(Which::Try, at).and_then(|format| handle.set_format(Which::Try, at, format));
+    answer.is_err_and(|error| error.errno == nix::Error::EPIPE)
+}
+
+/// Enables links upstream of `entity`, as far as a source or a link that is enabled already.
+fn link_input(bench: &Bench, mut entity: usize) -> Result<(), CallError> {
+    let device = &bench.device;
+    let Some(path) = device.media_path() else { return Ok(()) };
+    let media = bench.session.open(path)?;
+    for _ in 0..device.entities.len() {
+        let inputs = device.links_of(entity).map(|(_, link)| link).filter(|link| link.sink.entity == entity);
+        let Some(link) = inputs.min_by_key(|link| !link.is_enabled()) else { break };
+        if !link.is_enabled() {
+            device.set_link(&media, link, true)?;
+            let ends = [link.source, link.sink].map(|end| device.entities[end.entity].subdev_path());
+            ends.into_iter().flatten().for_each(|path| bench.session.touch(&path.into()));
+        }
+        entity = link.source.entity;
+    }
+    Ok(())
 }
 
 fn open(bench: &Bench, index: usize) -> Result<Handle, CallError> {
@@ -91,6 +118,9 @@ impl Scope for Subdev {
         } else {
             Ok(())
         };
+        if known.needs_input && active.is_ok() {
+            link_input(bench, index)?;
+        }
         Ok(Self { bench: Rc::clone(bench), index, table: site.table, facts, handle, active })
     }
 }

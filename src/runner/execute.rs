@@ -86,8 +86,8 @@ impl Executor<'_> {
                 return known.clone();
             }
             // A rule may lead back to itself by way of the TRY premises.
-self.causes.insert((id, entity), None);
-let (rule, plan) = (rule::find(id)?, self.plan);
+            self.causes.insert((id, entity), None);
+            let (rule, plan) = (rule::find(id)?, self.plan);
             let mut cases = plan.cases_of(rule).filter(|case| case.site.entity == entity);
             let cause = cases.find_map(|case| {
                 let Err(Stop::Finding(finding)) = self.run(&case).0 else { return None };
@@ -115,7 +115,8 @@ pub fn testimony(
     rule: &Rule,
     id: &str,
     finding: &Finding,
-    exhibit: &Exhibit, device: &Device,
+    exhibit: &Exhibit,
+    device: &Device,
     settings: &Settings,
 ) -> Box<Evidence> {
     let mut about = vec![id.to_owned(), finding.message.clone()];
@@ -123,12 +124,15 @@ pub fn testimony(
     about.extend(finding.actual.iter().map(|actual| format!("Actual:   {actual}")));
     about.push(format!("Rule: {} ({})", rule.statement(), rule.citation));
     about.extend(exhibit.caveat.map(str::to_owned));
-Box::new(Evidence {
+    Box::new(Evidence {
         statement: rule.statement(),
         citation: rule.citation.to_owned(),
         expected: finding.expected.clone(),
         actual: finding.actual.clone(),
-        calls: evidence::describe(&exhibit.shown).into_iter().chain(exhibit.caveat.map(str::to_owned)).collect(),
+        calls: evidence::describe(&exhibit.shown)
+            .into_iter()
+            .chain(exhibit.caveat.map(str::to_owned))
+            .collect(),
         rectangles: finding.rectangles.clone(),
         kernel_log: Vec::new(),
         rerun: settings.rerun(id),

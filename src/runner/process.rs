@@ -13,6 +13,9 @@ use nix::sys::memfd::{MFdFlags, memfd_create};
 use super::protocol::{Channel, Event, Job};
 use crate::device::log::{CAPACITY, Trace};
 
+/// Names the program that runs a binary of another architecture, where the kernel does not do so by itself.
+const EMULATOR: &str = "SUBDEV_CONFORM_EMULATOR";
+
 pub struct Worker {
     child: Child,
     channel: Channel,
@@ -33,7 +36,15 @@ impl Worker {
         log.set_len(CAPACITY as u64)?;
         let (ours, theirs) = UnixStream::pair()?;
         ours.set_read_timeout(Some(timeout))?;
-        let mut command = Command::new(std::env::current_exe()?);
+        let program = std::env::current_exe()?;
+        let mut command = match std::env::var_os(EMULATOR) {
+            Some(emulator) => {
+                let mut command = Command::new(emulator);
+                command.arg(program);
+                command
+            }
+            None => Command::new(program),
+        };
         let child = command.arg("worker").stdin(OwnedFd::from(theirs)).stdout(log.try_clone()?).spawn()?;
         Ok(Self { child, channel: Channel::new(ours), log })
     }

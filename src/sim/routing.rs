@@ -8,8 +8,8 @@ use nix::errno::Errno;
 use super::driver::ops::Ops;
 use super::faults::routing as fault;
 use super::usercopy::Call;
-use crate::uapi::ioctl::number::SUBDEV_S_ROUTING;
-use crate::uapi::subdev::{MAX_ROUTES, MAX_STREAM, Route, Routing, which};
+use crate::uapi::ioctl::number::{SUBDEV_S_ROUTING, SUBDEV_S_ROUTING_OLD};
+use crate::uapi::subdev::{MAX_ROUTES, MAX_STREAM, OldRouting, Route, Routing, which};
 
 /// Like the real core, this takes any `which` but TRY for ACTIVE, and copies back after a failure too.
 pub fn ioctl(ops: &mut Ops, call: &mut Call) -> Result<()> {
@@ -30,6 +30,31 @@ pub fn ioctl(ops: &mut Ops, call: &mut Call) -> Result<()> {
     call.write_array(ROUTES, &routes)?;
     call.write(&head)?;
     result
+}
+
+/// The calls before Linux 6.10: S_ROUTING returns no table, and G_ROUTING none that does not fit.
+pub fn old_ioctl(ops: &mut Ops, call: &mut Call) -> Result<()> {
+    const ROUTES: usize = offset_of!(OldRouting, routes);
+    let old: OldRouting = call.read()?;
+    if old.num_routes as usize > MAX_ROUTES {
+        return Err(Errno::E2BIG);
+    }
+    let mut routes: Vec<Route> = call.read_array(ROUTES, old.num_routes)?;
+    if ops.entity.routing.is_none() {
+        return Err(Errno::ENOTTY);
+    }
+    let mut head = Routing {
+        which: old.which,
+        len_routes: old.num_routes,
+        num_routes: old.num_routes,
+        ..Routing::default()
+    };
+    if call.request == SUBDEV_S_ROUTING_OLD {
+        return set(ops, &mut head, &mut routes);
+    }
+    get(ops, &mut head, &mut routes)?;
+    call.write(&OldRouting { num_routes: head.num_routes, reserved: [0; 6], ..old })?;
+    if head.num_routes > old.num_routes { Err(Errno::ENOSPC) } else { call.write_array(ROUTES, &routes) }
 }
 
 fn get(ops: &mut Ops, head: &mut Routing, routes: &mut [Route]) -> Result<()> {

@@ -53,7 +53,15 @@ impl File for SubdevFile {
             tried,
             is_first: self.entity == 0,
         };
-        Core { ops, client_capabilities }.dispatch(&mut Call { request, argument })
+        let mut core = Core { ops, client_capabilities };
+        let call = &mut Call { request, argument };
+        match (request, self.kernel.board.old_routing) {
+            (SUBDEV_G_ROUTING | SUBDEV_S_ROUTING, true) => Err(Errno::ENOTTY),
+            (SUBDEV_G_ROUTING_OLD | SUBDEV_S_ROUTING_OLD, true) => {
+                super::routing::old_ioctl(&mut core.ops, call)
+            }
+            _ => core.dispatch(call),
+        }
     }
 
     fn has_event(&self) -> bool {

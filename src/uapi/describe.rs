@@ -9,6 +9,7 @@ pub enum Type {
         size: usize,
         signed: bool,
     },
+    PointerGap,
     /// An address, in a C pointer or in a `__u64`.
     Address {
         size: usize,
@@ -39,6 +40,7 @@ impl Type {
         match *self {
             Self::Int { size, .. } | Self::Address { size, .. } | Self::Struct { size, .. } => size,
             Self::Array { element, length } => element.size() * length,
+            Self::PointerGap => size_of::<PointerGap>(),
         }
     }
 
@@ -107,8 +109,14 @@ impl Abi for Packed64 {
     const TYPE: &'static Type = i64::TYPE;
 }
 
-/// The padding between an odd number of 32-bit members and a pointer.
-pub type PointerGap = [u8; size_of::<usize>() - 4];
+/// Padding that exists only where pointers have 64 bits.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct PointerGap([u8; size_of::<usize>() - 4]);
+
+impl Abi for PointerGap {
+    const TYPE: &'static Type = &Type::PointerGap;
+}
 
 #[cfg(test)]
 pub struct Registered(pub &'static Type);
@@ -161,6 +169,7 @@ pub struct Constants {
     pub prefix: &'static str,
     pub entries: &'static [(&'static str, u64)],
 }
+#[cfg(test)]
 inventory::collect!(Constants);
 
 impl Constants {
@@ -211,10 +220,12 @@ macro_rules! constants {
         pub mod $module {
             $(pub const $name: $int = $value;)*
 
+            #[allow(dead_code, reason = "every group has its table, for the test against the headers")]
             pub const ALL: $crate::uapi::describe::Constants = $crate::uapi::describe::Constants {
                 prefix: $prefix,
                 entries: &[$((stringify!($name), $name as u64)),*],
             };
+            #[cfg(test)]
             inventory::submit!(ALL);
         }
     )*};

@@ -6,8 +6,8 @@ use super::control::{Control, Event, ExtControls, QueryControl, QueryExtControl,
 use super::describe::{Abi, Type};
 use super::media::{DeviceInfo, EntityDesc, LinkDesc, LinksEnum, V2Topology};
 use super::subdev::{
-    Capability, ClientCapability, CodeEnum, Crop, IntervalEnum, PadFormat, PadInterval, Routing, Selection,
-    SizeEnum,
+    Capability, ClientCapability, CodeEnum, Crop, IntervalEnum, OldRouting, PadFormat, PadInterval, Routing,
+    Selection, SizeEnum,
 };
 use super::timings::{Edid, Standard, Timings, TimingsCap, TimingsEnum};
 use super::video::{FormatDesc, RequestBuffers, VideoBuffer, VideoCapability, VideoFormat};
@@ -92,6 +92,8 @@ ioctls! {
     "VIDIOC_" SUBDEV_ENUMSTD = both(b'V', 25, Standard) Reads;
     "VIDIOC_" SUBDEV_G_ROUTING = both(b'V', 38, Routing) Reads;
     "VIDIOC_" SUBDEV_S_ROUTING = both(b'V', 39, Routing) ByWhich;
+    "VIDIOC_" SUBDEV_G_ROUTING_OLD = both(b'V', 38, OldRouting) Reads;
+    "VIDIOC_" SUBDEV_S_ROUTING_OLD = both(b'V', 39, OldRouting) ByWhich;
     "VIDIOC_" SUBDEV_G_EDID = both(b'V', 40, Edid) Reads;
     "VIDIOC_" SUBDEV_S_EDID = both(b'V', 41, Edid) Device;
     "VIDIOC_" SUBDEV_G_CROP = both(b'V', 59, Crop) Reads;
@@ -139,7 +141,8 @@ ioctls! {
     "MEDIA_IOC_" G_TOPOLOGY = both(b'|', 4, V2Topology) Reads;
 }
 
-/// The name of ioctl `number`, or the number itself.
+/// The name of ioctl `number` in the headers of a kernel that has it, or the number itself.
 pub fn name(number: u32) -> String {
-    info(number).map_or_else(|| format!("{number:#010x}"), |info| info.name.to_owned())
+    info(number)
+        .map_or_else(|| format!("{number:#010x}"), |info| info.name.trim_end_matches("_OLD").to_owned())
 }

@@ -10,17 +10,18 @@ pub mod bus_code;
 pub mod control;
 mod display;
 mod geometry;
+#[cfg(test)]
+mod headers;
 pub mod ioctl;
 pub mod media;
 pub mod subdev;
 pub mod timings;
 pub mod video;
 
-use describe::Constants;
-
 /// Every group of named constants.
-pub fn constants() -> impl Iterator<Item = &'static Constants> {
-    inventory::iter::<Constants>.into_iter()
+#[cfg(test)]
+pub fn constants() -> impl Iterator<Item = &'static describe::Constants> {
+    inventory::iter::<describe::Constants>.into_iter()
 }
 
 /// Every struct.

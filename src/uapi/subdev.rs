@@ -72,6 +72,11 @@ structs! {
     }
 }
 
+structs! {
+    /// The routing struct before Linux 6.10, which vendor kernels still have. `num_routes` gives the room too.
+    OldRouting = "v4l2_subdev_routing" { which: u32, num_routes: u32, routes: Address, reserved: [u32; 6] }
+}
+
 /// The kernel refuses routing arrays longer than this.
 pub const MAX_ROUTES: usize = 256;
 /// The kernel refuses stream ids above this.

@@ -123,8 +123,8 @@ rule! {
     inside_previous, Must, SELECTIONS, each Target, follows ["bounds.inside-bounds"]
 }
 fn inside_previous(target: &Target) -> Outcome {
-    let relations: Vec<_> =
-        downstream(target).filter_map(|port| Relation::inside_previous(target, port)).collect();
+    let ports = downstream(target).skip(usize::from(target.id != target::CROP));
+    let relations: Vec<_> = ports.filter_map(|port| Relation::inside_previous(target, port)).collect();
     require!(!relations.is_empty(), "no crop rectangle here refers to a known step");
     hold_after_requests(target, &relations)
 }

@@ -93,7 +93,7 @@ rule! {
 fn not_settable(stream: &Stream) -> Outcome {
     set_derived(stream, |item, which, before, _| {
         let after = stream.state(which, &before.items());
-        expect_same(stream.session(), before, &after, format_args!("a {which} request for {item}"))
+        expect_same(stream.session(), before, &after, format_args!("a request for {item} ({which})"))
     })
 }
 
@@ -106,16 +106,17 @@ rule! {
 fn refuses_set(stream: &Stream) -> Outcome {
     set_derived(stream, |item, which, _, accepted| match accepted {
         true => {
-            finding(format!("a {which} request for {item} is accepted")).values("EINVAL", "success").stop()
+            finding(format!("a request for {item} is accepted ({which})")).values("EINVAL", "success").stop()
         }
         false => Ok(()),
     })
 }
 
-/// As [`expect_errno`] with `EINVAL`, but a driver may lack the call.
+/// As [`expect_errno`] with `EINVAL`, but a driver may lack the call, or first ask for its input to be linked.
 fn expect_invalid<T>(result: Result<T, CallError>, what: impl std::fmt::Display) -> Outcome {
     match result {
         Err(CallError { errno: Errno::ENOTTY, .. }) => Ok(()),
+        Err(error @ CallError { errno: Errno::EPIPE, .. }) => Err(error.into()),
         result => expect_errno(result, Errno::EINVAL, what),
     }
 }

@@ -28,7 +28,8 @@ fn faults(rule: &str) -> Vec<(String, String)> {
 fn replays(run: &Run, result: &Value) -> bool {
     let evidence = &result["evidence"];
     let has_caveat = evidence["calls"].to_string().contains("a replay answered differently");
-    evidence["reproducer"].is_string() && (!has_caveat || run.json()["notes"].to_string().contains("put back"))
+    evidence["reproducer"].is_string()
+        && (!has_caveat || run.json()["notes"].to_string().contains("put back"))
 }
 
 #[test]
@@ -66,9 +67,7 @@ fn every_rule_complains_about_each_of_its_faults() {
                 Some(_) if run.status != i32::from(*must) => {
                     problems.push(format!("{fault} exits {}", run.status))
                 }
-                Some(result)
-                    if !replays(&run, result) && !rule.starts_with("kernel.") =>
-                {
+                Some(result) if !replays(&run, result) && !rule.starts_with("kernel.") => {
                     problems.push(format!("the calls that {rule} cites do not show {fault} again"));
                 }
                 Some(_) => {}

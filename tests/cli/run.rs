@@ -71,3 +71,19 @@ fn a_crash_costs_one_case_and_names_the_call() {
     }
     assert_eq!(run.results().len(), list(&["scaler-pipeline"]).len());
 }
+
+#[test]
+fn the_routing_struct_from_before_linux_6_10_is_supported() {
+    let board = include_str!("../../fixtures/sim/two-sensor-mux.toml")
+        .replace("version = 1", "version = 1\nold_routing = true");
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, board).unwrap();
+    let (old, new) = (judge(file.path().to_str().unwrap(), &["--strict"]), judge("two-sensor-mux", &[]));
+    assert_eq!(old.status, 0, "{:#?}", old.complaints());
+    let passes = |run: &crate::support::Run, rule: &str| {
+        run.results().iter().filter(|result| result["rule"] == rule && result["verdict"] == "pass").count()
+    };
+    for rule in ["formats.reads-back", "routing.resets-formats"] {
+        assert!(passes(&old, rule) > 0 && passes(&old, rule) == passes(&new, rule), "{rule}");
+    }
+}

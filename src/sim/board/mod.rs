@@ -19,6 +19,9 @@ pub struct Board {
     #[serde(rename = "version")]
     _version: u32,
     pub model: Spanned<String>,
+    /// Whether the kernel has the routing calls from before Linux 6.10.
+    #[serde(default)]
+    pub old_routing: bool,
     #[serde(rename = "entity")]
     pub entities: Vec<Entity>,
     #[serde(default, rename = "link")]

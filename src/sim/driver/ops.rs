@@ -89,6 +89,9 @@ impl<'a> Ops<'a> {
         if which == Which::Active && faults.has(&formats::STORES_ANOTHER_WIDTH) {
             self.device.active[key].format.width = format.width.saturating_add(31) & !31;
         }
+        if faults.has(&formats::DROPS_COLORSPACE) && which == Which::Active {
+            self.device.active[key].format.colorspace = 0;
+        }
         self.update_controls(which);
         Ok(self.on_the_bus(format))
     }

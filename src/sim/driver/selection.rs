@@ -127,8 +127,9 @@ impl Driver<'_> {
         }
         let keeps = request.flags & KEEP_CONFIG != 0 && !self.has(&keep_config::IGNORED);
         let mut rect = self.adjust_rect(state, key, step, request, keeps)?;
-if self.has(&bounds::CLAMPS_LAST) && request.rect.width > self.bounds(state, key, step).width {
-rect.width -= 1; }
+        if self.has(&bounds::CLAMPS_LAST) && request.rect.width > self.bounds(state, key, step).width {
+            rect.width -= 1;
+        }
         let stored = if self.has(&bounds::DROPS_POSITION) { full(size_of_rect(rect)) } else { rect };
         match step {
             Step::Compose => state[key].compose = stored,

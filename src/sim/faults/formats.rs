@@ -15,6 +15,8 @@ faults! {
         "A sensor returns whatever colorimetry it is given.";
     STORES_ANOTHER_WIDTH = "stores-padded-width" on "scaler-pipeline" breaks "formats.reads-back":
         "S_FMT(ACTIVE) returns the width, but stores it padded to 32 pixels.";
+    DROPS_COLORSPACE = "drops-colorspace" on "scaler-pipeline" breaks "formats.colorimetry-reads-back":
+        "S_FMT returns a colorspace, but does not store it.";
     SHRINKS_EACH_TIME = "shrinks-each-time" on "scaler-pipeline" breaks "formats.fixed-point":
         "S_FMT takes a margin off every size, also off one that it returned.";
     STARTS_AT_NATIVE_SIZE = "starts-at-native-size" on "scaler-pipeline" breaks "formats.default-is-accepted":
