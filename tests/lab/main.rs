@@ -1,6 +1,9 @@
 //! Tests against real kernels in QEMU. A lab that cannot start fails them.
 
+mod baseline;
 mod command;
+mod explain;
+mod lava;
 mod routing;
 mod simulator;
 mod support;
