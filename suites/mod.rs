@@ -1,7 +1,9 @@
 //! The rules, one module for each suite.
 
 mod bounds;
+mod enumeration;
 mod formats;
+mod intervals;
 mod isolation;
 mod keep_config;
 mod kernel;

@@ -18,7 +18,7 @@ use std::sync::LazyLock;
 pub use bench::Bench;
 pub use layout::{Port, TARGETS};
 pub use outcome::{Finding, Outcome, Stop};
-pub use probes::UNKNOWN_CODE;
+pub use probes::{UNKNOWN_CODE, spread};
 pub use scope::{Scope, Site};
 pub use target::bounds_of;
 

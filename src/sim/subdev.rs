@@ -9,7 +9,7 @@ use nix::errno::Errno;
 use super::driver::ops::Ops;
 use super::driver::state::{Key, State};
 use super::driver::{Op, Which};
-use super::faults::{bounds, formats, isolation, routing};
+use super::faults::{bounds, enumeration, formats, intervals, isolation, routing};
 use super::kernel::{Kernel, VERSION};
 use super::usercopy::Call;
 use crate::device::seam::{Argument, File};
@@ -87,6 +87,8 @@ impl Core<'_> {
         match call.request {
             SUBDEV_QUERYCAP => call.plain(|answer| self.capabilities(answer)),
             SUBDEV_G_CLIENT_CAP | SUBDEV_S_CLIENT_CAP => self.client_capabilities(call),
+            SUBDEV_S_FMT if self.ops.faults.has(&enumeration::NO_SET_FORMAT) => call.unknown(),
+            SUBDEV_G_SELECTION if self.ops.faults.has(&enumeration::NO_GET_SELECTION) => call.unknown(),
             SUBDEV_G_FMT => call.plain(|request| self.get_format(request)),
             SUBDEV_S_FMT => call.plain(|request| self.set_format(request)),
             SUBDEV_G_SELECTION => call.plain(|request| self.get_selection(request)),
@@ -94,6 +96,9 @@ impl Core<'_> {
             SUBDEV_G_CROP => call.plain(|request| self.legacy_crop(request, Self::get_selection)),
             SUBDEV_S_CROP => call.plain(|request| self.legacy_crop(request, Self::set_selection)),
             SUBDEV_ENUM_MBUS_CODE => call.plain(|request: &mut CodeEnum| {
+                if self.ops.faults.has(&enumeration::ANY_WHICH) {
+                    request.which = request.which.min(which::ACTIVE);
+                }
                 let (which, key) = locate!(self, Op::Format, request);
                 self.ops.enumerate_code(which, key, request)
             }),
@@ -214,8 +219,19 @@ impl Core<'_> {
     }
 
     fn interval(&mut self, request: &mut PadInterval, sets: bool) -> Result<()> {
-        if *self.client_capabilities & client_capability::INTERVAL_USES_WHICH == 0 {
+        let (entity, faults) = (self.ops.entity, self.ops.faults);
+        if *self.client_capabilities & client_capability::INTERVAL_USES_WHICH == 0
+            && !faults.has(&intervals::OBEYS_PLAIN_CLIENT)
+        {
             request.which = which::ACTIVE;
+        }
+        if faults.has(&intervals::ANY_PAD) && entity.pad(request.pad).is_none() {
+            request.pad = 0;
+        }
+        if faults.has(&intervals::ON_EVERY_PAD) && entity.sensor.is_none() && !sets {
+            (_, _) = locate!(self, Op::Format, request);
+            (request.interval.numerator, request.interval.denominator) = (1, 30);
+            return Ok(());
         }
         if sets {
             self.may_write(request.which)?;

@@ -20,7 +20,9 @@ macro_rules! faults {
 
 pub mod bounds;
 pub mod crashes;
+pub mod enumeration;
 pub mod formats;
+pub mod intervals;
 pub mod isolation;
 pub mod keep_config;
 pub mod propagation;

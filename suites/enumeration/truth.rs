@@ -1,0 +1,297 @@
+//! What is listed can be set, and what can be set is listed.
+
+use super::lists::{Kind, Listed, Query, Survey};
+use super::{CODES, SIZES};
+use crate::device::SizeRange;
+use crate::rule::prelude::*;
+use crate::rule::{Port, spread};
+use crate::uapi::bus_code::{code, is_metadata};
+
+/// Whether other pads decide what this one offers: it is the source of a sub-device that has sinks.
+fn is_governed(stream: &Stream) -> bool {
+    !stream.port().is_sink && stream.layout().ports.iter().any(|port| port.is_sink)
+}
+
+/// The sinks whose format may limit this stream's: those that feed it, or else the sub-device's first.
+fn governors(stream: &Stream) -> Vec<&Port> {
+    let mut sinks: Vec<&Port> = stream.sinks().collect();
+    if sinks.is_empty() {
+        let first = stream.layout().ports.iter().find(|port| port.is_sink && port.is_image());
+        sinks.extend(first.filter(|first| first.at != stream.at));
+    }
+    sinks
+}
+
+/// Repeats the call that lists `value`, so that the evidence has it.
+fn show_listed(stream: &Stream, survey: &Survey, which: Which, kind: Kind, value: Listed) {
+    let list = survey.find(which, kind);
+    if let Some(index) = list.and_then(|list| list.entries.iter().position(|entry| entry.value == value)) {
+        let _ = Query::new(which, stream.at, kind).entry(stream, index as u32);
+    }
+}
+
+rule! {
+    /// Where a pad lists sizes, it lists some for each of its codes.
+    ///
+    /// A failing driver compares the code with its current one, or with the first in its table. A source whose
+    /// sizes may depend on a sink is asked about its current code only.
+    codes_have_sizes, Should, SIZES, each Stream,
+    follows ["enumeration.lists-end", "enumeration.entries-are-filled", "enumeration.both-states"]
+}
+fn codes_have_sizes(stream: &Stream) -> Outcome {
+    let survey = Survey::of(stream);
+    require!(stream.port().is_image(), "{} carries no image", stream.at);
+    let mut exercised = false;
+    for which in [Active, Try] {
+        let current = stream.quietly(|| stream.get(which)).map(|format| format.code);
+        for code in survey.codes(which) {
+            let list = survey.find(which, Kind::Sizes { code }).filter(|list| list.is_implemented());
+            let is_judged = !is_metadata(code) && (!is_governed(stream) || current == Ok(code));
+            let Some(list) = list.filter(|_| is_judged) else { continue };
+            exercised = true;
+            if list.entries.is_empty() {
+                stream.attempt();
+                show_listed(stream, &survey, which, Kind::Codes, Listed::Code(code));
+                ensure!(list.query.entry(stream, 0).is_ok(), "{}, a listed code, has no entry", list.query);
+            }
+        }
+    }
+    require!(exercised, "the pad does not list both codes and sizes");
+    Ok(())
+}
+
+/// Whether some code on the sinks makes the stream take the code of `request`.
+fn is_reachable(stream: &Stream, which: Which, request: Format) -> bool {
+    let sinks = governors(stream);
+    let Some(first) = sinks.first().and_then(|sink| stream.formats_of(sink).ok()) else { return false };
+    std::iter::once(request.code).chain(first.codes.iter().copied().take(64)).any(|code| {
+        for sink in &sinks {
+            let _ = stream.set_format(which, sink.at, sink.format.unwrap_or(request).with_code(code));
+        }
+        stream.set(which, request).is_ok_and(|answer| answer.code == request.code)
+    })
+}
+
+rule! {
+    /// Each listed code can be set, and comes back as listed.
+    ///
+    /// A failing driver lists from one table and checks against another. A code counts as settable if it is so
+    /// under any code of the sink that governs the pad.
+    codes_can_be_set, Must, CODES, each Stream,
+    follows [
+        "enumeration.lists-end", "enumeration.entries-are-filled", "formats.one-field-sticks",
+        "propagation.code-reaches-source",
+    ]
+}
+fn codes_can_be_set(stream: &Stream) -> Outcome {
+    let (survey, found) = (Survey::of(stream), stream.formats()?.found);
+    stream.each_state(|which| {
+        let codes = survey.codes(which);
+        require!(!codes.is_empty(), "the pad lists no codes");
+        for code in codes {
+            let discrete = survey.sizes(which, code).into_iter().find(|range| range.min == range.max);
+            let request = found.with_code(code).with_size(discrete.map_or(found.size(), |range| range.max));
+            stream.attempt();
+            let answer = stream.set(which, request)?;
+            if answer.code != code && !stream.quietly(|| is_reachable(stream, which, request)) {
+                show_listed(stream, &survey, which, Kind::Codes, Listed::Code(code));
+                return finding(format!(
+                    "S_FMT({which}) on {} does not take a code that it lists",
+                    stream.at
+                ))
+                .values(Listed::Code(code), Listed::Code(answer.code))
+                .stop();
+            }
+        }
+        Ok(())
+    })
+}
+
+/// Whether the pad takes the size of `request` once its crop is at the default, the bounds, or that size.
+fn fits_another_crop(stream: &Stream, which: Which, request: Format) -> bool {
+    let read = |id| stream.selection(which, stream.at, id).ok();
+    let Some(crop) = read(target::CROP) else { return false };
+    let crops = [read(target::CROP_DEFAULT), read(target::CROP_BOUNDS), Some(crop.with_size(request.size()))];
+    crops.into_iter().flatten().any(|crop| {
+        stream.set_selection(which, stream.at, target::CROP, crop, 0).is_ok()
+            && stream.set(which, request).is_ok_and(|answer| answer.size() == request.size())
+    })
+}
+
+rule! {
+    /// Each size that is listed on its own, with equal minimum and maximum, can be set and comes back as listed.
+    ///
+    /// A failing driver lists modes that belong to another code or lane count, or its search misses the last
+    /// mode. A size that needs another crop rectangle counts as settable.
+    sizes_can_be_set, Must, SIZES, each Stream,
+    follows ["enumeration.lists-end", "enumeration.entries-are-filled", "formats.fixed-point"]
+}
+fn sizes_can_be_set(stream: &Stream) -> Outcome {
+    let (survey, found) = (Survey::of(stream), stream.formats()?.found);
+    stream.each_state(|which| {
+        let mut exercised = false;
+        for code in spread(&survey.codes(which)) {
+            let sizes = survey.sizes(which, code);
+            for (index, &range) in (0..32).zip(&sizes).filter(|(_, range)| range.min == range.max) {
+                let request = found.with_code(code).with_size(range.max);
+                stream.attempt();
+                // The list may have changed with the formats that were set since it was read.
+                let listed = Query::new(which, stream.at, Kind::Sizes { code }).entry(stream, index);
+                let answer = stream.set(which, request)?;
+                if answer.code != code || !listed.is_ok_and(|entry| entry.value == Listed::Sizes(range)) {
+                    continue;
+                }
+                exercised = true;
+                if answer.size() != range.max && !stream.quietly(|| fits_another_crop(stream, which, request))
+                {
+                    let message =
+                        format!("S_FMT({which}) on {} does not take a size that it lists", stream.at);
+                    return finding(message)
+                        .values(request, Format { field: request.field, ..answer })
+                        .stop();
+                }
+            }
+        }
+        require!(exercised, "the pad lists no single sizes");
+        Ok(())
+    })
+}
+
+rule! {
+    /// The limits of a listed range of sizes are those that `S_FMT` applies, give or take its alignment.
+    ///
+    /// A failing driver lists one pair of limits and clamps to another. Pads whose size follows from a rectangle
+    /// or from another pad are not judged.
+    range_ends_can_be_set, Should, SIZES, each Stream,
+    follows ["enumeration.lists-end", "enumeration.entries-are-filled", "formats.fixed-point"]
+}
+fn range_ends_can_be_set(stream: &Stream) -> Outcome {
+    /// The coarsest alignment that counts as rounding.
+    const SLACK: u32 = 64;
+    let (survey, found) = (Survey::of(stream), stream.formats()?.found);
+    let is_cropped = !stream.port().is_sink && stream.port().has(target::CROP);
+    require!(!is_governed(stream) && !is_cropped, "the size of {} follows from an earlier step", stream.at);
+    stream.each_state(|which| {
+        let code = stream.quietly(|| stream.get(which))?.code;
+        let mut ranges = survey.sizes(which, code);
+        ranges.retain(|range| range.min != range.max);
+        require!(!ranges.is_empty(), "the pad lists no range of sizes");
+        for (range, end) in spread(&ranges).flat_map(|range| [(range, range.min), (range, range.max)]) {
+            let request = found.with_code(code).with_size(end);
+            stream.attempt();
+            let answer = stream.set(which, request)?;
+            if answer.width.abs_diff(end.0).max(answer.height.abs_diff(end.1)) > SLACK {
+                show_listed(stream, &survey, which, Kind::Sizes { code }, Listed::Sizes(range));
+                let message =
+                    format!("S_FMT({which}) on {} stops short of {}", stream.at, Listed::Sizes(range));
+                return finding(message).values(request, answer).stop();
+            }
+        }
+        Ok(())
+    })
+}
+
+rule! {
+    /// The code that `S_FMT` returns is one that the pad lists.
+    ///
+    /// A failing driver's list stops one entry early. The list is read after the format is set, since it may
+    /// depend on the other pads.
+    code_is_listed, Must, CODES, each Stream,
+    follows [
+        "enumeration.lists-end", "enumeration.entries-are-filled", "enumeration.codes-are-unique",
+        "enumeration.rejects-bad-index", "formats.replaces-unknown-code",
+    ]
+}
+fn code_is_listed(stream: &Stream) -> Outcome {
+    let (survey, found) = (Survey::of(stream), stream.formats()?.found);
+    stream.each_state(|which| {
+        let listed = survey.codes(which);
+        require!(!listed.is_empty(), "the pad lists no codes");
+        // Only a source's list can change here, so that one alone is read again for a code that it had.
+        let check = |answer: Format| {
+            let query = Query::new(which, stream.at, Kind::Codes);
+            let has_code = || stream.quietly(|| query.read(stream)).codes().any(|code| code == answer.code);
+            if !is_governed(stream) && listed.contains(&answer.code) || has_code() {
+                return Ok(());
+            }
+            finding(format!("S_FMT({which}) on {} returns a code that it does not list", stream.at))
+                .values(query.read(stream).summary(), Listed::Code(answer.code))
+                .stop()
+        };
+        stream.probe_answers(which, Probes::Few, |_, answer| check(answer))?;
+        if which == Active || is_governed(stream) {
+            return Ok(());
+        }
+        // A code that is missing from the list is most likely of the same kind as those in it.
+        let defined = code::ALL.entries.iter().map(|entry| entry.1 as u32);
+        let is_akin = |code: &u32| listed.iter().any(|other| other >> 12 == code >> 12);
+        defined.filter(|code| is_akin(code) && !listed.contains(code)).try_for_each(|code| {
+            stream.attempt();
+            stream.set(which, found.with_code(code)).map_or(Ok(()), check)
+        })
+    })
+}
+
+fn holds(range: SizeRange, (width, height): (u32, u32)) -> bool {
+    (range.min.0..=range.max.0).contains(&width) && (range.min.1..=range.max.1).contains(&height)
+}
+
+rule! {
+    /// The size that `S_FMT` returns is one that the pad lists, or lies in a range that it lists.
+    ///
+    /// A failing driver's list leaves out a mode, or has narrower limits than `S_FMT`. A driver that scales or
+    /// crops freely may list a few common sizes only, and is not judged.
+    size_is_listed, Should, SIZES, each Stream,
+    follows [
+        "enumeration.lists-end", "enumeration.entries-are-filled", "enumeration.no-repeats",
+        "enumeration.rejects-bad-index", "enumeration.sizes-can-be-set", "formats.never-empty", "formats.limits-size",
+    ]
+}
+fn size_is_listed(stream: &Stream) -> Outcome {
+    /// With this many sizes beside its single listed ones, a pad does not work from a table of modes.
+    const FREE: usize = 3;
+    const USUAL_MODES: [(u32, u32); 5] = [(640, 480), (1024, 768), (1280, 720), (1640, 1232), (1920, 1080)];
+    let (survey, formats) = (Survey::of(stream), stream.formats()?);
+    require!(stream.port().is_image(), "{} carries no image", stream.at);
+    let lists_sizes = survey.filled()?.iter().any(|list| matches!(list.query.kind, Kind::Sizes { .. }));
+    require!(lists_sizes, "the pad lists no sizes");
+    let sizes = [(1, 1), (u32::MAX, u32::MAX)].into_iter().chain(USUAL_MODES);
+    let mut requests: Vec<Format> = sizes.map(|size| formats.found.with_size(size)).collect();
+    requests.extend([(1, 1), (u32::MAX, u32::MAX)].map(|size| formats.unlike.with_size(size)));
+
+    stream.each_state(|which| {
+        let query = |answer: Format| Query::new(which, stream.at, Kind::Sizes { code: answer.code });
+        let (mut exercised, mut has_range, mut unlisted) = (false, false, Vec::new());
+        stream.quietly(|| {
+            for &request in &requests {
+                let Ok(answer) = stream.set(which, request) else { continue };
+                let list = query(answer).read(stream);
+                exercised |= !list.entries.is_empty();
+                has_range |= list.sizes().any(|range| range.min != range.max);
+                let is_new = unlisted.iter().all(|&(_, size)| size != answer.size());
+                if is_new
+                    && !list.entries.is_empty()
+                    && !list.sizes().any(|range| holds(range, answer.size()))
+                {
+                    unlisted.push((request, answer.size()));
+                }
+            }
+        });
+        require!(exercised, "the pad lists no sizes for the codes that it returns");
+        let Some(&(request, _)) = unlisted.first() else { return Ok(()) };
+        let crops = || !stream.port().is_sink && is_crop_settable(stream, which);
+        require!(has_range || unlisted.len() < FREE && !crops(), "the pad scales or crops freely");
+        stream.attempt();
+        let answer = stream.set(which, request)?;
+        finding(format!("S_FMT({which}) on {} returns a size that it does not list", stream.at))
+            .values(query(answer).read(stream).summary(), answer)
+            .stop()
+    })
+}
+
+fn is_crop_settable(stream: &Stream, which: Which) -> bool {
+    stream.quietly(|| {
+        let crop = stream.selection(which, stream.at, target::CROP);
+        crop.and_then(|crop| stream.set_selection(which, stream.at, target::CROP, crop, 0)).is_ok()
+    })
+}
