@@ -103,7 +103,7 @@ fn can_be_read(subdev: &Subdev) -> Outcome {
     if !exists(&subdev.format(Try, at)) {
         let format = Format::default().with_size(size);
         ensure!(
-            !exists(&subdev.quietly(|| subdev.set_format(Try, at, format))),
+            !exists(&subdev.set_format(Try, at, format)),
             "the driver has S_FMT but no G_FMT"
         );
         let has_more = subdev.layout().ports.iter().any(|port| port.has_interval || !port.targets.is_empty());

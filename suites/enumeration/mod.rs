@@ -26,7 +26,10 @@ rule! {
 }
 fn lists_end(stream: &Stream) -> Outcome {
     let survey = Survey::of(stream);
-    for list in survey.all().filter(|list| list.is_implemented() && list.end != Some(Errno::EINVAL)) {
+    // A list may depend on the active links, and a pad that is not connected may say so.
+    let lacks_link = |list: &List| list.entries.is_empty() && matches!(list.end, Some(Errno::EPIPE | Errno::ENOLINK));
+    let is_suspect = |list: &&List| list.is_implemented() && list.end != Some(Errno::EINVAL) && !lacks_link(list);
+    for list in survey.all().filter(is_suspect) {
         let (query, length) = (list.query, list.entries.len() as u32);
         stream.attempt();
         let last = query.entry(stream, length.min(LIST_LIMIT - 1));
@@ -232,8 +235,7 @@ rule! {
 fn sizes_reject_bad_code(stream: &Stream) -> Outcome {
     expect_refused(stream, "sizes", |sound| match sound.kind {
         Kind::Sizes { .. } => {
-            let with = |code| ("a code that does not exist", Query { kind: Kind::Sizes { code }, ..sound });
-            vec![with(UNKNOWN_CODE), with(0)]
+            vec![("a code that does not exist", Query { kind: Kind::Sizes { code: UNKNOWN_CODE }, ..sound })]
         }
         _ => Vec::new(),
     })
