@@ -59,7 +59,7 @@ impl FormatProbes {
         let size = |index: usize| usable.get(index % usable.len().max(1)).copied().unwrap_or(found.size());
 
         let mut others: Vec<u32> = spread(&codes).filter(|&other| other != found.code).collect();
-        if codes.len() < 2 {
+        if others.is_empty() || codes.len() < 2 {
             others.extend(
                 [code::SRGGB10_1X10, code::UYVY8_1X16].into_iter().filter(|&other| other != found.code),
             );

@@ -102,10 +102,7 @@ fn can_be_read(subdev: &Subdev) -> Outcome {
     let (at, size) = (port.at, (640, 480));
     if !exists(&subdev.format(Try, at)) {
         let format = Format::default().with_size(size);
-        ensure!(
-            !exists(&subdev.set_format(Try, at, format)),
-            "the driver has S_FMT but no G_FMT"
-        );
+        ensure!(!exists(&subdev.set_format(Try, at, format)), "the driver has S_FMT but no G_FMT");
         let has_more = subdev.layout().ports.iter().any(|port| port.has_interval || !port.targets.is_empty());
         ensure!(!has_more, "the driver has rectangles or frame intervals but no G_FMT");
         return skip("the driver has no formats");

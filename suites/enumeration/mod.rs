@@ -27,8 +27,10 @@ rule! {
 fn lists_end(stream: &Stream) -> Outcome {
     let survey = Survey::of(stream);
     // A list may depend on the active links, and a pad that is not connected may say so.
-    let lacks_link = |list: &List| list.entries.is_empty() && matches!(list.end, Some(Errno::EPIPE | Errno::ENOLINK));
-    let is_suspect = |list: &&List| list.is_implemented() && list.end != Some(Errno::EINVAL) && !lacks_link(list);
+    let lacks_link =
+        |list: &List| list.entries.is_empty() && matches!(list.end, Some(Errno::EPIPE | Errno::ENOLINK));
+    let is_suspect =
+        |list: &&List| list.is_implemented() && list.end != Some(Errno::EINVAL) && !lacks_link(list);
     for list in survey.all().filter(is_suspect) {
         let (query, length) = (list.query, list.entries.len() as u32);
         stream.attempt();
