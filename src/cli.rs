@@ -14,12 +14,16 @@ const EXIT_STATUS: &str = "Exit status: 0 if nothing failed beyond the baseline,
 
 /// Conformance tests for Linux V4L2 sub-device drivers.
 #[derive(Debug, Parser)]
-#[command(version, args_conflicts_with_subcommands = true, after_help = EXIT_STATUS)]
+#[command(version, disable_version_flag = true, args_conflicts_with_subcommands = true, after_help = EXIT_STATUS)]
 struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
     #[command(flatten)]
     run: runner::Options,
+    /// Print version
+    // It has no short form: as in media-ctl, -V sets formats.
+    #[arg(long, action = clap::ArgAction::Version)]
+    version: Option<bool>,
 }
 
 #[derive(Debug, Subcommand)]

@@ -10,6 +10,7 @@ mod kernel;
 mod propagation;
 mod routing;
 mod steps;
+mod streamon;
 
 /// Citations that several suites share. The files are in `Documentation/userspace-api/media/v4l/`.
 mod cite {

@@ -14,3 +14,4 @@ pub use control::{ControlRef, ControlValue};
 pub use media::RawTopology;
 pub use session::{Blocked, CallError, Handle, Hazard, Session, is_write_to_device};
 pub use subdev::{At, LIST_LIMIT, SizeRange, Which};
+pub use video::Picture;

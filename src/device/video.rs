@@ -1,8 +1,61 @@
 //! Typed calls on a video node.
 
-use super::{CallError, Handle};
-use crate::uapi::ioctl;
-use crate::uapi::video::{VideoCapability, VideoFormat, buffer_type, video_capability};
+use std::fmt;
+use std::mem::offset_of;
+
+use bytemuck::{Pod, bytes_of, pod_read_unaligned};
+
+use super::seam::{Buffer, Slot};
+use super::{CallError, Handle, LIST_LIMIT};
+use crate::uapi::subdev::{Format, field};
+use crate::uapi::video::{
+    FormatDesc, MetaFormat, PixFormat, PixFormatMplane, Plane, RequestBuffers, VideoBuffer, VideoCapability,
+    VideoFormat, buffer_type, memory, video_capability,
+};
+use crate::uapi::{ioctl, text};
+
+/// Tells the kernel that the members of a `v4l2_pix_format` after `priv` are valid.
+const EXTENDED_FORMAT: u32 = 0xfeed_cafe;
+
+/// Drivers raise this to what they need. With fewer, some put off their checks.
+const BUFFERS: u32 = 2;
+
+/// No more buffers are queued than this, however many a driver allocates.
+const BUFFER_LIMIT: u32 = 32;
+
+/// What a video node puts in its buffers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Picture {
+    /// The buffer type.
+    pub kind: u32,
+    pub fourcc: u32,
+    pub size: (u32, u32),
+    pub field: u32,
+}
+
+impl Picture {
+    /// Whether it has a size. Statistics have none.
+    pub fn has_lines(&self) -> bool {
+        self.kind != buffer_type::META_CAPTURE || self.size != (0, 0)
+    }
+}
+
+impl fmt::Display for Picture {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = text(&self.fourcc.to_le_bytes().map(|byte| byte & 0x7f));
+        write!(out, "pixel format {}/{}x{}", name.trim_end(), self.size.0, self.size.1)?;
+        if self.field != field::NONE {
+            write!(out, " field:{}", field::ALL.name(self.field))?;
+        }
+        Ok(())
+    }
+}
+
+fn wrap(kind: u32, value: impl Pod) -> VideoFormat {
+    let mut format = VideoFormat { kind, ..VideoFormat::default() };
+    format.data[..size_of_val(&value)].copy_from_slice(bytes_of(&value));
+    format
+}
 
 const CAPTURE_TYPES: [(u32, u32); 3] = [
     (video_capability::VIDEO_CAPTURE, buffer_type::VIDEO_CAPTURE),
@@ -19,5 +72,80 @@ impl Handle {
 
     pub fn video_format(&self, kind: u32) -> Result<VideoFormat, CallError> {
         self.call(ioctl::G_FMT, VideoFormat { kind, ..VideoFormat::default() })
+    }
+
+    pub fn picture(&self, kind: u32) -> Result<Picture, CallError> {
+        let data = self.video_format(kind)?.data;
+        Ok(if kind == buffer_type::META_CAPTURE {
+            let meta: MetaFormat = pod_read_unaligned(&data[..size_of::<MetaFormat>()]);
+            Picture { kind, fourcc: meta.dataformat, size: (meta.width, meta.height), field: field::NONE }
+        } else {
+            // Both image layouts start with these four members.
+            let pix: PixFormat = pod_read_unaligned(&data[..size_of::<PixFormat>()]);
+            Picture { kind, fourcc: pix.pixelformat, size: (pix.width, pix.height), field: pix.field }
+        })
+    }
+
+    /// Sets the format, with the colorimetry of `bus`. Strides and buffer sizes are left to the driver.
+    pub fn set_picture(&self, picture: Picture, bus: Format) -> Result<(), CallError> {
+        let Picture { kind, fourcc: pixelformat, size: (width, height), field } = picture;
+        let Format { colorspace, ycbcr_enc, quantization, xfer_func, .. } = bus;
+        let format = match kind {
+            buffer_type::META_CAPTURE => {
+                wrap(kind, MetaFormat { dataformat: pixelformat, width, height, ..MetaFormat::default() })
+            }
+            buffer_type::VIDEO_CAPTURE_MPLANE => {
+                let [ycbcr_enc, quantization, xfer_func] =
+                    [ycbcr_enc, quantization, xfer_func].map(|n| n as u8);
+                let pix =
+                    PixFormatMplane { width, height, pixelformat, field, colorspace, ..Default::default() };
+                wrap(kind, PixFormatMplane { ycbcr_enc, quantization, xfer_func, ..pix })
+            }
+            _ => {
+                let [ycbcr_enc, quantization, xfer_func] =
+                    [ycbcr_enc, quantization, xfer_func].map(u32::from);
+                let pix = PixFormat { width, height, pixelformat, field, colorspace, ..Default::default() };
+                wrap(kind, PixFormat { private: EXTENDED_FORMAT, ycbcr_enc, quantization, xfer_func, ..pix })
+            }
+        };
+        self.call(ioctl::S_FMT, format).map(drop)
+    }
+
+    fn pixel_format(&self, kind: u32, mbus_code: u32, index: u32) -> Option<u32> {
+        let request = FormatDesc { index, kind, mbus_code, ..FormatDesc::default() };
+        self.call(ioctl::ENUM_FMT, request).ok().map(|entry| entry.pixelformat)
+    }
+
+    /// The pixel formats listed for a bus code, or all of them for code 0.
+    pub fn pixel_formats(&self, kind: u32, code: u32) -> Vec<u32> {
+        (0..LIST_LIMIT).map_while(|index| self.pixel_format(kind, code, index)).collect()
+    }
+
+    /// The pixel formats that go with a bus code. `None` if the node lists its formats for any code at all.
+    pub fn carriers(&self, kind: u32, code: u32) -> Option<Vec<u32>> {
+        self.pixel_format(kind, u32::MAX, 0).is_none().then(|| self.pixel_formats(kind, code))
+    }
+
+    fn request_buffers(&self, kind: u32, count: u32) -> Result<u32, CallError> {
+        let request = RequestBuffers { count, kind, memory: memory::MMAP, ..RequestBuffers::default() };
+        Ok(self.call(ioctl::REQBUFS, request)?.count)
+    }
+
+    /// Allocates the fewest buffers that will do, and queues them all.
+    pub fn queue_buffers(&self, kind: u32) -> Result<(), CallError> {
+        (0..self.request_buffers(kind, BUFFERS)?.min(BUFFER_LIMIT)).try_for_each(|index| {
+            let mut buffer = VideoBuffer { index, kind, memory: memory::MMAP, ..VideoBuffer::default() };
+            if kind != buffer_type::VIDEO_CAPTURE_MPLANE {
+                return self.call(ioctl::QBUF, buffer).map(drop);
+            }
+            let mut planes = [Plane::default(); 8];
+            buffer.length = planes.len() as u32;
+            let slot = Slot::pointer(offset_of!(VideoBuffer, planes));
+            self.call_with(ioctl::QBUF, &mut buffer, &mut [Buffer::new(slot, &mut planes)])
+        })
+    }
+
+    pub fn free_buffers(&self, kind: u32) -> Result<(), CallError> {
+        self.request_buffers(kind, 0).map(drop)
     }
 }

@@ -3,6 +3,7 @@
 mod choose;
 mod discover;
 mod keys;
+pub mod pipeline;
 mod restore;
 pub mod snapshot;
 pub mod state;

@@ -8,6 +8,7 @@ use std::rc::Rc;
 use super::{Outcome, Stop};
 use crate::device::{At, Session};
 use crate::graph::Device;
+use crate::graph::pipeline::hints::Hints;
 
 /// Tells apart the things of one type that a bench remembers: entity, routing table and stream.
 pub type MemoKey = (usize, usize, At);
@@ -20,6 +21,8 @@ pub struct Bench {
     pub seed: u64,
     /// Whether probes known to crash drivers, or to move hardware, may run.
     pub risky: bool,
+    /// The user's set-up for pipelines.
+    pub hints: Hints,
     memo: RefCell<HashMap<(TypeId, MemoKey), Rc<dyn Any>>>,
 }
 
@@ -30,8 +33,9 @@ impl Bench {
         chosen: Option<Vec<usize>>,
         seed: u64,
         risky: bool,
+        hints: Hints,
     ) -> Rc<Self> {
-        Rc::new(Self { session, device, chosen, seed, risky, memo: RefCell::default() })
+        Rc::new(Self { session, device, chosen, seed, risky, hints, memo: RefCell::default() })
     }
 
     /// The indexes of the sub-devices to judge.

@@ -39,6 +39,8 @@ pub enum RunError {
     Report(#[from] ReportError),
     #[error("no case is selected; `--list` without a filter shows the cases of these devices")]
     NothingSelected,
+    #[error("{0}")]
+    Hints(String),
     #[error("cannot write the list: {0}")]
     Output(io::Error),
     #[error("cannot run a worker process: {0}")]
@@ -87,6 +89,8 @@ fn find_devices(options: &Options) -> Result<Vec<Chosen>, RunError> {
     let source = &options.settings.source;
     let session = Session::new(source.system()?, true)?;
     let chosen = graph::choose(graph::discover(&session)?, &options.media, &options.subdev)?;
+    let devices: Vec<_> = chosen.iter().map(|chosen| &chosen.device).collect();
+    options.settings.hints.check(&devices).map_err(RunError::Hints)?;
     // Opening a node calls its driver, which is a worker's job.
     let access = nix::unistd::AccessFlags::R_OK | nix::unistd::AccessFlags::W_OK;
     let is_denied = |path: &&std::path::Path| nix::unistd::access(*path, access) == Err(Errno::EACCES);

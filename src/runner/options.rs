@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::device::kernel::Linux;
 use crate::device::seam::System;
+use crate::graph::pipeline::hints::Hints;
 use crate::report;
 use crate::sim::{SimError, Simulator};
 
@@ -47,6 +48,8 @@ pub struct Settings {
     /// Also run probes known to crash drivers, press buttons, move lenses or fire flashes
     #[arg(long)]
     pub risky: bool,
+    #[command(flatten)]
+    pub hints: Hints,
 }
 
 /// Where the devices come from.
@@ -120,6 +123,7 @@ impl Settings {
         if self.seed != 1 {
             add("--seed", &self.seed.to_string());
         }
+        self.hints.arguments().for_each(|(option, text)| add(option, text));
         add("--exact", id);
         words.extend(self.try_only.then(|| "--try-only".to_owned()));
         words.extend(self.risky.then(|| "--risky".to_owned()));

@@ -51,7 +51,14 @@ fn work(job: Job, session: &Rc<Session>, channel: &mut Channel) -> io::Result<()
         }
     };
 
-    let bench = Bench::new(Rc::clone(session), device, chosen.entities, settings.seed, settings.risky);
+    let bench = Bench::new(
+        Rc::clone(session),
+        device,
+        chosen.entities,
+        settings.seed,
+        settings.risky,
+        settings.hints.clone(),
+    );
     let plan = Plan::new(&bench);
     let mut executor = Executor {
         bench: &bench,

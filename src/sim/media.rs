@@ -227,7 +227,9 @@ impl MediaFile {
         if flags ^ request.flags != ENABLED || flags & IMMUTABLE != 0 {
             return Err(Errno::EINVAL);
         }
-        let is_streaming = flags & DYNAMIC == 0 && (live.is_streaming(source) || live.is_streaming(sink));
+        let is_streaming = flags & DYNAMIC == 0
+            && !self.0.faults.has(&super::faults::streamon::LINKS_UNLOCKED)
+            && (live.is_streaming(source) || live.is_streaming(sink));
         let is_taken =
             flags & ENABLED == 0 && graph.links_at(sink).iter().any(|&other| live.is_enabled(other));
         if is_streaming || is_taken && !self.0.board.entities[sink.entity].shared_sinks {

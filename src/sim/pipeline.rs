@@ -5,6 +5,8 @@ use std::collections::HashSet;
 use nix::Result;
 use nix::errno::Errno;
 
+use super::board::Capture;
+use super::faults::{Faults, streamon as fault};
 use super::graph::{End, Link};
 use super::kernel::{Kernel, Live};
 use crate::uapi::subdev::{Format, field};
@@ -45,34 +47,53 @@ fn walk(kernel: &Kernel, live: &Live, origin: End) -> Vec<End> {
 fn validate_pad(kernel: &Kernel, live: &Live, end: End) -> Result<()> {
     let enabled = kernel.graph.links_at(end).iter().filter(|&&link| live.is_enabled(link));
     let links: Vec<&Link> = enabled.map(|&link| &kernel.graph.links[link]).collect();
-    let entity = &kernel.board.entities[end.entity];
+    let (entity, faults) = (&kernel.board.entities[end.entity], &kernel.faults);
     for link in links.iter().filter(|link| link.sink == end) {
         match entity.capture {
-            Some(_) => validate_video_link(live, link)?,
-            None => validate_subdev_link(live, link)?,
+            Some(Capture::Metadata) if faults.has(&fault::IGNORES_METADATA_NODE) => {}
+            Some(_) => validate_video_link(faults, live, link)?,
+            None if faults.has(&fault::NO_VALIDATION) => {}
+            None => validate_subdev_link(faults, live, link)?,
         }
     }
-    if links.is_empty() && entity.pads[end.pad as usize].must_connect { Err(Errno::ENOLINK) } else { Ok(()) }
+    let is_missing = links.is_empty() && entity.pads[end.pad as usize].must_connect;
+    if !is_missing || faults.has(&fault::IGNORES_MUST_CONNECT) {
+        return Ok(());
+    }
+    Err(if faults.has(&fault::NO_LINK_IS_INVALID) { Errno::EINVAL } else { Errno::ENOLINK })
 }
 
 /// A source may have more streams than its sink, but not fewer.
-fn validate_subdev_link(live: &Live, link: &Link) -> Result<()> {
+fn validate_subdev_link(faults: &Faults, live: &Live, link: &Link) -> Result<()> {
     let (source, sink) = (&live.devices[link.source.entity], &live.devices[link.sink.entity]);
-    let formats = |stream| source.format((link.source.pad, stream)).zip(sink.format((link.sink.pad, stream)));
-    let pairs: Option<Vec<_>> = sink.active.streams_on(link.sink.pad).map(formats).collect();
-    pairs.ok_or(Errno::EINVAL)?.into_iter().try_for_each(|(source, sink)| compare(source, sink))
+    let formats = |stream| {
+        let own = (link.sink.pad, stream);
+        let wrong = sink.active.sources_of(own).pop().filter(|_| faults.has(&fault::COMPARES_WRONG_PAD));
+        source.format((link.source.pad, stream)).zip(sink.format(wrong.unwrap_or(own)))
+    };
+    let count = if faults.has(&fault::FIRST_STREAM_ONLY) { 1 } else { usize::MAX };
+    let pairs = sink.active.streams_on(link.sink.pad).map(formats);
+    let pairs: Option<Vec<_>> =
+        pairs.filter(|pair| pair.is_some() || !faults.has(&fault::DANGLING)).collect();
+    pairs
+        .ok_or(Errno::EINVAL)?
+        .into_iter()
+        .take(count)
+        .try_for_each(|(source, sink)| compare(faults, source, sink))
 }
 
-fn validate_video_link(live: &Live, link: &Link) -> Result<()> {
+fn validate_video_link(faults: &Faults, live: &Live, link: &Link) -> Result<()> {
     let source = live.devices[link.source.entity].format((link.source.pad, 0)).ok_or(Errno::EINVAL)?;
-    compare(source, live.devices[link.sink.entity].queue.format)
+    compare(faults, source, live.devices[link.sink.entity].queue.format)
+        .map_err(|errno| if faults.has(&fault::NODE_IS_INVALID) { Errno::EINVAL } else { errno })
 }
 
 /// The core's default check. Colorimetry plays no part.
-fn compare(source: Format, sink: Format) -> Result<()> {
-    let matches = source.width == sink.width
-        && source.height == sink.height
-        && source.code == sink.code
-        && (source.field == sink.field || sink.field == field::NONE);
+fn compare(faults: &Faults, source: Format, sink: Format) -> Result<()> {
+    let matches = (source.width == sink.width
+        || source.width > sink.width && faults.has(&fault::ALLOWS_NARROWER))
+        && (source.height == sink.height || faults.has(&fault::IGNORES_HEIGHT))
+        && (source.code == sink.code || faults.has(&fault::IGNORES_CODE))
+        && (source.field == sink.field || sink.field == field::NONE || faults.has(&fault::IGNORES_FIELD));
     if matches { Ok(()) } else { Err(Errno::EPIPE) }
 }

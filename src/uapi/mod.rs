@@ -14,6 +14,7 @@ mod geometry;
 mod headers;
 pub mod ioctl;
 pub mod media;
+pub mod pixel_format;
 pub mod subdev;
 pub mod timings;
 pub mod video;

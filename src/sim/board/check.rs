@@ -7,8 +7,8 @@ use toml::Spanned;
 use super::{Board, Entity, Link, Pad, PadKind, Routing, Sensor};
 use crate::sim::driver::geometry::{contains, full, size_of_rect};
 use crate::sim::driver::routing::check_table;
-use crate::sim::pixel;
 use crate::uapi::media::{function, link_flag};
+use crate::uapi::pixel_format;
 use crate::uapi::subdev::{MAX_ROUTES, MAX_STREAM, route_flag};
 
 const MAX_SIZE: u32 = 16384;
@@ -85,7 +85,7 @@ fn entity(entity: &Entity) -> Result<(), String> {
     if entity.capture.is_some() {
         ensure(entity.pads.len() == 1 && count(PadKind::Sink) == 1, "a video node has one pad, a sink")?;
         ensure(entity.sensor.is_none() && entity.routing.is_none(), "a video node has no sensor or routing")?;
-        let known = entity.codes.iter().all(|code| pixel::for_code(code.0).is_some());
+        let known = entity.codes.iter().all(|code| pixel_format::for_code(code.0).is_some());
         return ensure(known, "the simulator has no pixel format for one of its codes");
     }
     if let Some(sensor) = &entity.sensor {

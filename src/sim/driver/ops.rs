@@ -7,7 +7,7 @@ use super::sensor::flipped;
 use super::state::{Key, State};
 use super::{Driver, Which};
 use crate::sim::board::Entity;
-use crate::sim::faults::{Faults, crashes, formats, isolation};
+use crate::sim::faults::{Faults, crashes, formats, isolation, streamon};
 use crate::sim::kernel::Device;
 use crate::sim::pixel;
 use crate::uapi::subdev::{Format, Rect, Selection};
@@ -38,7 +38,10 @@ impl<'a> Ops<'a> {
     }
 
     pub(super) fn refuse_while_streaming(&self, which: Which) -> Result<()> {
-        if which == Which::Active && self.device.is_streaming() { Err(Errno::EBUSY) } else { Ok(()) }
+        if !self.device.is_streaming() || which == Which::Try && !self.faults.has(&streamon::TRY_IS_BUSY) {
+            return Ok(());
+        }
+        Err(if self.faults.has(&streamon::BUSY_IS_INVALID) { Errno::EINVAL } else { Errno::EBUSY })
     }
 
     pub(super) fn update_controls(&mut self, which: Which) {
@@ -66,6 +69,12 @@ impl<'a> Ops<'a> {
 
     pub fn set_format(&mut self, which: Which, key: Key, mut request: Format) -> Result<Format> {
         self.crash_if_asked();
+        if which == Which::Active
+            && self.device.is_streaming()
+            && self.faults.has(&streamon::STORES_BEFORE_BUSY)
+        {
+            self.driver(which).set_format(&mut self.device.active, key, request)?;
+        }
         self.refuse_while_streaming(which)?;
         let (driver, faults) = (self.driver(which), self.faults);
         if self.entity.sensor.is_some() {

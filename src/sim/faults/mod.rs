@@ -27,6 +27,7 @@ pub mod isolation;
 pub mod keep_config;
 pub mod propagation;
 pub mod routing;
+pub mod streamon;
 
 #[derive(Debug)]
 pub struct FaultInfo {

@@ -7,7 +7,7 @@ use nix::errno::Errno;
 use crate::sim::board::Entity;
 use crate::sim::driver::geometry::{Rounding, snap};
 use crate::sim::driver::plain_format;
-use crate::sim::pixel::{self, Layout};
+use crate::uapi::pixel_format::{self, Layout};
 use crate::uapi::subdev::Format;
 use crate::uapi::video::buffer_type::{META_CAPTURE, VIDEO_CAPTURE_MPLANE};
 use crate::uapi::video::{FormatDesc, MetaFormat, PixFormat, PixFormatMplane, VideoFormat};
@@ -18,7 +18,7 @@ const META_LINE_BASED: u32 = 0x200;
 const PRIV_MAGIC: u32 = 0xfeed_cafe;
 
 fn layouts(entity: &Entity) -> impl Iterator<Item = Layout> {
-    entity.codes.iter().filter_map(|code| pixel::for_code(code.0))
+    entity.codes.iter().filter_map(|code| pixel_format::for_code(code.0))
 }
 
 pub fn initial(entity: &Entity) -> Format {
@@ -62,7 +62,7 @@ pub fn adjust(entity: &Entity, request: &VideoFormat) -> Format {
 pub fn describe(format: Format, answer: &mut VideoFormat) {
     let Format { width, height, field, colorspace, .. } = format;
     let (pixelformat, bits) =
-        pixel::for_code(format.code).map_or((0, 0), |layout| (layout.fourcc, layout.bits_per_pixel));
+        pixel_format::for_code(format.code).map_or((0, 0), |layout| (layout.fourcc, layout.bits_per_pixel));
     let bytesperline = (width * bits).div_ceil(8);
     let sizeimage = bytesperline * height;
     match answer.kind {

@@ -2,6 +2,7 @@
 
 mod format;
 
+use std::cell::Cell;
 use std::mem::offset_of;
 use std::sync::Arc;
 
@@ -9,6 +10,7 @@ use nix::Result;
 use nix::errno::Errno;
 
 use super::board::{Capture, Entity};
+use super::faults::streamon as fault;
 use super::graph::{DRIVER, End};
 use super::kernel::{Kernel, Live, VERSION};
 use super::pipeline;
@@ -53,6 +55,8 @@ pub struct VideoFile {
     kernel: Arc<Kernel>,
     entity: usize,
     handle: u64,
+    /// Whether a faulty driver has failed to let go of the hardware.
+    is_stuck: Cell<bool>,
 }
 
 impl File for VideoFile {
@@ -69,6 +73,7 @@ impl File for VideoFile {
             STREAMOFF => call.plain(|kind| {
                 self.check_access(self.queue(live), *kind)?;
                 self.stream_off(live);
+                self.is_stuck.set(self.kernel.faults.has(&fault::STOP_LEAKS));
                 Ok(())
             }),
             _ => call.unknown(),
@@ -93,7 +98,7 @@ impl Drop for VideoFile {
 
 impl VideoFile {
     pub fn open(kernel: Arc<Kernel>, entity: usize) -> Self {
-        Self { handle: kernel.new_handle(), kernel, entity }
+        Self { handle: kernel.new_handle(), kernel, entity, is_stuck: Cell::new(false) }
     }
 
     fn entity(&self) -> &Entity {
@@ -204,7 +209,13 @@ impl VideoFile {
 
     fn start(&self, live: &mut Live) -> Result<()> {
         if self.queue(live).pipeline.is_empty() {
-            self.queue(live).pipeline = pipeline::start(&self.kernel, live, self.entity)?;
+            let started = pipeline::start(&self.kernel, live, self.entity);
+            if let (Ok(pads), true) = (&started, self.is_stuck.get()) {
+                pipeline::stop(live, pads);
+                return Err(Errno::EBUSY);
+            }
+            self.is_stuck.set(started.is_err() && self.kernel.faults.has(&fault::REFUSAL_LEAKS));
+            self.queue(live).pipeline = started?;
         }
         Ok(())
     }
