@@ -7,10 +7,13 @@ mod intervals;
 mod isolation;
 mod keep_config;
 mod kernel;
+mod node;
 mod propagation;
 mod routing;
 mod steps;
 mod streamon;
+mod timings;
+mod topology;
 
 /// Citations that several suites share. The files are in `Documentation/userspace-api/media/v4l/`.
 mod cite {

@@ -11,7 +11,7 @@ mod timings;
 mod video;
 
 pub use control::{ControlRef, ControlValue};
-pub use media::RawTopology;
+pub use media::{Listed, OBJECT_LIMIT, RawTopology, TopologyArray};
 pub use session::{Blocked, CallError, Handle, Hazard, Session, is_write_to_device};
 pub use subdev::{At, LIST_LIMIT, SizeRange, Which};
 pub use video::Picture;

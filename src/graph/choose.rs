@@ -42,7 +42,7 @@ pub fn choose(found: Found, media: &[String], subdevs: &[String]) -> Result<Vec<
     {
         return Err(no_match("sub-device", wanted, entities().filter_map(describe_subdev).collect()));
     }
-    if !entities().any(|entity| entity.subdev_path().is_some()) {
+    if !entities().any(Entity::is_subdev) && !devices.iter().any(|device| device.is_absurd) {
         let found: Vec<_> = devices.iter().filter_map(describe_device).collect();
         return Err(DiscoveryError::NoSubdev(found.join(", ")));
     }

@@ -96,7 +96,11 @@ fn media_device(
         bus_info: text(&info.bus_info),
         ..Device::default()
     };
-    Ok(device.with_topology(&media.topology()?, nodes))
+    match media.topology() {
+        // The `topology` suite reports it, and its sub-devices are judged as nodes without a media device.
+        Err(CallError { errno: Errno::E2BIG, .. }) => Ok(Device { is_absurd: true, ..device }),
+        raw => Ok(device.with_topology(&raw?, nodes)),
+    }
 }
 
 /// Its pads are not known yet: only the driver can tell, so a worker asks.

@@ -19,6 +19,8 @@ pub struct Device {
     pub driver: String,
     pub model: String,
     pub bus_info: String,
+    /// Whether its topology claims too many objects to be read. It then has no entities.
+    pub is_absurd: bool,
     pub entities: Vec<Entity>,
     /// The data links, with their flags as they were found.
     pub links: Vec<Link>,
@@ -166,6 +168,9 @@ impl Device {
 
     /// The flags that each of [`Self::links`] has now.
     pub fn link_flags(&self, media: &Handle) -> Result<Vec<u32>, CallError> {
+        if self.links.is_empty() {
+            return Ok(Vec::new());
+        }
         let now = Self::default().with_topology(&media.topology()?, &HashMap::new());
         let ends = |device: &Self, link: &Link| {
             [link.source, link.sink].map(|e| (device.entities[e.entity].id, e.pad))

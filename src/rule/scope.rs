@@ -61,3 +61,15 @@ impl Deref for Media {
         &self.handle
     }
 }
+
+impl Media {
+    /// See [`Session::attempt`](crate::device::Session::attempt).
+    pub fn attempt(&self) {
+        self.bench.session.attempt();
+    }
+
+    /// See [`Session::quietly`](crate::device::Session::quietly).
+    pub fn quietly<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.bench.session.quietly(work)
+    }
+}

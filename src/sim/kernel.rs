@@ -9,6 +9,7 @@ use super::driver::state::State;
 use super::driver::{Driver, Which};
 use super::faults::Faults;
 use super::graph::{End, Graph};
+use super::timings::Cable;
 use super::video::Queue;
 use crate::uapi::media::link_flag;
 
@@ -36,6 +37,7 @@ pub struct Device {
     pub shared_try: Option<State>,
     pub controls: Controls,
     pub queue: Queue,
+    pub cable: Cable,
     /// For each pad, how many video nodes stream through it.
     pub users: Vec<u32>,
 }
@@ -64,7 +66,14 @@ impl Kernel {
             let mut controls = Controls::new(entity);
             driver.update_controls(&active, &mut controls);
             let users = vec![0; entity.pads.len()];
-            Device { active, shared_try: None, controls, queue: Queue::new(entity), users }
+            Device {
+                active,
+                shared_try: None,
+                controls,
+                queue: Queue::new(entity),
+                cable: Cable::new(entity),
+                users,
+            }
         });
         let link_flags = board.links.iter().map(|link| link.flags()).collect();
         let live = Mutex::new(Live { devices: devices.collect(), link_flags });

@@ -1,25 +1,20 @@
-//! The media device node: information, topology, the legacy enumeration, and link set-up.
+//! The media device node: information, the legacy enumeration, and link set-up.
 
 use std::mem::offset_of;
 use std::sync::Arc;
 
-use bytemuck::Pod;
 use nix::Result;
 use nix::errno::Errno;
 
-use super::board::Pad;
-use super::faults::routing;
+use super::faults::{FaultInfo, streamon, topology as fault};
 use super::graph::{DRIVER, End};
 use super::kernel::{Kernel, VERSION};
 use super::usercopy::Call;
 use crate::device::seam::{Argument, File};
 use crate::uapi::field;
 use crate::uapi::ioctl::number::*;
-use crate::uapi::media::link_flag::{ANCILLARY_LINK, DYNAMIC, ENABLED, IMMUTABLE, INTERFACE_LINK};
-use crate::uapi::media::{
-    DeviceInfo, EntityDesc, LinkDesc, LinksEnum, PadDesc, V2Entity, V2Interface, V2Link, V2Pad, V2Topology,
-    entity_id_flag, function, interface, pad_flag,
-};
+use crate::uapi::media::link_flag::{DYNAMIC, ENABLED, IMMUTABLE};
+use crate::uapi::media::{DeviceInfo, EntityDesc, LinkDesc, LinksEnum, PadDesc, entity_id_flag, function};
 
 pub struct MediaFile(pub Arc<Kernel>);
 
@@ -32,6 +27,7 @@ impl File for MediaFile {
             ENUM_ENTITIES => call.plain(|request| self.enumerate_entity(request)),
             ENUM_LINKS => self.enumerate_links(call),
             SETUP_LINK => call.plain(|request| self.set_up_link(request)),
+            _ if self.has(&fault::UNKNOWN_IS_INVALID) => Err(Errno::EINVAL),
             _ => Err(Errno::ENOTTY),
         }
     }
@@ -42,6 +38,10 @@ impl File for MediaFile {
 }
 
 impl MediaFile {
+    pub(super) fn has(&self, fault: &FaultInfo) -> bool {
+        self.0.faults.has(fault)
+    }
+
     fn information(&self, answer: &mut DeviceInfo) -> Result<()> {
         *answer = DeviceInfo {
             driver: field(DRIVER),
@@ -51,107 +51,21 @@ impl MediaFile {
             driver_version: VERSION,
             ..DeviceInfo::default()
         };
+        if self.has(&fault::FULL_SERIAL) {
+            answer.serial.fill(b'7');
+        }
+        if self.has(&fault::NO_BUS_INFO) {
+            answer.bus_info.fill(0);
+        }
         Ok(())
-    }
-
-    fn topology(&self, call: &mut Call) -> Result<()> {
-        let room: V2Topology = call.read()?;
-        let answer = V2Topology {
-            topology_version: (self.0.graph.entities.len() + self.0.graph.links.len()) as u64,
-            num_entities: fill(
-                call,
-                offset_of!(V2Topology, ptr_entities),
-                room.num_entities,
-                &self.entities(),
-            )?,
-            num_interfaces: fill(
-                call,
-                offset_of!(V2Topology, ptr_interfaces),
-                room.num_interfaces,
-                &self.interfaces(),
-            )?,
-            num_pads: fill(call, offset_of!(V2Topology, ptr_pads), room.num_pads, &self.pads())?,
-            num_links: fill(call, offset_of!(V2Topology, ptr_links), room.num_links, &self.links())?,
-            reserved1: 0,
-            reserved2: 0,
-            reserved3: 0,
-            reserved4: 0,
-            ..room
-        };
-        call.write(&answer)
-    }
-
-    fn entities(&self) -> Vec<V2Entity> {
-        let both = self.0.board.entities.iter().zip(&self.0.graph.entities);
-        both.map(|(entity, registered)| V2Entity {
-            id: registered.id,
-            name: field(entity.name()),
-            function: entity.function.0,
-            ..V2Entity::default()
-        })
-        .collect()
-    }
-
-    fn interfaces(&self) -> Vec<V2Interface> {
-        let both = self.0.board.entities.iter().zip(&self.0.graph.entities);
-        both.map(|(entity, registered)| V2Interface {
-            id: registered.interface_id,
-            intf_type: if entity.capture.is_some() { interface::V4L_VIDEO } else { interface::V4L_SUBDEV },
-            major: registered.number.0,
-            minor: registered.number.1,
-            ..V2Interface::default()
-        })
-        .collect()
-    }
-
-    fn pad_flags(&self, pad: &Pad) -> u32 {
-        let is_turned = pad.flags() & pad_flag::INTERNAL != 0 && self.0.faults.has(&routing::INTERNAL_SOURCE);
-        if is_turned { pad_flag::INTERNAL | pad_flag::SOURCE } else { pad.flags() }
-    }
-
-    fn pads(&self) -> Vec<V2Pad> {
-        let both = self.0.board.entities.iter().zip(&self.0.graph.entities);
-        both.flat_map(|(entity, registered)| {
-            (0..).zip(&entity.pads).map(|(index, pad)| V2Pad {
-                id: registered.pad_id(index),
-                entity_id: registered.id,
-                flags: self.pad_flags(pad),
-                index,
-                ..V2Pad::default()
-            })
-        })
-        .collect()
-    }
-
-    fn links(&self) -> Vec<V2Link> {
-        let (graph, live) = (&self.0.graph, self.0.lock());
-        let link =
-            |id, source_id, sink_id, flags| V2Link { id, source_id, sink_id, flags, ..V2Link::default() };
-        let pad_id = |end: End| graph.entities[end.entity].pad_id(end.pad);
-        let interfaces = graph.entities.iter().map(|entity| {
-            link(
-                entity.interface_link_id,
-                entity.interface_id,
-                entity.id,
-                INTERFACE_LINK | ENABLED | IMMUTABLE,
-            )
-        });
-        let ancillary = graph
-            .ancillary
-            .iter()
-            .map(|&[id, from, to]| link(id, from, to, ANCILLARY_LINK | ENABLED | IMMUTABLE));
-        let data = graph.links.iter().zip(&live.link_flags);
-        interfaces
-            .chain(data.map(|(data, &flags)| link(data.id, pad_id(data.source), pad_id(data.sink), flags)))
-            .chain(ancillary)
-            .collect()
     }
 
     /// The index of the entity with an id, or with the NEXT flag of the one after it.
     fn find(&self, request: u32) -> Result<usize> {
         let (entities, id) = (&self.0.graph.entities, request & !entity_id_flag::NEXT);
         let index = match request & entity_id_flag::NEXT {
-            0 => entities.binary_search_by_key(&id, |entity| entity.id).ok(),
+            0 if !self.has(&fault::FINDS_NEXT) => entities.binary_search_by_key(&id, |entity| entity.id).ok(),
+            0 => Some(entities.partition_point(|entity| entity.id < id)),
             _ => Some(entities.partition_point(|entity| entity.id <= id)),
         };
         index.filter(|&index| index < entities.len()).ok_or(Errno::EINVAL)
@@ -166,14 +80,22 @@ impl MediaFile {
 
     fn enumerate_entity(&self, request: &mut EntityDesc) -> Result<()> {
         let index = self.find(request.id)?;
-        let (entity, registered) = (&self.0.board.entities[index], &self.0.graph.entities[index]);
-        let is_legacy = (function::IO_V4L..=function::TUNER).contains(&entity.function.0);
+        let (entity, registered) = (self.entity(index), &self.0.graph.entities[index]);
+        let is_legacy = (function::IO_V4L..=function::TUNER).contains(&entity.function);
+        let mut name = [0; 32];
+        name[..31].copy_from_slice(&entity.name[..31]);
+        let links = match self.has(&fault::COUNTS_INBOUND) {
+            true => registered.links.iter().flatten().count(),
+            false => self.outgoing(index).count(),
+        };
         *request = EntityDesc {
             id: registered.id,
-            name: field(entity.name()),
-            kind: if is_legacy { entity.function.0 } else { function::V4L2_SUBDEV_UNKNOWN },
-            pads: entity.pads.len() as u16,
-            links: self.outgoing(index).count() as u16,
+            name,
+            kind: if is_legacy { entity.function } else { function::V4L2_SUBDEV_UNKNOWN },
+            flags: entity.flags,
+            pads: registered.links.len() as u16,
+            links: links as u16,
+            reserved: if self.has(&fault::KEEPS_RESERVED) { request.reserved } else { [0; 4] },
             major: registered.number.0,
             minor: registered.number.1,
             ..EntityDesc::default()
@@ -182,7 +104,7 @@ impl MediaFile {
     }
 
     fn describe_pad(&self, End { entity, pad }: End) -> PadDesc {
-        let flags = self.pad_flags(&self.0.board.entities[entity].pads[pad as usize]);
+        let flags = self.pad_flags(End { entity, pad });
         PadDesc { entity: self.0.graph.entities[entity].id, index: pad as u16, flags, ..PadDesc::default() }
     }
 
@@ -203,7 +125,8 @@ impl MediaFile {
             let links = self.outgoing(entity).map(|index| LinkDesc {
                 source: self.describe_pad(self.0.graph.links[index].source),
                 sink: self.describe_pad(self.0.graph.links[index].sink),
-                flags: live.link_flags[index],
+                flags: self.link_flags(&live, index)
+                    & if self.has(&fault::LEGACY_LOSES_FLAG) { ENABLED } else { !0 },
                 ..LinkDesc::default()
             });
             call.write_array(LINKS, &links.collect::<Vec<_>>())?;
@@ -215,38 +138,38 @@ impl MediaFile {
         let graph = &self.0.graph;
         let end = |pad: PadDesc| self.find(pad.entity).map(|entity| End { entity, pad: pad.index.into() });
         let (source, sink) = (end(request.source)?, end(request.sink)?);
-        let joins = |&index: &usize| (graph.links[index].source, graph.links[index].sink) == (source, sink);
+        let joins = |&index: &usize| match self.has(&fault::ANY_PAD) {
+            true => graph.links[index].sink.entity == sink.entity,
+            false => (graph.links[index].source, graph.links[index].sink) == (source, sink),
+        };
         let index = self.outgoing(source.entity).find(joins).ok_or(Errno::EINVAL)?;
+        let (source, sink) = (graph.links[index].source, graph.links[index].sink);
         request.reserved.fill(0);
 
         let mut live = self.0.lock();
-        let flags = live.link_flags[index];
-        if flags == request.flags {
+        let flags = self.link_flags(&live, index);
+        let is_fixed = flags & IMMUTABLE != 0 && !self.has(&fault::IMMUTABLE_SWITCHES);
+        if flags == request.flags && !(is_fixed && self.has(&fault::IMMUTABLE_REFUSES_ALL)) {
             return Ok(());
         }
-        if flags ^ request.flags != ENABLED || flags & IMMUTABLE != 0 {
+        if flags ^ request.flags != ENABLED || is_fixed {
             return Err(Errno::EINVAL);
         }
-        let is_streaming = flags & DYNAMIC == 0
-            && !self.0.faults.has(&super::faults::streamon::LINKS_UNLOCKED)
-            && (live.is_streaming(source) || live.is_streaming(sink));
-        let is_taken =
-            flags & ENABLED == 0 && graph.links_at(sink).iter().any(|&other| live.is_enabled(other));
-        if is_streaming || is_taken && !self.0.board.entities[sink.entity].shared_sinks {
+        let is_locked = flags & DYNAMIC == 0 && !self.has(&streamon::LINKS_UNLOCKED);
+        if is_locked && (live.is_streaming(source) || live.is_streaming(sink)) {
             return Err(Errno::EBUSY);
         }
-        live.link_flags[index] = request.flags;
+        let rival =
+            graph.links_at(sink).iter().find(|&&other| flags & ENABLED == 0 && live.is_enabled(other));
+        match rival {
+            Some(&rival) if self.has(&fault::EVICTS_RIVAL) => live.link_flags[rival] &= !ENABLED,
+            Some(_) if self.has(&fault::SHARES_SINK) || self.0.board.entities[sink.entity].shared_sinks => {}
+            Some(_) => return Err(Errno::EBUSY),
+            None => {}
+        }
+        if !self.has(&fault::SWITCH_IS_LOST) {
+            live.link_flags[index] = request.flags;
+        }
         Ok(())
     }
-}
-
-/// Stores one of the topology's arrays if the caller asked for it, and gives its length.
-fn fill<T: Pod>(call: &mut Call, offset: usize, room: u32, items: &[T]) -> Result<u32> {
-    if !call.is_null(offset) {
-        call.write_array(offset, &items[..items.len().min(room as usize)])?;
-        if items.len() > room as usize {
-            return Err(Errno::ENOSPC);
-        }
-    }
-    Ok(items.len() as u32)
 }

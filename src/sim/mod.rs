@@ -9,12 +9,15 @@ mod faults;
 mod graph;
 mod kernel;
 mod media;
+mod node;
 mod pipeline;
 mod pixel;
 mod routing;
 mod subdev;
 #[cfg(test)]
 mod tests;
+mod timings;
+mod topology;
 mod usercopy;
 mod video;
 
@@ -78,12 +81,12 @@ impl Simulator {
 
 impl System for Simulator {
     fn nodes(&self) -> io::Result<Vec<Node>> {
-        Ok(self.0.graph.nodes.clone())
+        Ok(node::list(&self.0))
     }
 
     fn open(&self, path: &Path) -> Result<Box<dyn File>, Errno> {
         let kernel = Arc::clone(&self.0);
-        Ok(match *kernel.graph.paths.get(path).ok_or(Errno::ENOENT)? {
+        Ok(match node::open(&kernel, path)? {
             None => Box::new(media::MediaFile(kernel)),
             Some(entity) if kernel.board.entities[entity].capture.is_some() => {
                 Box::new(video::VideoFile::open(kernel, entity))

@@ -10,13 +10,14 @@ use super::driver::ops::Ops;
 use super::driver::state::{Key, State};
 use super::driver::{Op, Which};
 use super::faults::{bounds, enumeration, formats, intervals, isolation, routing};
-use super::kernel::{Kernel, VERSION};
+use super::kernel::Kernel;
 use super::usercopy::Call;
+use super::{node, timings};
 use crate::device::seam::{Argument, File};
 use crate::uapi::ioctl::number::*;
 use crate::uapi::subdev::{
-    Capability, ClientCapability, CodeEnum, Crop, IntervalEnum, PadFormat, PadInterval, Selection, SizeEnum,
-    capability, client_capability, target, which,
+    CodeEnum, Crop, IntervalEnum, PadFormat, PadInterval, Selection, SizeEnum, client_capability, target,
+    which,
 };
 
 pub struct SubdevFile {
@@ -38,7 +39,8 @@ impl SubdevFile {
         } else {
             kernel.driver(entity, Which::Try).initial_state()
         };
-        Self { kernel, entity, handle: RefCell::new(Handle { tried, client_capabilities: 0 }) }
+        let client_capabilities = node::initial_client(&kernel.faults);
+        Self { kernel, entity, handle: RefCell::new(Handle { tried, client_capabilities }) }
     }
 }
 
@@ -60,7 +62,7 @@ impl File for SubdevFile {
             (SUBDEV_G_ROUTING_OLD | SUBDEV_S_ROUTING_OLD, true) => {
                 super::routing::old_ioctl(&mut core.ops, call)
             }
-            _ => core.dispatch(call),
+            _ => node::with_faults(&self.kernel.faults, call, |call| core.dispatch(call)),
         }
     }
 
@@ -85,10 +87,14 @@ macro_rules! locate {
 impl Core<'_> {
     fn dispatch(&mut self, call: &mut Call) -> Result<()> {
         match call.request {
-            SUBDEV_QUERYCAP => call.plain(|answer| self.capabilities(answer)),
-            SUBDEV_G_CLIENT_CAP | SUBDEV_S_CLIENT_CAP => self.client_capabilities(call),
             SUBDEV_S_FMT if self.ops.faults.has(&enumeration::NO_SET_FORMAT) => call.unknown(),
             SUBDEV_G_SELECTION if self.ops.faults.has(&enumeration::NO_GET_SELECTION) => call.unknown(),
+            SUBDEV_QUERYCAP => node::capabilities(&self.ops, call),
+            SUBDEV_G_CLIENT_CAP | SUBDEV_S_CLIENT_CAP => {
+                node::client_capabilities(self.ops.faults, self.client_capabilities, call)
+            }
+            LOG_STATUS => node::log_status(&self.ops),
+            request if timings::handles(request) => timings::ioctl(&mut self.ops, call),
             SUBDEV_G_FMT => call.plain(|request| self.get_format(request)),
             SUBDEV_S_FMT => call.plain(|request| self.set_format(request)),
             SUBDEV_G_SELECTION => call.plain(|request| self.get_selection(request)),
@@ -115,30 +121,6 @@ impl Core<'_> {
             SUBDEV_G_ROUTING | SUBDEV_S_ROUTING => super::routing::ioctl(&mut self.ops, call),
             _ => self.ops.device.controls.ioctl(call),
         }
-    }
-
-    fn capabilities(&self, answer: &mut Capability) -> Result<()> {
-        let entity = self.ops.entity;
-        answer.version = VERSION;
-        answer.capabilities = if entity.read_only { capability::RO_SUBDEV } else { 0 }
-            | if entity.routing.is_some() && !self.ops.faults.has(&routing::HIDES_CAPABILITY) {
-                capability::STREAMS
-            } else {
-                0
-            };
-        Ok(())
-    }
-
-    fn client_capabilities(&mut self, call: &mut Call) -> Result<()> {
-        let sets = call.request == SUBDEV_S_CLIENT_CAP;
-        call.plain(|request: &mut ClientCapability| {
-            if sets {
-                let known = client_capability::STREAMS | client_capability::INTERVAL_USES_WHICH;
-                *self.client_capabilities = request.capabilities & known;
-            }
-            request.capabilities = *self.client_capabilities;
-            Ok(())
-        })
     }
 
     /// The state and the stream that a request is about.
@@ -174,7 +156,7 @@ impl Core<'_> {
     }
 
     fn may_write(&self, which: u32) -> Result<()> {
-        if which != which::TRY && self.ops.entity.read_only { Err(Errno::EPERM) } else { Ok(()) }
+        node::may_write(&self.ops, which)
     }
 
     fn get_format(&mut self, request: &mut PadFormat) -> Result<()> {

@@ -33,6 +33,11 @@ structs! {
     }
 }
 
+constants! {
+    timings_type: u32 = "V4L2_DV_" { BT_656_1120 = 0 }
+    bt_capability: u32 = "V4L2_DV_BT_CAP_" { INTERLACED = 1, PROGRESSIVE = 2 }
+}
+
 /// The bytes in one block of an EDID.
 pub const EDID_BLOCK: usize = 128;
 /// The kernel refuses EDIDs with more blocks than this.

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-pub const BOARDS: [&str; 7] = [
+pub const BOARDS: [&str; 8] = [
     "scaler-pipeline",
     "sink-crop",
     "multi-source",
@@ -13,6 +13,7 @@ pub const BOARDS: [&str; 7] = [
     "two-sensor-mux",
     "embedded-data",
     "embedded-data-bridge",
+    "receivers",
 ];
 
 pub fn command() -> Command {

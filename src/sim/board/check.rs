@@ -82,6 +82,11 @@ fn entity(entity: &Entity) -> Result<(), String> {
     sizes(entity)?;
     entity.pads.iter().try_for_each(|each| pad(entity, each))?;
     let count = |kind| entity.pads_of(kind).count();
+    if let Some(signal) = &entity.signal {
+        let is_plain = entity.sensor.is_none() && entity.routing.is_none() && count(PadKind::Source) == 1;
+        ensure(is_plain, "a signal needs one source, and excludes sensor and routing")?;
+        ensure(signal.timings.iter().all(|timings| !timings.contains(&0)), "timings cannot hold a 0")?;
+    }
     if entity.capture.is_some() {
         ensure(entity.pads.len() == 1 && count(PadKind::Sink) == 1, "a video node has one pad, a sink")?;
         ensure(entity.sensor.is_none() && entity.routing.is_none(), "a video node has no sensor or routing")?;

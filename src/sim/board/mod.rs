@@ -22,6 +22,9 @@ pub struct Board {
     /// Whether the kernel has the routing calls from before Linux 6.10.
     #[serde(default)]
     pub old_routing: bool,
+    /// Whether the board has only the nodes of its entities, as under a bridge without a media controller.
+    #[serde(default)]
+    pub no_media_device: bool,
     #[serde(rename = "entity")]
     pub entities: Vec<Entity>,
     #[serde(default, rename = "link")]
@@ -78,6 +81,10 @@ pub struct Entity {
     /// The area that a composer's sinks are placed on and its sources crop from.
     pub canvas: Option<Size>,
     pub sensor: Option<Sensor>,
+    pub signal: Option<Signal>,
+    /// Whether it is the default entity of its function.
+    #[serde(default)]
+    pub default: bool,
     pub routing: Option<Routing>,
     pub capture: Option<Capture>,
 }
@@ -191,6 +198,21 @@ impl Sensor {
 pub struct Mode {
     pub size: Size,
     pub crop: Area,
+}
+
+/// What a receiver or transmitter has on its cable.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Signal {
+    /// DV timings, as width, height and frames per second. The first is the default, and the last is detected.
+    #[serde(default)]
+    pub timings: Vec<[u16; 3]>,
+    /// How large an EDID the last pad holds.
+    #[serde(default)]
+    pub edid_blocks: u8,
+    /// Whether it has the analogue standards NTSC and PAL.
+    #[serde(default)]
+    pub standards: bool,
 }
 
 /// Left, top, width and height.

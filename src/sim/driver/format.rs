@@ -53,6 +53,10 @@ impl<'a> Driver<'a> {
             return Ok(current);
         }
         match self.pad(key).kind {
+            // A receiver's size is that of its signal.
+            _ if self.is_free(state, key) && self.entity.signal.is_some() => {
+                state[key].format = resized(self.adjust(request)?, size_of_format(current));
+            }
             _ if self.is_free(state, key) => state[key].format = self.adjust(request)?,
             PadKind::Sink if self.has(&routing::FORMAT_PER_PAD) => {
                 for stream in state.streams_on(key.0).collect::<Vec<_>>() {

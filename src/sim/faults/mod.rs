@@ -25,9 +25,12 @@ pub mod formats;
 pub mod intervals;
 pub mod isolation;
 pub mod keep_config;
+pub mod node;
 pub mod propagation;
 pub mod routing;
 pub mod streamon;
+pub mod timings;
+pub mod topology;
 
 #[derive(Debug)]
 pub struct FaultInfo {
