@@ -124,6 +124,8 @@ fn defined_colorimetry(stream: &Stream) -> Outcome {
     require_image(stream)?;
     let entity = stream.entity();
     let has_input = (0..entity.pad_count()).any(|pad| entity.is_sink(pad) && !entity.is_internal(pad));
+    let is_known = entity.pad_count() == 1 || entity.has_direction(stream.at.pad);
+    require!(is_known, "without a media device, it is not known whether the sub-device has an input");
     require!(!has_input, "the sub-device takes its colorimetry from its input");
     // The limits leave room for values that later kernels may define.
     let is_defined = |format: &Format| {

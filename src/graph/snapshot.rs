@@ -130,6 +130,8 @@ fn settings(handle: &Handle, entity: &Entity) -> State {
     let mut items = vec![Item::Routes];
     items.extend((0..entity.pad_count()).map(Item::Edid));
     items.extend([Item::Timings, Item::Standard]);
+    // A pad of unknown direction may be a sink, whose format must be back before its rectangles.
+    items.extend(streams.iter().filter(|at| !entity.has_direction(at.pad)).copied().map(Item::Format));
     items.extend(streams.iter().flat_map(|&at| steps(at, entity.is_sink(at.pad))));
     items.extend(streams.iter().copied().map(Item::Interval));
     let controls =

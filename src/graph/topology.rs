@@ -101,6 +101,11 @@ impl Entity {
         self.pad_has(pad, pad_flag::SOURCE)
     }
 
+    /// Whether the pad is known to be a sink or a source, which takes a media device.
+    pub fn has_direction(&self, pad: u32) -> bool {
+        self.is_sink(pad) || self.is_source(pad)
+    }
+
     pub fn is_internal(&self, pad: u32) -> bool {
         self.pad_has(pad, pad_flag::INTERNAL)
     }

@@ -75,7 +75,10 @@ impl Target {
     /// The steps after this one, nearest first.
     pub fn later(&self) -> Vec<Item> {
         let own = self.port().steps().skip_while(|&step| step != self.item()).skip(1);
-        own.chain(self.sources().flat_map(Port::steps)).collect()
+        // A sink's format comes before its rectangles, and a source's after them.
+        let is_known =
+            |step: &Item| !matches!(step, Item::Format(_)) || self.entity().has_direction(self.at.pad);
+        own.filter(is_known).chain(self.sources().flat_map(Port::steps)).collect()
     }
 
     /// The sinks whose format this rectangle depends on.
