@@ -10,7 +10,7 @@ use crate::device::{At, CallError, ControlRef, ControlValue, Handle, Which};
 use crate::uapi::control::cid;
 use crate::uapi::ioctl;
 use crate::uapi::subdev::{Format, Fraction, Rect, Route, target};
-use crate::uapi::timings::Timings;
+use crate::uapi::timings::{BtTimings, Timings};
 
 /// One thing that a sub-device can be asked for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -67,6 +67,12 @@ pub enum Value {
 }
 
 impl Value {
+    /// Leaves out the aspect ratio and the video codes, which the kernel drops from timings that are set.
+    fn timings(timings: Timings) -> Self {
+        let bt = BtTimings { picture_aspect: Fraction::default(), cea861_vic: 0, hdmi_vic: 0, ..timings.bt };
+        Self::Timings(bytemuck::bytes_of(&Timings { bt, ..timings }).to_vec())
+    }
+
     /// The area that a format or a rectangle covers.
     pub fn area(&self) -> Option<Rect> {
         match *self {
@@ -171,9 +177,7 @@ impl Handle {
         let value = match item {
             Item::Routes => self.routes(which).map(Value::Routes),
             Item::Edid(pad) => self.edid(pad).map(Value::Edid),
-            Item::Timings => self
-                .call(ioctl::SUBDEV_G_DV_TIMINGS, Timings::default())
-                .map(|timings| Value::Timings(bytemuck::bytes_of(&timings).to_vec())),
+            Item::Timings => self.call(ioctl::SUBDEV_G_DV_TIMINGS, Timings::default()).map(Value::timings),
             Item::Standard => self.call(ioctl::SUBDEV_G_STD, 0).map(Value::Standard),
             Item::Format(at) => self.format(which, at).map(Value::Format),
             Item::Selection(at, target) => self.selection(which, at, target).map(Value::Rect),
@@ -198,7 +202,7 @@ impl Handle {
             (Item::Timings, Value::Timings(bytes)) => bytemuck::try_pod_read_unaligned(bytes)
                 .map_err(|_| mismatch)
                 .and_then(|timings| self.call(ioctl::SUBDEV_S_DV_TIMINGS, timings))
-                .map(|timings| Value::Timings(bytemuck::bytes_of(&timings).to_vec())),
+                .map(Value::timings),
             (Item::Standard, &Value::Standard(id)) => self.call(ioctl::SUBDEV_S_STD, id).map(Value::Standard),
             (Item::Format(at), &Value::Format(format)) => {
                 self.set_format(which, at, format).map(Value::Format)
