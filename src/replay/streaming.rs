@@ -15,6 +15,8 @@ use crate::uapi::video::{
 
 const BUFFERS: u32 = 3;
 
+type Change = fn(Format) -> Format;
+
 struct Pipelines<'a> {
     device: &'a Device,
     media: &'a Handle,
@@ -28,7 +30,7 @@ pub fn replay(out: &mut Transcript, device: &Device, media: &Handle) -> Result<(
         out.subject.clone_from(name);
         pipelines.queue(out, path)?;
     }
-    let changes: [(&str, fn(Format) -> Format); 5] = [
+    let changes: [(&str, Change); 5] = [
         ("width", |format| Format { width: format.width + 2, ..format }),
         ("height", |format| Format { height: format.height + 2, ..format }),
         ("Bayer code", |format| format.with_code(code::SBGGR8_1X8)),

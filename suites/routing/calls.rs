@@ -249,7 +249,9 @@ fn replaces_table(router: &Router) -> Outcome {
             router.attempt();
             let (kept, earlier) = (&pair[..1], &pair[1..]);
             let set = |routes| router.set_routes(which, routes).ok();
-            let (Some(first), Some(between), Some(second)) = (set(kept), set(earlier), set(kept)) else {
+            let (Some(first), Some(between), Some(second)) =
+                (router.quietly(|| set(kept)), set(earlier), set(kept))
+            else {
                 continue;
             };
             if has_active(&between, &earlier[0]) && !has_active(&first, &earlier[0]) {

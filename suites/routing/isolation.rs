@@ -28,7 +28,12 @@ rule! {
 }
 fn try_leaves_active(router: &Router) -> Outcome {
     let items = match router.require_active() {
-        Ok(()) => configure(router, Active),
+        Ok(()) => {
+            // On a failing driver, the search for tables has already changed the device's.
+            let _own_table_is_judged_elsewhere =
+                router.quietly(|| router.set_routes(Active, router.own_routes()));
+            configure(router, Active)
+        }
         Err(_) => [Item::Routes].into_iter().chain(super::all_steps(router)).collect(),
     };
     let before = router.state(Active, &items);
@@ -64,6 +69,7 @@ rule! {
 }
 fn try_per_handle(router: &Router) -> Outcome {
     let other = router.open()?;
+    let _own_table_is_judged_elsewhere = router.quietly(|| other.set_routes(Try, router.own_routes()));
     let before = other.state(Try, &[Item::Routes]);
     let mut moved = false;
     reroute(router, Try, || {
