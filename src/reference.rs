@@ -40,12 +40,6 @@ fn level(rule: &Rule) -> &'static str {
     if rule.level == Level::Must { "fail" } else { "warn" }
 }
 
-/// The options that show the rule complaining.
-fn faults(rule: &Rule) -> impl Iterator<Item = String> {
-    let faults = sim::faults().filter(|fault| fault.rule == Some(&rule.id));
-    faults.map(|fault| format!("--sim {} --fault {}", fault.board, fault.name))
-}
-
 fn plain(rule: &Rule, in_full: bool) -> String {
     let mut text = format!("{}  [{}]  {}\n    {}\n", rule.id, level(rule), rule.citation, rule.statement());
     if in_full {
@@ -53,8 +47,11 @@ fn plain(rule: &Rule, in_full: bool) -> String {
         if !rule.follows.is_empty() {
             let _ = writeln!(text, "    Keeps quiet where one of these reports: {}", rule.follows.join(", "));
         }
-        faults(rule)
-            .for_each(|options| _ = writeln!(text, "    See it: subdev-conform {options} {}", rule.id));
+        for fault in sim::faults().filter(|fault| fault.rule == Some(&rule.id)) {
+            let options = format!("--sim {} --fault {}", fault.board, fault.name);
+            let _ = writeln!(text, "    See it: subdev-conform {options} {}", rule.id);
+            let _ = writeln!(text, "        {}", fault.description);
+        }
     }
     text
 }
