@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::fields::members;
+use super::fields::{is_zero, members};
 use crate::device::log::{Action, Call, Exchange, Trace};
 use crate::device::seam::{Argument, Buffer};
 use crate::device::{Handle, Session, is_write_to_device};
@@ -24,13 +24,19 @@ pub struct Exhibit {
     pub shown: Vec<Call>,
     /// Those for a reproducer to make. Empty if they are not all known.
     pub needed: Vec<Call>,
+    /// Those that then put the device back.
+    pub undo: Vec<Call>,
     /// Why `shown` may not be enough to show the fault.
     pub caveat: Option<&'static str>,
 }
 
 impl Exhibit {
     fn exactly(calls: Vec<Call>) -> Self {
-        Self { shown: calls.clone(), needed: calls, caveat: None }
+        Self { shown: calls.clone(), needed: calls, undo: Vec::new(), caveat: None }
+    }
+
+    fn doubtful(shown: Vec<Call>, needed: Vec<Call>, caveat: &'static str) -> Self {
+        Self { shown, needed, undo: Vec::new(), caveat: Some(caveat) }
     }
 }
 
@@ -38,19 +44,24 @@ impl Exhibit {
 pub fn minimise(trace: &Trace, session: &Rc<Session>, mut reset: impl FnMut()) -> Exhibit {
     let calls = &trace.calls[..trace.calls.iter().rposition(|call| call.shows).map_or(0, |last| last + 1)];
     let mut scene: Vec<usize> = (0..calls.len()).filter(|&index| sets_scene(&calls[index])).collect();
+    let mut undo = Vec::new();
     let mut shows = |scene: &[usize]| {
         let same = replay(session, &keep(calls, scene));
+        session.reset();
         reset();
+        if same {
+            undo = writes(session.trace().calls);
+        }
         same
     };
     if !trace.whole {
-        return Exhibit { shown: keep(calls, &[]), needed: Vec::new(), caveat: Some(TOO_MANY) };
+        return Exhibit::doubtful(keep(calls, &[]), Vec::new(), TOO_MANY);
     }
     if shows(&[]) {
-        return Exhibit::exactly(keep(calls, &[]));
+        return Exhibit { undo, ..Exhibit::exactly(keep(calls, &[])) };
     }
     if !shows(&scene) {
-        return Exhibit { shown: keep(calls, &[]), needed: keep(calls, &scene), caveat: Some(NOT_REPEATED) };
+        return Exhibit::doubtful(keep(calls, &[]), keep(calls, &scene), NOT_REPEATED);
     }
 
     let (mut chunk, mut replays) = (scene.len().div_ceil(2), 0);
@@ -67,18 +78,42 @@ pub fn minimise(trace: &Trace, session: &Rc<Session>, mut reset: impl FnMut()) -
         }
         chunk = if chunk == 1 { 0 } else { chunk.min(scene.len()).div_ceil(2) };
     }
-    Exhibit::exactly(keep(calls, &scene))
+    Exhibit { undo, ..Exhibit::exactly(keep(calls, &scene)) }
+}
+
+fn writes_device(call: &Call) -> bool {
+    match &call.action {
+        Action::Ioctl { request, head, .. } => {
+            is_write_to_device(*request, head.as_ref().map(|head| &head.sent[..]))
+        }
+        _ => false,
+    }
+}
+
+/// The calls that changed a device. Client capabilities are set only where a stream needs them, since older
+/// headers do not have them.
+fn writes(mut calls: Vec<Call>) -> Vec<Call> {
+    let names_stream = |call: &Call| match &call.action {
+        Action::Ioctl { request, head: Some(head), .. } => ioctl::info(*request).is_some_and(|info| {
+            members(info.argument, false, head, |_| false)
+                .iter()
+                .any(|m| m.owner.1 == "stream" && !is_zero(m.sent))
+        }),
+        _ => false,
+    };
+    let is_write = |call: &Call| writes_device(call) && call.result == Some(Ok(()));
+    let with_streams: Vec<u32> =
+        calls.iter().filter(|c| is_write(c) && names_stream(c)).map(|c| c.handle).collect();
+    let is_needed = |call: &Call| {
+        is_write(call) || effect(call) == Some(Effect::Handle) && with_streams.contains(&call.handle)
+    };
+    calls.iter_mut().for_each(|call| call.shows = false);
+    keep(&calls, &(0..calls.len()).filter(|&index| is_needed(&calls[index])).collect::<Vec<_>>())
 }
 
 /// The call that never returned, and the writes to the same state before it. Nothing is replayed.
 pub fn before_death(trace: &Trace) -> Exhibit {
     let Some((fatal, _)) = trace.in_flight() else { return Exhibit::exactly(Vec::new()) };
-    let writes_device = |call: &Call| match &call.action {
-        Action::Ioctl { request, head, .. } => {
-            is_write_to_device(*request, head.as_ref().map(|head| &head.sent[..]))
-        }
-        _ => false,
-    };
     let on_try_state = !writes_device(fatal) && effect(fatal) == Some(Effect::ByWhich);
     let matters = |call: &Call| match writes_device(call) {
         true => !on_try_state,
@@ -90,7 +125,7 @@ pub fn before_death(trace: &Trace) -> Exhibit {
         (0..calls.len()).filter(|&i| sets_scene(&calls[i]) && matters(&calls[i])).collect();
     match trace.whole {
         true => Exhibit::exactly(keep(&calls, &scene)),
-        false => Exhibit { shown: keep(&calls, &[]), needed: Vec::new(), caveat: Some(TOO_MANY) },
+        false => Exhibit::doubtful(keep(&calls, &[]), Vec::new(), TOO_MANY),
     }
 }
 

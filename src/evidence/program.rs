@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::path::Path;
 
 use super::fields::{Member, integer, is_zero, members, pointee};
-use super::minimise::answer_counts;
+use super::minimise::{Exhibit, answer_counts};
 use super::text::{descriptor, line};
 use crate::device::log::{Action, Call, Exchange};
 use crate::device::seam::Slot;
@@ -17,13 +17,25 @@ const PRELUDE: &str = include_str!("prelude.c");
 /// Constants that the headers of Linux 6.1 lack are written as numbers.
 const RECENT: [&str; 4] = ["META_", "Y16_1X16", "RGB666_2X9_BE", "BGR666_1X"];
 
-/// A program that makes `calls`, and exits with 1 if those that show the fault answer as they did here.
+/// A program that makes the calls, and exits with 1 if those that show the fault answer as they did here.
 /// `about` says what the fault is.
-pub fn program(about: &[String], calls: &[Call], device: &Device) -> String {
+pub fn program(about: &[String], exhibit: &Exhibit, device: &Device) -> String {
+    let calls = &[&exhibit.needed[..], &exhibit.undo].concat();
     let mut nodes: Vec<&Path> = Vec::new();
     let mut body = String::new();
-    for call in calls {
+    let mut open: Vec<String> = Vec::new();
+    for (index, call) in calls.iter().enumerate() {
         let fd = descriptor(calls, call);
+        if index == exhibit.needed.len() {
+            body +=
+                "\n\tsay(\"Putting back the configuration that the device had when this was recorded:\");\n";
+            open.drain(..).for_each(|fd| _ = writeln!(body, "\tclose({fd});"));
+        }
+        match call.action {
+            Action::Open(_) => open.push(fd.clone()),
+            Action::Close => open.retain(|other| *other != fd),
+            _ => {}
+        }
         let _ = writeln!(body, "\n\tsay({});", literal(line(call, &fd).as_bytes()));
         let result = match &call.action {
             Action::Open(path) => {
@@ -58,7 +70,7 @@ pub fn program(about: &[String], calls: &[Call], device: &Device) -> String {
     let notes = [
         String::new(),
         format!("Build and run: cc -o reproducer THIS_FILE.c && ./reproducer{usage}"),
-        "It makes the calls below, and does not undo them. Each line shows the answer that was recorded."
+        "It prints each call with the answer that was recorded. Calls on ACTIVE state configure the device."
             .into(),
         "Exit status: 1 if the driver still answers that way, 0 if not, 2 if a node cannot be opened.".into(),
     ];

@@ -136,6 +136,6 @@ pub fn testimony(
         rectangles: finding.rectangles.clone(),
         kernel_log: Vec::new(),
         rerun: settings.rerun(id),
-        reproducer: (!exhibit.needed.is_empty()).then(|| evidence::program(&about, &exhibit.needed, device)),
+        reproducer: (!exhibit.needed.is_empty()).then(|| evidence::program(&about, exhibit, device)),
     })
 }

@@ -180,6 +180,7 @@ rule! {
     short_array, Must, G_ROUTING, each Routed, follows ["routing.reads-back"]
 }
 fn short_array(router: &Routed) -> Outcome {
+    require_len_routes(router)?;
     let table = router.own_routes();
     require!(
         (1..MAX_ROUTES).contains(&table.len()),
@@ -218,6 +219,7 @@ rule! {
     rejects_long_count, Should, G_ROUTING, each Router
 }
 fn rejects_long_count(router: &Router) -> Outcome {
+    require_len_routes(router)?;
     let route = router.some_route()?;
     router.each_state(|which| {
         let answer = call(router, ioctl::SUBDEV_S_ROUTING, head(which, 0, 1), &mut [route]);
@@ -265,4 +267,14 @@ fn replaces_table(router: &Router) -> Outcome {
         require!(exercised, "the driver keeps every route active");
         Ok(())
     })
+}
+
+/// Kernels before 6.10 have an older struct, without `len_routes`.
+fn require_len_routes(subdev: &Subdev) -> Outcome {
+    let answer = subdev.quietly(|| subdev.call(ioctl::SUBDEV_G_ROUTING, head(Try, 0, 0)));
+    require!(
+        !answer.is_err_and(|error| error.errno == Errno::ENOTTY),
+        "this kernel's routing calls have no len_routes"
+    );
+    Ok(())
 }

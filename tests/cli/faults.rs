@@ -24,12 +24,15 @@ fn faults(rule: &str) -> Vec<(String, String)> {
     words.map(|words| (words[0].clone(), words[2].clone())).collect()
 }
 
-/// Whether a replay showed the finding again. It need not if the fault keeps the device from going back.
+/// Whether a replay showed the finding again. It need not if the fault keeps the device from going back,
+/// as one may that lets TRY calls write to the driver's own state.
 fn replays(run: &Run, result: &Value) -> bool {
     let evidence = &result["evidence"];
     let has_caveat = evidence["calls"].to_string().contains("a replay answered differently");
+    let is_leak =
+        [".try-leaves-active", ".try-per-handle"].iter().any(|leak| result["id"].to_string().contains(leak));
     evidence["reproducer"].is_string()
-        && (!has_caveat || run.json()["notes"].to_string().contains("put back"))
+        && (!has_caveat || is_leak || run.json()["notes"].to_string().contains("put back"))
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod baseline;
 mod consumers;
 mod explain;
 mod faults;
+mod release;
 mod reports;
 mod run;
 mod support;

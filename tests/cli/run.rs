@@ -41,7 +41,7 @@ fn mistakes_exit_2_and_say_what_there_is() {
     for (args, hint) in [
         (&["--sim", "sink-crop", "-u", "nothing"][..], "\"Cropper\""),
         (&["--sim", "sink-crop", "-m", "nothing"], "platform:sink-crop"),
-        (&["--sim", "sink-crop", "nothing"], "--list"),
+        (&["--sim", "sink-crop", "no-such-case"], "--list"),
         (&["--sim", "nothing"], "scaler-pipeline"),
         (&["--sim", "sink-crop", "--fault", "nothing"], "oops"),
         (&["--fault", "oops"], "--sim"),

@@ -3,7 +3,9 @@
 mod baseline;
 mod command;
 mod explain;
+mod findings;
 mod lava;
+mod old_kernel;
 mod routing;
 mod simulator;
 mod support;

@@ -13,6 +13,9 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
+/// The release on which the findings in reports/ were traced. Another point release may have fixed some.
+pub const SURVEYED_KERNEL: &str = "6.12.121";
+
 /// One boot, yet to happen. Its working directory on the host is also the guest's /out, where a
 /// script starts, so a relative path names the same file for the test, the harness and the script.
 pub struct Lab {

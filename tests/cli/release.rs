@@ -1,0 +1,51 @@
+//! What ships beside the binary, and the binary for another architecture.
+
+use std::fs;
+use std::process::Command;
+
+use crate::support::{Run, judge, run};
+
+const PROJECT: &str = env!("CARGO_MANIFEST_DIR");
+
+#[test]
+fn the_rule_reference_is_current() {
+    let (path, current) = (format!("{PROJECT}/docs/rules.md"), run(["rules", "--markdown"]).stdout);
+    assert!(
+        fs::read_to_string(path).unwrap() == current,
+        "run: subdev-conform rules --markdown >docs/rules.md"
+    );
+}
+
+#[test]
+fn the_manual_page_renders_with_every_command() {
+    let page = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&page, run(["man"]).stdout).unwrap();
+    let shown = Run::of(Command::new("groff").args(["-man", "-Tascii", "-P-cbou"]).arg(page.path()));
+    assert_eq!((shown.status, shown.stderr.as_str()), (0, ""));
+    for part in ["--try-only", "COMMAND: lab", "--flavour", "COMMAND: explain", "EXIT STATUS"] {
+        assert!(shown.stdout.contains(part), "{part} is missing:\n{}", shown.stdout);
+    }
+}
+
+#[test]
+fn bash_completes_a_flag() {
+    let ask = "COMP_WORDS=(subdev-conform --try); COMP_CWORD=1; \
+               $(complete -p subdev-conform | grep -o '_subdev[a-z_]*') subdev-conform --try subdev-conform; \
+               echo \"${COMPREPLY[@]}\"";
+    let script = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&script, run(["completions", "bash"]).stdout + ask).unwrap();
+    assert_eq!(Run::of(Command::new("bash").arg(script.path())).stdout, "--try-only\n");
+}
+
+#[test]
+fn a_static_aarch64_binary_gives_the_same_report() {
+    let mut build = Command::new(format!("{PROJECT}/scripts/cross-build"));
+    let built = Run::of(build.args(["arm64", "--config", "profile.dev.package.'*'.opt-level = 0"]));
+    assert_eq!(built.status, 0, "{}", built.stderr);
+    let arguments = ["--fault", "stale-crop", "bounds."];
+    let mut emulated = Command::new("qemu-aarch64");
+    emulated.arg(built.stdout.trim()).env("SUBDEV_CONFORM_EMULATOR", "qemu-aarch64");
+    let foreign = Run::of(emulated.args(["--sim", "sink-crop", "--report", "json"]).args(arguments));
+    assert_eq!(foreign.status, 1, "{}", foreign.stderr);
+    assert_eq!(foreign.json(), judge("sink-crop", &arguments).json());
+}
