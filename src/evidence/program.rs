@@ -122,7 +122,8 @@ fn ioctl_block(
             let is_bytes = matches!(member.layout, Type::Array { .. });
             let bytes = |bytes: &[u8]| format!("{place}, {}, {}", literal(bytes), bytes.len());
             if !is_zero(member.sent)
-                || member.owner.1 == "which" && member.owner.0 != "v4l2_subdev_frame_interval"
+                || ["which", "target"].contains(&member.owner.1)
+                    && member.owner.0 != "v4l2_subdev_frame_interval"
             {
                 lines.push(match is_bytes {
                     true => format!("memcpy({});", bytes(trimmed(member.sent))),
