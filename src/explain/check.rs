@@ -1,7 +1,7 @@
 //! Runs the kernel's checks for STREAMON on what is known of a device.
 
 use super::pipeline::{Pipelines, depths};
-use super::topology::{End, Kind, Link, Topology};
+use super::topology::{Buffers, End, Kind, Link, Topology};
 
 /// Something that stops a pipeline from starting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,15 +35,7 @@ pub struct Findings {
 /// `has_feed` says whether frames reach any video node of the system.
 pub fn check(topology: &Topology, pipelines: &Pipelines, has_feed: bool) -> Findings {
     let mut checker = Checker { topology, pipelines, has_feed, findings: Findings::default() };
-    for end in pipelines.pads() {
-        let is_connected = topology.enabled_links().any(|link| link.source == end || link.sink == end);
-        if topology.entity(end).is_whole
-            && topology.pad(end).is_some_and(|pad| pad.must_connect)
-            && !is_connected
-        {
-            checker.add_if_used(Problem::Unconnected(end), end);
-        }
-    }
+    checker.unconnected_pads();
     let depths = depths(topology);
     let mut links: Vec<Link> = topology.enabled_links().collect();
     links.sort_by_key(|link| depths[link.sink.entity]);
@@ -77,6 +69,29 @@ impl Checker<'_> {
     fn add_if_used(&mut self, problem: Problem, at: End) {
         let is_idle = self.has_feed && !self.pipelines.is_fed(at);
         if is_idle { &mut self.findings.idle } else { &mut self.findings.problems }.push(problem);
+    }
+
+    fn unconnected_pads(&mut self) {
+        let topology = self.topology;
+        let links = |end| topology.links.iter().filter(move |link| link.source == end || link.sink == end);
+        let is_unconnected = |&end: &End| {
+            topology.entity(end).is_whole
+                && topology.pad(end).is_some_and(|pad| pad.must_connect)
+                && !links(end).any(|link| link.is_enabled)
+        };
+        let (linked, bare): (Vec<End>, Vec<End>) =
+            self.pipelines.pads().filter(is_unconnected).partition(|&end| links(end).next().is_some());
+        for &end in &linked {
+            self.add_if_used(Problem::Unconnected(end), end);
+        }
+        for end in bare {
+            // Beside a port that only awaits its link, one with nothing plugged in is a spare.
+            if linked.is_empty() || self.pipelines.is_fed(end) {
+                self.add_if_used(Problem::Unconnected(end), end);
+            } else {
+                self.findings.idle.push(Problem::Unconnected(end));
+            }
+        }
     }
 
     fn between_subdevs(&mut self, link: Link) {
@@ -140,12 +155,12 @@ impl Checker<'_> {
             return self.add_if_used(problem, node);
         }
         match (format, &topology.entity(node).buffers) {
+            (Some(format), Some(Buffers { follows_pad: false, pixel_format, size, .. })) => {
+                let formats = format!("the pad has {format} and the video node {pixel_format}/{size}");
+                self.unknown(link, format!("{formats}; its driver does not say which go together"));
+            }
             (Some(format), Some(buffers)) if buffers.differences(format).is_empty() => {
                 self.findings.agreed += 1
-            }
-            (Some(format), Some(buffers)) if !buffers.follows_pad => {
-                let sizes = format!("the pad has {} and the video node {}", format.size, buffers.size);
-                self.unknown(link, format!("{sizes}, which its driver may or may not accept"));
             }
             (Some(_), Some(_)) => self.add_if_used(Problem::Buffers(link), node),
             (None, Some(_)) => self.unknown(link, format!("{} shows no format", topology.pad_name(pad))),

@@ -156,8 +156,9 @@ impl Mender {
             buffers.pixel_format = carriers.first()?.clone();
         }
         buffers.size = format.size;
-        let setting =
-            format!("width={},height={},pixelformat={}", format.size.0, format.size.1, buffers.pixel_format);
+        let pixel_format =
+            carriers.map(|_| format!(",pixelformat={}", buffers.pixel_format)).unwrap_or_default();
+        let setting = format!("width={},height={}{pixel_format}", format.size.0, format.size.1);
         Some(format!("v4l2-ctl -d {} {option} {}", quote(entity.node.as_ref()?)?, quote(&setting)?))
     }
 

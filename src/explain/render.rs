@@ -15,13 +15,16 @@ pub fn render(topology: &Topology, pipelines: &Pipelines, findings: &Findings, h
     let facts: Vec<&str> =
         facts.into_iter().flatten().map(String::as_str).filter(|fact| !fact.is_empty()).collect();
     page.line(format!("Media device{}{}", if facts.is_empty() { "" } else { ": " }, facts.join(", ")));
+    if !has_feed {
+        page.no_sensor(pipelines, findings);
+    }
     for &problem in &findings.problems {
         page.problem(problem);
     }
     let unknown = findings.unknown.iter().map(|(link, why)| format!("{}: {why}", topology.link_name(*link)));
     page.list("These enabled links cannot be judged:", unknown.collect(), usize::MAX);
     page.partial();
-    page.dead_ends(pipelines, findings, has_feed);
+    page.no_capture(pipelines);
     let idle = findings.idle.iter().map(|&problem| page.headline(problem)).collect();
     page.list("No sensor feeds these, so they matter only if you mean to use them:", idle, SHOWN);
     let nodes = findings.to_nodes.iter().filter_map(|&link| page.wanted_of_node(link)).collect();
@@ -199,10 +202,8 @@ impl Page<'_> {
         self.list("The paste is partial, and the fault may lie in what it leaves out:", gaps, SHOWN);
     }
 
-    /// Says why no frame would arrive, where the kernel's checks have nothing against it.
-    fn dead_ends(&mut self, pipelines: &Pipelines, findings: &Findings, has_feed: bool) {
+    fn no_capture(&mut self, pipelines: &Pipelines) {
         let topology = self.topology;
-        let disabled = || topology.links.iter().copied().filter(|link| !link.is_enabled);
         let has_nodes = topology.entities.iter().any(|entity| entity.kind == Kind::Video);
         if has_nodes
             && pipelines.pads().next().is_none()
@@ -211,27 +212,28 @@ impl Page<'_> {
             self.line("");
             self.line("No link to a video node is enabled, so nothing can be captured.");
             let is_fed =
-                |link: &Link| topology.enabled_links().any(|other| other.sink.entity == link.source.entity);
-            let mut to_nodes =
-                disabled().filter(|link| topology.entity(link.sink).kind == Kind::Video).filter(is_fed);
-            if let Some(command) = to_nodes.find_map(|link| self.mender.enable(link)) {
+                |link: &&Link| topology.enabled_links().any(|other| other.sink.entity == link.source.entity);
+            let to_nodes =
+                topology.links.iter().filter(|link| topology.entity(link.sink).kind == Kind::Video);
+            if let Some(command) = to_nodes.filter(is_fed).find_map(|&link| self.mender.enable(link)) {
                 self.line(format!("  Enable one, for instance: {command}"));
             }
         }
-        if !has_feed {
-            let is_on_the_way =
-                |link: &Link| pipelines.has(link.sink) || topology.entity(link.source).is_origin();
-            let is_open = |link: &Link| {
-                !topology.enabled_links().any(|other| other.sink == link.sink)
-                    && !findings.problems.contains(&Problem::Unconnected(link.sink))
-            };
-            let items = disabled().filter(is_on_the_way).filter(is_open).map(|link| topology.link_name(link));
-            self.list(
-                "No sensor reaches a video node. These links on the way are disabled:",
-                items.collect(),
-                SHOWN,
-            );
-        }
+    }
+
+    /// This comes before the problems: until a sensor is linked, the formats after it mean little.
+    fn no_sensor(&mut self, pipelines: &Pipelines, findings: &Findings) {
+        let topology = self.topology;
+        let is_on_the_way =
+            |link: &&Link| pipelines.has(link.sink) || topology.entity(link.source).is_origin();
+        let is_open = |link: &&Link| {
+            !topology.enabled_links().any(|other| other.sink == link.sink)
+                && !findings.problems.contains(&Problem::Unconnected(link.sink))
+        };
+        let items =
+            topology.links.iter().filter(is_on_the_way).filter(is_open).map(|&link| topology.link_name(link));
+        let heading = "No sensor reaches a video node. First enable the links that you need of these, with media-ctl -l:";
+        self.list(heading, items.collect(), SHOWN);
     }
 
     /// The commands so far may have changed what comes out of `source`, in a way that only its driver knows.

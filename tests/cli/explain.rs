@@ -68,6 +68,25 @@ fn an_unconnected_pad_counts_when_nothing_else_can_capture() {
 }
 
 #[test]
+fn a_port_with_nothing_plugged_in_is_a_spare() {
+    let spare = "- entity 20: port 1 (2 pads, 1 link) pad0: SINK,MUST_CONNECT pad1: SOURCE -> \"capture 1\":0 [ENABLED]
+                 - entity 23: capture 1 (1 pad, 1 link) type Node subtype V4L pad0: SINK <- \"port 1\":1 [ENABLED]";
+    assert_says(&explain_bytes(spare), 1, &[r#"NO LINK "port 1":0"#, "may not have probed"]);
+    let text = paste("two-devices") + spare;
+    let run = explain_bytes(&text[text.find("/dev/media1").unwrap()..]);
+    assert_says(&run, 1, &["1 problem", r#"NO LINK "port 0":0"#, "mean to use them:\n  \"port 1\":0"]);
+}
+
+#[test]
+fn a_missing_route_comes_with_the_whole_table() {
+    let text = "- entity 1: cam (1 pad, 1 link, 0 routes) pad0: SOURCE -> \"switch\":1 [ENABLED]
+                - entity 3: switch (3 pads, 2 links, 1 route) routes: 0/0 -> 2/0 [ACTIVE]
+                pad0: SINK pad1: SINK <- \"cam\":0 [ENABLED] pad2: SOURCE -> \"capture\":0 [ENABLED]
+                - entity 7: capture (1 pad, 1 link) type Node subtype V4L pad0: SINK <- \"switch\":2 [ENABLED]";
+    assert_says(&explain_bytes(text), 1, &["NO ROUTE", r#"media-ctl -R '"switch" [1/0 -> 2/0 [1]]'"#]);
+}
+
+#[test]
 fn a_sink_that_wants_another_field_order_is_a_mismatch() {
     let run = explain_bytes(paste("agreeing-colorimetry").replacen("field:none", "field:seq-tb", 1));
     assert_says(&run, 1, &["field: interlaced at the source, seq-tb at the sink"]);

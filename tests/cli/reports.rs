@@ -50,6 +50,22 @@ fn verbose_lists_every_case() {
 }
 
 #[test]
+fn reproducers_are_named_after_their_cases() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut command = command();
+    command.args(["--sim", "scaler-pipeline", "--fault", "try-sets-format", "isolation.try-leaves-active"]);
+    let run = Run::of(command.args(["--report", "json", "--reproducers", "new/c"]).current_dir(&directory));
+    assert!(!run.complaints().is_empty());
+    for finding in run.complaints() {
+        let name = format!("new/c/{}.c", finding["id"].as_str().unwrap().replace(':', "+"));
+        assert_eq!(
+            finding["evidence"]["reproducer"],
+            fs::read_to_string(directory.path().join(name)).unwrap()
+        );
+    }
+}
+
+#[test]
 fn colour_follows_the_environment() {
     let has_colour = |variables: &[&str]| {
         let mut command = quick(".", &[]);
