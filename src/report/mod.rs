@@ -19,7 +19,7 @@ pub mod text;
 
 use std::io;
 
-pub use output::{Options, Output};
+pub use output::Options;
 
 use crate::input::InputError;
 
