@@ -85,6 +85,8 @@ impl Layout {
         let streams = snapshot::streams(&device.entities[entity], routes);
         let mut layout = Self { ports: streams.into_iter().map(port).collect() };
         let flows = match routes {
+            // Without a media device, the start of a route may be an internal pad as well as a sink.
+            _ if device.node.is_none() => Vec::new(),
             Some(routes) => routes.iter().filter(|r| r.is_active()).map(|r| (r.sink(), r.source())).collect(),
             None => layout.flows_without_routing(device, entity),
         };

@@ -30,7 +30,8 @@ impl Ops<'_> {
     /// The smallest and the largest size of each range.
     pub(super) fn sizes(&mut self, which: Which, key: Key) -> Vec<(Size, Size)> {
         let (entity, driver) = (self.entity, self.driver(which));
-        let is_range = driver.pad(key).kind == PadKind::Sink || driver.is_free(self.state(which), key);
+        let is_free = driver.is_free(self.state(which), key) && entity.signal.is_none();
+        let is_range = driver.pad(key).kind == PadKind::Sink || is_free;
         match &entity.sensor {
             Some(sensor) if !sensor.modes.is_empty() => {
                 sensor.modes.iter().map(|mode| (mode.size, mode.size)).collect()
