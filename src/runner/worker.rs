@@ -102,7 +102,7 @@ fn select<'a>(
     Ok(cases)
 }
 
-/// Without a media device, the only way to learn a sub-device's pads is to ask for their formats.
+/// Without a media device, the only way to learn a sub-device's pads is to ask for their formats and routes.
 fn with_pads(session: &Rc<Session>, mut device: Device) -> Device {
     if device.node.is_none() {
         for entity in &mut device.entities {
@@ -110,6 +110,10 @@ fn with_pads(session: &Rc<Session>, mut device: Device) -> Device {
                 continue;
             };
             let last = (0..PAD_LIMIT).rfind(|&pad| handle.format(Which::Active, At::pad(pad)).is_ok());
+            // A pad with routing has a format only for the streams of its active routes.
+            let routes = handle.routes(Which::Active).unwrap_or_default();
+            let routed = routes.iter().flat_map(|route| [route.sink_pad, route.source_pad]);
+            let last = routed.filter(|&pad| pad < PAD_LIMIT).chain(last).max();
             entity.pads = vec![0; last.map_or(0, |last| last as usize + 1)];
         }
     }
