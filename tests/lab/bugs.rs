@@ -1,0 +1,97 @@
+//! Scores the harness on bugs put into real drivers. docs/injected-bugs.md has the method.
+
+mod boots;
+mod catalogue;
+mod record;
+mod tool;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::env;
+use std::io::{self, Write};
+
+use rayon::prelude::*;
+
+use self::boots::Trial;
+use self::catalogue::{Bug, Drivers};
+use self::record::{Outcome, Record};
+use self::tool::{Complaints, Tool};
+
+/// Sets and bugs by name, joined by commas.
+const CHOICE: &str = "SUBDEV_CONFORM_BUGS";
+const REFRESH: &str = "SUBDEV_CONFORM_REFRESH";
+
+#[test]
+fn caught_bugs_stay_caught() {
+    let all = catalogue::read();
+    let mut record = Record::read();
+    let refresh = env::var_os(REFRESH).is_some_and(|value| !value.is_empty());
+    let chosen = match env::var(CHOICE) {
+        Ok(names) if !names.is_empty() => catalogue::choose(&all, &names),
+        _ => Vec::from_iter(all.iter().filter(|bug| refresh || record.caught(bug))),
+    };
+    let drivers = Drivers::ask();
+    let bugs = applicable(chosen, &drivers, &record);
+    let ours = score(Tool::Harness, &bugs, &drivers);
+    let missed = bugs.iter().filter(|bug| ours[&bug.name].is_empty());
+    let lost = Vec::from_iter(missed.filter(|bug| record.caught(bug)).map(|bug| &bug.name));
+    if !refresh {
+        assert!(lost.is_empty(), "no longer caught: {lost:?}");
+        return;
+    }
+    let theirs = score(Tool::Compliance, &bugs, &drivers);
+    for bug in bugs {
+        let outcome = Outcome {
+            kernel: drivers.release.clone(),
+            rules: ours[&bug.name].values().cloned().collect(),
+            compliance: theirs[&bug.name].values().cloned().collect(),
+        };
+        record.bugs.insert(bug.name.clone(), outcome);
+    }
+    record.write(&all);
+    println!("no longer caught: {lost:?}");
+}
+
+/// Leaves out the bugs that do not build, which only another kernel than the recorded one excuses.
+fn applicable<'a>(bugs: Vec<&'a Bug>, drivers: &Drivers, record: &Record) -> Vec<&'a Bug> {
+    let builds = |bug: &&Bug| {
+        let Err(problem) = bug.build() else { return true };
+        let recorded = record.bugs.get(&bug.name);
+        let excused = recorded.is_some_and(|outcome| outcome.kernel != drivers.release);
+        assert!(excused, "{} does not build: {problem}", bug.name);
+        // Unlike `eprintln!`, this is shown when the test passes.
+        writeln!(io::stderr(), "{} does not fit {} and is left out: {problem}", bug.name, drivers.release)
+            .unwrap();
+        false
+    };
+    bugs.into_par_iter().filter(builds).collect()
+}
+
+/// For each bug, the tool's complaints that the clean board does not bring.
+fn score(tool: Tool, bugs: &[&Bug], drivers: &Drivers) -> BTreeMap<String, Complaints> {
+    let boards = BTreeSet::from_iter(bugs.iter().map(|bug| bug.board.as_str()));
+    let clean = Vec::from_iter(boards.into_iter().map(|board| Trial { board, bug: None }));
+    let bugged = Vec::from_iter(bugs.iter().map(|&bug| Trial { board: &bug.board, bug: Some(bug) }));
+    let mut boots = boots::pack(&clean, drivers);
+    boots.extend(boots::pack(&bugged, drivers));
+    let mut found = boots::run(tool, &boots);
+    let mut scores = BTreeMap::new();
+    for bug in bugs {
+        let mut new = found.remove(&bug.name).unwrap().unwrap_or_default();
+        let known = found[&bug.board].as_ref();
+        let known = known.unwrap_or_else(|| panic!("no report on the clean board {}", bug.board));
+        new.retain(|key, _| !known.contains_key(key));
+        let verdict = if new.is_empty() { "missed" } else { "caught" };
+        let causes = BTreeSet::from_iter(new.values());
+        println!("{}: {verdict} {} {causes:?}", tool.name(), bug.name);
+        scores.insert(bug.name.clone(), new);
+    }
+    let caught = scores.values().filter(|new| !new.is_empty()).count();
+    println!("{}: caught {caught} of {}", tool.name(), bugs.len());
+    scores
+}
+
+#[test]
+fn the_manual_shows_the_record() {
+    let manual = std::fs::read_to_string(record::MANUAL).unwrap();
+    assert!(manual.ends_with(&Record::read().render(&catalogue::read())), "set {REFRESH}=1 to rewrite it");
+}
