@@ -40,6 +40,10 @@ enum Command {
     Man,
     /// Print the completion script for a shell
     Completions { shell: clap_complete::Shell },
+    /// Put devices back as they were before a run that was killed
+    Restore(runner::restore::Args),
+    /// Make reports from a journal, as after a kernel panic
+    Recover(runner::journal::Args),
     #[command(hide = true)]
     Worker,
     #[command(hide = true)]
@@ -70,6 +74,8 @@ fn dispatch(cli: Cli) -> Result<Exit, Box<dyn Error>> {
             clap_complete::generate(shell, &mut Cli::command(), "subdev-conform", &mut script);
             print(&script)?
         }
+        Command::Restore(args) => runner::restore::run(&args)?,
+        Command::Recover(args) => runner::journal::recover(&args)?,
         Command::Worker => runner::worker::serve()?,
         Command::Replay(args) => replay::run(&args)?,
         Command::Explain(args) => explain::run(&args)?,

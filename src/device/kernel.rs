@@ -4,8 +4,9 @@
 use std::fs::{self, OpenOptions};
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
-use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::{FileExt, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 
 use memmap2::MmapMut;
 use nix::errno::Errno;
@@ -13,7 +14,9 @@ use nix::libc;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::stat::{major, minor};
 
-use super::seam::{Argument, File, Node, NodeKind, Slot, System};
+use super::kmsg::Kmsg;
+use super::seam::{Argument, BusWatch, File, KernelLog, Node, NodeKind, Slot, System};
+use super::tracing::Tracer;
 
 /// An address in the first page, which Linux never maps.
 const UNMAPPED: usize = 16;
@@ -43,6 +46,22 @@ impl System for Linux {
             Ok(file) => Ok(Box::new(Descriptor(file))),
             Err(error) => Err(error.raw_os_error().map_or(Errno::EINVAL, Errno::from_raw)),
         }
+    }
+
+    fn log(&self) -> Result<Box<dyn KernelLog>, Errno> {
+        Ok(Box::new(Kmsg::open()?))
+    }
+
+    fn taint(&self) -> Option<u64> {
+        static FILE: LazyLock<io::Result<fs::File>> =
+            LazyLock::new(|| fs::File::open("/proc/sys/kernel/tainted"));
+        let mut text = [0; 24];
+        let length = FILE.as_ref().ok()?.read_at(&mut text, 0).ok()?;
+        str::from_utf8(&text[..length]).ok()?.trim().parse().ok()
+    }
+
+    fn watch_bus(&self, node: &Node) -> Result<Box<dyn BusWatch>, String> {
+        Ok(Box::new(Tracer::start(node)?))
     }
 }
 
@@ -117,7 +136,7 @@ fn toggle_pointers(argument: &mut Argument<'_, '_>) {
 
 /// Maps the file that holds a worker's call log, so that logging a call costs no system call.
 pub fn map_log(file: &fs::File) -> io::Result<MmapMut> {
-    // SAFETY: the file is anonymous. Its only other holder is the supervisor, which never writes or resizes
-    // it once the worker runs.
+    // SAFETY: the file is anonymous. Its only other holder is the supervisor, which never resizes it once the
+    // worker runs, and writes only the byte after the log: a flag, for which either value may be read.
     unsafe { MmapMut::map_mut(file) }
 }

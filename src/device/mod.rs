@@ -2,16 +2,18 @@
 
 mod control;
 pub mod kernel;
+mod kmsg;
 pub mod log;
 mod media;
 pub mod seam;
 mod session;
 mod subdev;
 mod timings;
+pub mod tracing;
 mod video;
 
 pub use control::{ControlRef, ControlValue};
 pub use media::{Listed, OBJECT_LIMIT, RawTopology, TopologyArray};
-pub use session::{Blocked, CallError, Handle, Hazard, Session, is_write_to_device};
+pub use session::{Blocked, CallError, Handle, Hazard, Session, Upset, is_write_to_device};
 pub use subdev::{At, LIST_LIMIT, SizeRange, Which};
 pub use video::Picture;

@@ -16,6 +16,30 @@ pub trait System: Send + Sync {
 
     /// Opens a node for reading and writing, without blocking. Dropping the file closes it.
     fn open(&self, path: &Path) -> Result<Box<dyn File>, Errno>;
+
+    /// Starts to follow the kernel's log, from its end.
+    fn log(&self) -> Result<Box<dyn KernelLog>, Errno>;
+
+    /// The kernel's taint bits.
+    fn taint(&self) -> Option<u64>;
+
+    /// Starts to watch this process's writes to the hardware behind `node`, or says why that cannot be done.
+    fn watch_bus(&self, node: &Node) -> Result<Box<dyn BusWatch>, String>;
+}
+
+pub trait KernelLog {
+    /// Adds the lines that the kernel has logged since the last call. False if some were overwritten unread.
+    fn read(&mut self, lines: &mut Vec<String>) -> bool;
+}
+
+pub trait BusWatch {
+    /// The writes since the last call, one line each.
+    fn writes(&mut self) -> Result<Vec<String>, String>;
+}
+
+/// The name that a worker goes by in the kernel's reports. Unlike its id, it is the same outside a container.
+pub fn task_name(pid: u32) -> String {
+    format!("conform-{pid}")
 }
 
 /// An open device node.

@@ -16,7 +16,7 @@ use super::log::{CAPACITY, CallId, Log, Trace};
 use super::seam::{Argument, Buffer, File, System};
 use crate::uapi::describe::Abi;
 use crate::uapi::ioctl::{self, Effect, Ioctl, number};
-use crate::uapi::subdev::{client_capability, which};
+use crate::uapi::subdev::{Capability, client_capability, which};
 
 /// A call that failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -32,15 +32,30 @@ impl fmt::Display for CallError {
     }
 }
 
-/// A call that has killed or hung a worker, and is not made again.
+/// A call that is not made: it has killed or hung a worker, or would disturb another program.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Hazard {
     pub node: PathBuf,
     /// `None` puts the whole node out of reach.
     pub request: Option<u32>,
     pub writes_device: bool,
+    /// Whether the call is still made to put the device back: the values that it had may do no harm.
+    pub may_restore: bool,
     /// Why cases that need the call are skipped.
     pub reason: String,
+}
+
+impl Hazard {
+    /// Puts `node` out of reach.
+    pub fn whole(node: &Path, reason: impl Into<String>) -> Self {
+        Self {
+            node: node.into(),
+            request: None,
+            writes_device: false,
+            may_restore: false,
+            reason: reason.into(),
+        }
+    }
 }
 
 /// Why a call did not get the driver's honest answer. No finding may rest on such a call.
@@ -48,6 +63,7 @@ pub struct Hazard {
 pub enum Blocked {
     TryOnly,
     Busy,
+    Gone,
     Hazard(String),
 }
 
@@ -56,9 +72,19 @@ impl fmt::Display for Blocked {
         out.write_str(match self {
             Self::TryOnly => "needs to write ACTIVE state, which --try-only forbids",
             Self::Busy => "the sub-device is busy: another program is streaming from it",
+            Self::Gone => "the device was unbound during the run",
             Self::Hazard(reason) => reason,
         })
     }
+}
+
+/// Signs that somebody else has been at the device.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Upset {
+    #[default]
+    None,
+    Busy,
+    Gone,
 }
 
 /// One thread's access to a system.
@@ -74,6 +100,10 @@ pub struct Session {
     hazards: RefCell<Vec<Hazard>>,
     blocked: RefCell<Option<Blocked>>,
     touched: RefCell<Vec<Rc<Path>>>,
+    restoring: Cell<bool>,
+    /// How many calls may have changed a device.
+    writes: Cell<u64>,
+    upset: Cell<Upset>,
 }
 
 impl Session {
@@ -90,6 +120,9 @@ impl Session {
             hazards: RefCell::default(),
             blocked: RefCell::default(),
             touched: RefCell::default(),
+            restoring: Cell::new(false),
+            writes: Cell::new(0),
+            upset: Cell::default(),
         })
     }
 
@@ -113,6 +146,9 @@ impl Session {
         let call = self.log.borrow_mut().open(id, path, self.quiet.get());
         let file = self.system.open(path);
         self.finish(call, file.as_ref().map(drop).map_err(|&errno| errno), &Argument::default());
+        if file.as_ref().is_err_and(|&errno| self.has_vanished(path, errno)) {
+            self.block(Blocked::Gone);
+        }
         let file = Some(file.map_err(error)?);
         Ok(Handle {
             session: Rc::clone(self),
@@ -181,7 +217,44 @@ impl Session {
         }
     }
 
-    fn block(&self, reason: Blocked) -> Errno {
+    /// Gives what `work` gives and why a call of it was blocked, which the current case does not learn.
+    pub fn apart<T>(&self, work: impl FnOnce() -> T) -> (T, Option<Blocked>) {
+        let earlier = self.blocked.take();
+        let result = work();
+        (result, self.blocked.replace(earlier))
+    }
+
+    /// As [`Self::apart`], for `work` that puts the device back.
+    pub fn restoring<T>(&self, work: impl FnOnce() -> T) -> (T, Option<Blocked>) {
+        self.restoring.set(true);
+        let result = self.apart(work);
+        self.restoring.set(false);
+        result
+    }
+
+    /// How many calls so far may have changed a device.
+    pub fn writes(&self) -> u64 {
+        self.writes.get()
+    }
+
+    /// The gravest sign since this was last asked. Rules cannot swallow it, as they can a blocked call.
+    pub fn take_upset(&self) -> Upset {
+        self.upset.take()
+    }
+
+    /// A driver's own `open` gives `ENXIO` too, when its chip does not answer, but then the node stays.
+    fn has_vanished(&self, path: &Path, errno: Errno) -> bool {
+        let is_listed = || self.system.nodes().is_ok_and(|nodes| nodes.iter().any(|node| node.path == path));
+        matches!(errno, Errno::ENOENT | Errno::ENODEV) || errno == Errno::ENXIO && !is_listed()
+    }
+
+    /// Notes that the current case lacks an honest answer, and gives the errno that stands for it.
+    pub fn block(&self, reason: Blocked) -> Errno {
+        match reason {
+            Blocked::Busy => self.upset.set(self.upset.get().max(Upset::Busy)),
+            Blocked::Gone => self.upset.set(Upset::Gone),
+            Blocked::TryOnly | Blocked::Hazard(_) => {}
+        }
         self.blocked.borrow_mut().get_or_insert(reason);
         Errno::ECANCELED
     }
@@ -190,6 +263,7 @@ impl Session {
         let hazards = self.hazards.borrow();
         let hazard = hazards.iter().find(|hazard| {
             hazard.node == node
+                && !(hazard.may_restore && self.restoring.get())
                 && (hazard.request.is_none()
                     || (hazard.request, hazard.writes_device) == (request, writes_device))
         });
@@ -254,12 +328,13 @@ impl Handle {
     pub fn call_raw(&self, request: u32, argument: &mut Argument<'_, '_>) -> Result<(), CallError> {
         let error = |errno| CallError { request: Some(request), errno };
         let session = &self.session;
-        let writes_device =
-            is_write_to_device(request, argument.head.as_deref()) || self.ignores_which(request);
+        let says_active = is_write_to_device(request, argument.head.as_deref());
+        let writes_device = says_active || self.ignores_which(request);
         if writes_device && session.try_only {
             return Err(error(session.block(Blocked::TryOnly)));
         }
-        session.check_hazards(&self.path, Some(request), writes_device).map_err(error)?;
+        session.check_hazards(&self.path, Some(request), says_active).map_err(error)?;
+        session.writes.set(session.writes.get() + u64::from(writes_device));
         let effect = ioctl::info(request).map(|info| info.effect);
         // A faulty driver changes the device on TRY as well.
         if writes_device || effect == Some(Effect::ByWhich) && !session.try_only {
@@ -274,6 +349,7 @@ impl Handle {
             (number::STREAMON, Ok(())) => self.set_streaming(true),
             (number::STREAMOFF, Ok(())) => self.set_streaming(false),
             (number::SUBDEV_S_CLIENT_CAP, Ok(())) => self.note_client_capabilities(argument),
+            (_, Err(Errno::ENODEV)) if self.is_unregistered() => drop(session.block(Blocked::Gone)),
             (_, Err(Errno::EBUSY)) if writes_device && effect == Some(Effect::ByWhich) => {
                 if session.streams.get() == 0 {
                     session.block(Blocked::Busy);
@@ -295,6 +371,15 @@ impl Handle {
     /// The client capabilities that the kernel has accepted for this handle.
     pub fn client_capabilities(&self) -> u64 {
         self.client.get()
+    }
+
+    /// Once a node is unregistered, even a call that no driver sees gives `ENODEV`.
+    fn is_unregistered(&self) -> bool {
+        let mut answer = Capability::default();
+        let argument = &mut Argument { head: Some(bytes_of_mut(&mut answer)), buffers: &mut [] };
+        self.file
+            .as_ref()
+            .is_some_and(|file| file.ioctl(number::SUBDEV_QUERYCAP, argument) == Err(Errno::ENODEV))
     }
 
     fn note_client_capabilities(&self, argument: &Argument<'_, '_>) {

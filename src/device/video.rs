@@ -63,7 +63,29 @@ const CAPTURE_TYPES: [(u32, u32); 3] = [
     (video_capability::META_CAPTURE, buffer_type::META_CAPTURE),
 ];
 
+const OUTPUT_TYPES: [(u32, u32); 3] = [
+    (video_capability::VIDEO_OUTPUT, buffer_type::VIDEO_OUTPUT),
+    (video_capability::VIDEO_OUTPUT_MPLANE, buffer_type::VIDEO_OUTPUT_MPLANE),
+    (video_capability::META_OUTPUT, buffer_type::META_OUTPUT),
+];
+
 impl Handle {
+    /// The buffer types with which this node captures or puts out.
+    pub fn buffer_types(&self) -> Result<Vec<u32>, CallError> {
+        let capabilities = self.call(ioctl::QUERYCAP, VideoCapability::default())?.device_caps;
+        let types = CAPTURE_TYPES.iter().chain(&OUTPUT_TYPES);
+        Ok(types.filter(|(flag, _)| capabilities & flag != 0).map(|&(_, kind)| kind).collect())
+    }
+
+    /// Whether any program has buffers of this type on the node.
+    pub fn has_buffers(&self, kind: u32) -> bool {
+        let mut planes = [Plane::default(); 8];
+        let mut buffer = VideoBuffer { kind, length: planes.len() as u32, ..VideoBuffer::default() };
+        let planes = &mut [Buffer::new(Slot::pointer(offset_of!(VideoBuffer, planes)), &mut planes)];
+        let is_planar = matches!(kind, buffer_type::VIDEO_CAPTURE_MPLANE | buffer_type::VIDEO_OUTPUT_MPLANE);
+        self.call_with(ioctl::QUERYBUF, &mut buffer, if is_planar { planes } else { &mut [] }).is_ok()
+    }
+
     /// The buffer types with which this node captures.
     pub fn capture_types(&self) -> Result<Vec<u32>, CallError> {
         let capabilities = self.call(ioctl::QUERYCAP, VideoCapability::default())?.device_caps;

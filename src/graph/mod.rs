@@ -7,7 +7,10 @@ pub mod pipeline;
 mod restore;
 pub mod snapshot;
 pub mod state;
+#[cfg(test)]
+mod tests;
 mod topology;
+pub mod users;
 
 pub use choose::{Chosen, choose};
 pub use discover::{DiscoveryError, discover};

@@ -8,11 +8,21 @@ use serde::{Deserialize, Serialize};
 
 use super::state::{Item, Reading, State, steps};
 use super::{Device, Entity, write_back};
-use crate::device::{At, CallError, Handle, Session, Which};
+use crate::device::{At, Blocked, CallError, Handle, Session, Which};
 use crate::uapi::ioctl;
 use crate::uapi::media::link_flag;
 use crate::uapi::subdev::Route;
 use crate::uapi::video::VideoFormat;
+
+const ROUNDS: usize = 3;
+
+/// What a restore did not put back.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Left {
+    pub settings: Vec<String>,
+    /// Whether some of it was not the driver's refusal, so that a later try may do better.
+    pub untried: bool,
+}
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Snapshot {
@@ -39,31 +49,54 @@ impl Snapshot {
         snapshot
     }
 
+    /// Whether every index in it is one of `device`'s.
+    pub fn fits(&self, device: &Device) -> bool {
+        self.subdevs.keys().chain(self.videos.keys()).all(|&index| index < device.entities.len())
+    }
+
+    /// Puts everything back. One node's settings may move another's, so it goes round again after a write.
+    pub fn restore_all(&self, session: &Rc<Session>, device: &Device) -> Left {
+        let mut left = Left::default();
+        for _ in 0..ROUNDS {
+            let writes = session.writes();
+            left = self.restore(session, device, |_| true);
+            if session.writes() == writes {
+                break;
+            }
+        }
+        left
+    }
+
     /// Puts back the nodes for which `wanted` holds, and names whatever would not go back.
-    pub fn restore(
-        &self,
-        session: &Rc<Session>,
-        device: &Device,
-        wanted: impl Fn(&Path) -> bool,
-    ) -> Vec<String> {
-        let mut left = Vec::new();
-        let mut note = |name: &str, problems: Result<Vec<String>, CallError>| {
-            let problems = problems.unwrap_or_else(|error| vec![error.to_string()]);
-            left.extend(problems.iter().map(|problem| format!("{name}: {problem}")));
+    pub fn restore(&self, session: &Rc<Session>, device: &Device, wanted: impl Fn(&Path) -> bool) -> Left {
+        let mut left = Left::default();
+        let mut put_back = |name: &str, work: &dyn Fn() -> Result<Vec<String>, CallError>| {
+            let (problems, blocked) = session.restoring(work);
+            let problems = problems.unwrap_or_else(|error| match blocked {
+                Some(_) => vec!["its settings were out of reach".to_owned()],
+                None => vec![error.to_string()],
+            });
+            let why = blocked.as_ref().map(|reason| format!(" ({reason})")).unwrap_or_default();
+            left.untried |= !problems.is_empty() && blocked.is_some_and(|reason| reason != Blocked::Gone);
+            left.settings.extend(problems.iter().map(|problem| format!("{name}: {problem}{why}")));
         };
-        if let Some(path) = device.media_path().filter(|path| wanted(path)) {
-            note(&device.key, session.open(path).and_then(|media| self.restore_links(&media, device)));
+        if let Some(path) = device.media_path().filter(|path| !self.links.is_empty() && wanted(path)) {
+            put_back(&device.key, &|| {
+                session.open(path).and_then(|media| self.restore_links(&media, device))
+            });
         }
         for (&index, goal) in &self.subdevs {
             let entity = &device.entities[index];
             if let Some(path) = entity.subdev_path().filter(|path| wanted(path)) {
-                note(&entity.name, session.open_subdev(path).map(|handle| restore_subdev(&handle, goal)));
+                put_back(&entity.name, &|| {
+                    session.open_subdev(path).map(|handle| restore_subdev(&handle, goal))
+                });
             }
         }
         for (&index, goal) in &self.videos {
             let entity = &device.entities[index];
             if let Some(path) = entity.video_path().filter(|path| wanted(path)) {
-                note(&entity.name, session.open(path).map(|handle| restore_video(&handle, goal)));
+                put_back(&entity.name, &|| session.open(path).map(|handle| restore_video(&handle, goal)));
             }
         }
         left
@@ -98,7 +131,7 @@ fn restore_subdev(handle: &Handle, goal: &State) -> Vec<String> {
 
 fn video_formats(handle: &Handle) -> Vec<(u32, Vec<u8>)> {
     let read = |kind| Some((kind, handle.video_format(kind).ok()?.data.to_vec()));
-    handle.capture_types().unwrap_or_default().into_iter().filter_map(read).collect()
+    handle.buffer_types().unwrap_or_default().into_iter().filter_map(read).collect()
 }
 
 fn restore_video(handle: &Handle, goal: &[(u32, Vec<u8>)]) -> Vec<String> {

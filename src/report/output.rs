@@ -176,6 +176,17 @@ impl Output {
         Ok(())
     }
 
+    /// Refuses to put a report where the journal is.
+    pub fn spare(&self, journal: &Path) -> Result<(), ReportError> {
+        let Ok(journal) = Destination::check(journal) else { return Ok(()) };
+        let mut places = self.reports.iter().map(|(_, to)| to).chain(self.save.iter().map(|(to, _)| to));
+        if journal != Destination::Nowhere && places.any(|to| *to == journal) {
+            let (first, second) = ("the journal".to_owned(), "a report".to_owned());
+            return Err(ReportError::Shared { first, second, place: journal.name() });
+        }
+        Ok(())
+    }
+
     /// Judges the run and writes everything. A destination that fails does not stop the others.
     pub fn finish(self, report: &Report) -> Result<Exit, ReportError> {
         let to_stderr = self.owns_stdout();

@@ -6,12 +6,15 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::{Outcome, Stop};
-use crate::device::{At, Session};
+use crate::device::{At, Blocked, Session};
 use crate::graph::Device;
 use crate::graph::pipeline::hints::Hints;
 
 /// Tells apart the things of one type that a bench remembers: entity, routing table and stream.
 pub type MemoKey = (usize, usize, At);
+
+/// A value, and the hazard that kept one of the calls for it from being made.
+type Memo = (Rc<dyn Any>, Option<Blocked>);
 
 pub struct Bench {
     pub session: Rc<Session>,
@@ -23,7 +26,7 @@ pub struct Bench {
     pub risky: bool,
     /// The user's set-up for pipelines.
     pub hints: Hints,
-    memo: RefCell<HashMap<(TypeId, MemoKey), Rc<dyn Any>>>,
+    memo: RefCell<HashMap<(TypeId, MemoKey), Memo>>,
 }
 
 impl Bench {
@@ -50,11 +53,16 @@ impl Bench {
     pub fn memo<T: 'static>(&self, key: MemoKey, compute: impl FnOnce() -> T) -> Rc<T> {
         let key = (TypeId::of::<T>(), key);
         let known = self.memo.borrow().get(&key).cloned();
-        known.and_then(|known| known.downcast().ok()).unwrap_or_else(|| {
-            let value = Rc::new(self.session.quietly(compute));
-            self.memo.borrow_mut().insert(key, Rc::clone(&value) as Rc<dyn Any>);
-            value
-        })
+        let known = known.and_then(|(value, blocked)| Some((value.downcast().ok()?, blocked)));
+        let (value, blocked) = known.unwrap_or_else(|| {
+            let (value, blocked) = self.session.apart(|| Rc::new(self.session.quietly(compute)));
+            let lasting = blocked.clone().filter(|reason| matches!(reason, Blocked::Hazard(_)));
+            self.memo.borrow_mut().insert(key, (Rc::clone(&value) as Rc<dyn Any>, lasting));
+            (value, blocked)
+        });
+        // A value made without some of the driver's answers is no ground for a verdict, in any case that uses it.
+        blocked.map(|reason| self.session.block(reason));
+        value
     }
 
     /// Random numbers that depend on the seed and on `place` alone, not on which cases run.

@@ -20,8 +20,6 @@ pub struct Facts {
     pub controls: Vec<QueryExtControl>,
     /// The ACTIVE routing table.
     pub routes: Option<Vec<Route>>,
-    /// Whether it refuses formats until its input is linked to a source.
-    needs_input: bool,
     /// The default routing table first.
     pub tables: Vec<(Table, Layout)>,
 }
@@ -34,7 +32,6 @@ impl Facts {
                 capabilities: handle.subdev_capabilities(),
                 controls: handle.controls(),
                 routes: handle.routes(Which::Active).ok(),
-                needs_input: needs_input(&handle),
                 tables: Vec::new(),
             };
             for table in tables::generate(&handle, &bench.device.entities[index]) {
@@ -49,10 +46,15 @@ impl Facts {
     }
 }
 
-fn needs_input(handle: &Handle) -> bool {
+/// Whether it refuses formats until its input is linked to a source. Asking sets a format, which planning must
+/// not do: a driver that dies of it would have no cases.
+fn needs_input(bench: &Bench, index: usize) -> bool {
+    struct NeedsInput(bool);
     let at = At::default();
-    let answer = handle.format(Which::Try, at).and_then(|format| handle.set_format(Which::Try, at, format));
-    answer.is_err_and(|error| error.errno == nix::Error::EPIPE)
+    let ask = || open(bench, index).and_then(|h| h.set_format(Which::Try, at, h.format(Which::Try, at)?));
+    let is_refused =
+        || NeedsInput(bench.session.apart(ask).0.is_err_and(|error| error.errno == nix::Error::EPIPE));
+    bench.device.entities[index].is_sink(at.pad) && bench.memo((index, 0, at), is_refused).0
 }
 
 /// Enables links upstream of `entity`, as far as a source or a link that is enabled already.
@@ -118,7 +120,7 @@ impl Scope for Subdev {
         } else {
             Ok(())
         };
-        if known.needs_input && active.is_ok() {
+        if active.is_ok() && needs_input(bench, index) {
             link_input(bench, index)?;
         }
         Ok(Self { bench: Rc::clone(bench), index, table: site.table, facts, handle, active })

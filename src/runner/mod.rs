@@ -1,33 +1,47 @@
 //! A run: discover, plan, execute under supervision, and hand the results to the reports.
 
+mod blame;
 mod execute;
+mod find;
+mod interrupt;
+pub mod journal;
 mod options;
 mod plan;
 mod process;
 mod progress;
 mod protocol;
 mod record;
+pub mod restore;
+mod saved;
+mod splat;
 mod supervise;
+mod turn;
+mod watch;
 pub mod worker;
 
 use std::io;
 use std::sync::Mutex;
-use std::time::Duration;
 
-use nix::errno::Errno;
 use rayon::prelude::*;
 
+use find::{Search, Survey};
+use journal::Journal;
 pub use options::{Options, Source};
+use process::Pool;
 use progress::Progress;
-use protocol::Job;
-use supervise::{Outcome, Pool};
+use protocol::{Job, Task};
+use saved::{SavedError, Store};
+use supervise::{Outcome, Shared};
 
-use crate::device::Session;
 use crate::exit::Exit;
-use crate::graph::{self, Chosen, DiscoveryError};
+use crate::graph::DiscoveryError;
+use crate::report::model::{Report, Verdict};
 use crate::report::{ReportError, text};
 use crate::rule::rules;
 use crate::sim::SimError;
+
+const NO_LOG: &str = "the kernel's log cannot be read, so warnings are missed and an oops is not quoted; \
+                      reading /dev/kmsg takes root, or kernel.dmesg_restrict=0";
 
 #[derive(Debug, thiserror::Error)]
 pub enum RunError {
@@ -37,90 +51,108 @@ pub enum RunError {
     Discovery(#[from] DiscoveryError),
     #[error(transparent)]
     Report(#[from] ReportError),
+    #[error(transparent)]
+    Saved(#[from] SavedError),
+    #[error("{0}")]
+    Refused(String),
     #[error("no case is selected; `--list` without a filter shows the cases of these devices")]
     NothingSelected,
-    #[error("{0}")]
-    Hints(String),
-    #[error("cannot write the list: {0}")]
+    #[error("cannot write to standard output: {0}")]
     Output(io::Error),
     #[error("cannot run a worker process: {0}")]
     Worker(#[from] io::Error),
 }
 
+fn rule_ids() -> Vec<&'static str> {
+    rules().iter().map(|rule| rule.id.as_str()).collect()
+}
+
 pub fn run(options: &Options) -> Result<Exit, RunError> {
+    interrupt::listen()?;
     if options.list {
         return list(options);
     }
-    let output = options.output.prepare(&rules().iter().map(|rule| rule.id.as_str()).collect::<Vec<_>>())?;
-    let chosen = find_devices(options)?;
-    let mut report = record::blank_report(options, &chosen);
-    report.complete = true;
-    for (key, outcome) in judge(options, chosen)? {
-        match outcome {
-            Ok(Outcome { results, notes, .. }) => {
-                report.results.extend(results);
-                report.notes.extend(notes);
-            }
-            Err(error) => {
-                report.notes.push(format!("{key} was not judged: {error}"));
-                report.complete = false;
-            }
-        }
+    let output = options.output.prepare(&rule_ids())?;
+    options.journal.iter().try_for_each(|journal| output.spare(journal))?;
+    let (mut shared, survey) = prepare(options)?;
+    let mut report = record::blank_report(options, &survey.chosen);
+    report
+        .notes
+        .extend(survey.missing.iter().cloned().chain((!survey.can_read_log).then(|| NO_LOG.to_owned())));
+    shared.journal =
+        options.journal.as_ref().map(|path| Journal::create(path, &report)).transpose()?.map(Mutex::new);
+
+    report.complete = survey.missing.is_empty();
+    for Outcome { results, notes, finished, .. } in carry_out(options, &shared, survey, Task::Judge) {
+        report.results.extend(results);
+        let new: Vec<_> = notes.into_iter().filter(|note| !report.notes.contains(note)).collect();
+        report.notes.extend(new);
+        report.complete &= finished;
     }
+    if let Some(signal) = interrupt::signal().filter(|_| !report.complete) {
+        report.notes.push(shared.noted(format!("the run was stopped by {signal}")));
+    }
+    let journal = shared.journal.take().and_then(|journal| journal.into_inner().ok());
+    report.notes.extend(journal.and_then(|journal| journal.end(report.complete)));
+    drop(shared);
     if report.complete && report.results.is_empty() {
         return Err(RunError::NothingSelected);
     }
-    Ok(output.finish(&report)?)
+    let exit = output.finish(&report)?;
+    Ok(if exit == Exit::Unjudged && is_skipped_test(options, &report) { Exit::Clean } else { exit })
+}
+
+/// nextest runs each case as `--exact ID --nocapture`, and has no status for a skip.
+fn is_skipped_test(options: &Options, report: &Report) -> bool {
+    options.libtest.nocapture
+        && options.settings.filter.exact
+        && report.complete
+        && report.results.iter().all(|result| result.verdict == Verdict::Skip)
 }
 
 /// Prints the case ids as libtest does.
 fn list(options: &Options) -> Result<Exit, RunError> {
-    let mut text = String::new();
-    if !options.libtest.ignored {
-        for (_, outcome) in judge(options, find_devices(options)?)? {
-            text.extend(outcome?.pending.iter().map(|case| format!("{}: test\n", case.0)));
-        }
+    if options.libtest.ignored {
+        return Ok(Exit::Clean);
     }
+    let (shared, survey) = prepare(options)?;
+    let (mut text, mut problems) = (String::new(), survey.missing.clone());
+    for outcome in carry_out(options, &shared, survey, Task::List) {
+        text.extend(outcome.pending.iter().map(|case| format!("{}: test\n", case.0)));
+        problems.extend(outcome.notes.into_iter().filter(|_| !outcome.finished));
+    }
+    problems.extend(interrupt::signal().map(|signal| format!("stopped by {signal}")));
     text::print(io::stdout(), text.as_bytes()).map_err(RunError::Output)?;
-    Ok(Exit::Clean)
+    if problems.is_empty() { Ok(Exit::Clean) } else { Err(RunError::Refused(problems.join("; "))) }
 }
 
-fn find_devices(options: &Options) -> Result<Vec<Chosen>, RunError> {
-    let source = &options.settings.source;
-    let session = Session::new(source.system()?, true)?;
-    let chosen = graph::choose(graph::discover(&session)?, &options.media, &options.subdev)?;
-    let devices: Vec<_> = chosen.iter().map(|chosen| &chosen.device).collect();
-    options.settings.hints.check(&devices).map_err(RunError::Hints)?;
-    // Opening a node calls its driver, which is a worker's job.
-    let access = nix::unistd::AccessFlags::R_OK | nix::unistd::AccessFlags::W_OK;
-    let is_denied = |path: &&std::path::Path| nix::unistd::access(*path, access) == Err(Errno::EACCES);
-    let wanted = chosen.iter().flat_map(|Chosen { device, entities }| {
-        let is_wanted =
-            move |index: &usize| entities.as_ref().is_none_or(|entities| entities.contains(index));
-        (0..device.entities.len()).filter(is_wanted).filter_map(|index| device.entities[index].subdev_path())
-    });
-    match wanted.filter(|_| source.sim.is_none()).find(is_denied) {
-        Some(path) => Err(DiscoveryError::Permission(path.to_owned()).into()),
-        None => Ok(chosen),
-    }
-}
-
-/// Runs the devices side by side, and gives each one's key and outcome in their order.
-fn judge(options: &Options, chosen: Vec<Chosen>) -> Result<Vec<(String, io::Result<Outcome>)>, RunError> {
-    let pool = Pool { timeout: Duration::from_secs(options.timeout.into()), idle: Mutex::default() };
-    let progress = Progress::new(!options.list);
-    let supervise = |chosen: Chosen| {
-        let key = chosen.device.key.clone();
-        let settings = options.settings.clone();
-        let job = Job {
-            settings,
-            chosen,
-            list: options.list,
-            hazards: Vec::new(),
-            snapshot: None,
-            remaining: None,
-        };
-        (key, supervise::supervise(job, &pool, &progress))
+fn prepare(options: &Options) -> Result<(Shared, Survey), RunError> {
+    let Options { media, subdev, settings, .. } = options;
+    let pool = Pool::new(options.timeout);
+    let source = settings.source.clone();
+    let survey = find::find(
+        Search { source, media: media.clone(), subdev: subdev.clone(), hazards: Vec::new() },
+        &pool,
+    )?;
+    let devices: Vec<_> = survey.chosen.iter().map(|chosen| &chosen.device).collect();
+    settings.hints.check(&devices).map_err(RunError::Refused)?;
+    let store = match Store::open(&settings.source) {
+        Err(_) if options.list || settings.try_only => None,
+        store => store?,
     };
-    Ok(chosen.into_par_iter().with_max_len(1).map(supervise).collect())
+    Ok((Shared { pool, progress: Progress::new(!options.list), store, journal: None }, survey))
+}
+
+/// Gives each device's outcome, in their order.
+///
+/// Devices run side by side, unless a panic or a taint could then not be tied to one case.
+fn carry_out(options: &Options, shared: &Shared, survey: Survey, task: Task) -> Vec<Outcome> {
+    let lockstep = shared.journal.is_some();
+    let alone = lockstep || !survey.can_read_log || survey.chosen.len() == 1;
+    let judge =
+        |chosen| shared.judge(Job { lockstep, alone, ..Job::new(options.settings.clone(), chosen, task) });
+    match alone {
+        true => survey.chosen.into_iter().map(judge).collect(),
+        false => survey.chosen.into_par_iter().with_max_len(1).map(judge).collect(),
+    }
 }

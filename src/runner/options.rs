@@ -23,6 +23,9 @@ pub struct Options {
     /// Give up on a case after this long
     #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u32).range(1..))]
     pub timeout: u32,
+    /// Record each result on disk before the next case starts, for `recover` to read after a kernel panic
+    #[arg(long, value_name = "PATH", conflicts_with = "list")]
+    pub journal: Option<std::path::PathBuf>,
     /// List the cases instead of running them
     #[arg(long)]
     pub list: bool,
@@ -33,7 +36,7 @@ pub struct Options {
 }
 
 /// The options that workers need.
-#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
 pub struct Settings {
     #[command(flatten)]
     pub source: Source,
@@ -72,7 +75,7 @@ impl Source {
     }
 }
 
-#[derive(Clone, Debug, clap::Args, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
 pub struct Filter {
     /// Run only the cases whose id contains this text
     pub filter: Option<String>,
@@ -85,6 +88,11 @@ pub struct Filter {
 }
 
 impl Filter {
+    /// Whether `--skip` names this case.
+    pub fn skips(&self, id: &str) -> bool {
+        !Self { filter: None, ..self.clone() }.selector()(id)
+    }
+
     /// Tells whether a case id is selected.
     pub fn selector(&self) -> impl Fn(&str) -> bool {
         let Self { filter, exact, skip } = self.clone();

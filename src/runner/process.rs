@@ -1,73 +1,233 @@
 //! A worker process, as its supervisor sees it.
 
-use std::fs::File;
-use std::io;
+use std::fs::{self, File};
+use std::io::{self, Read, Seek};
 use std::os::fd::OwnedFd;
 use std::os::unix::fs::FileExt;
 use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
 use std::process::{Child, Command};
+use std::sync::{Mutex, PoisonError};
+use std::thread;
 use std::time::Duration;
 
 use nix::sys::memfd::{MFdFlags, memfd_create};
+use serde::Serialize;
 
-use super::protocol::{Channel, Event, Job};
+use super::interrupt;
+use super::protocol::{Channel, Event};
 use crate::device::log::{CAPACITY, Trace};
+use crate::device::seam::task_name;
+use crate::device::tracing;
+use crate::input::MIB;
 
 /// Names the program that runs a binary of another architecture, where the kernel does not do so by itself.
 const EMULATOR: &str = "SUBDEV_CONFORM_EMULATOR";
+
+/// The byte after the call log. Once it is set, the worker starts no further case.
+pub const STOP_FLAG: usize = CAPACITY;
+
+/// How often a silent worker is looked at.
+const TICK: Duration = Duration::from_millis(100);
+const TICKS_PER_SECOND: u64 = 10;
+/// In the flags of `/proc/PID/stat`.
+const PF_EXITING: u64 = 4;
+
+/// Workers that are waiting for a request.
+pub struct Pool {
+    /// In seconds.
+    pub timeout: u32,
+    idle: Mutex<Vec<Worker>>,
+}
+
+impl Pool {
+    pub fn new(timeout: u32) -> Self {
+        Self { timeout, idle: Mutex::default() }
+    }
+
+    pub fn take(&self) -> io::Result<Worker> {
+        let idle = self.idle.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        idle.map_or_else(|| Worker::start(self.timeout), Ok)
+    }
+
+    pub fn give_back(&self, worker: Worker) {
+        self.idle.lock().unwrap_or_else(PoisonError::into_inner).push(worker);
+    }
+}
+
+/// Why a worker gave no event.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Loss {
+    Died,
+    /// Its time ran out in one call.
+    Hung,
+    /// Its time ran out while calls were still returning.
+    Slow,
+    /// It has not been woken for a second. It has time left, and may be waited for again.
+    Stalled,
+    /// The user will not wait.
+    Dropped,
+}
+
+/// What is left of a worker.
+pub struct Remains {
+    pub trace: Trace,
+    /// Its name in the kernel's reports.
+    pub task: String,
+    /// Where it was in the kernel, as far as the user may know.
+    pub stack: Vec<String>,
+}
+
+/// For how many ticks something about a silent worker has stayed the same.
+#[derive(Default)]
+struct Unchanged {
+    value: u64,
+    ticks: u64,
+}
+
+impl Unchanged {
+    fn tick(&mut self, value: Option<u64>) -> u64 {
+        self.ticks = if value == Some(self.value) { self.ticks + 1 } else { 0 };
+        self.value = value.unwrap_or_default();
+        self.ticks
+    }
+}
+
+#[derive(Default)]
+struct Silence {
+    ticks: u64,
+    calls: Unchanged,
+    wakings: Unchanged,
+}
 
 pub struct Worker {
     child: Child,
     channel: Channel,
     log: File,
-}
-
-/// How a worker was lost.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Loss {
-    Died,
-    Hung,
+    errors: File,
+    /// In ticks.
+    timeout: u64,
+    silence: Silence,
 }
 
 impl Worker {
-    /// Starts a worker that must never be silent for longer than `timeout`.
-    pub fn start(timeout: Duration) -> io::Result<Self> {
+    /// The worker gets none of our pipes, which it would hold open if it were stuck, and a process group of its
+    /// own, so that it outlives a kill of ours and puts the device back.
+    fn start(timeout: u32) -> io::Result<Self> {
         let log = File::from(memfd_create("calls", MFdFlags::MFD_CLOEXEC)?);
-        log.set_len(CAPACITY as u64)?;
+        log.set_len(STOP_FLAG as u64 + 1)?;
+        let errors = File::from(memfd_create("errors", MFdFlags::MFD_CLOEXEC)?);
         let (ours, theirs) = UnixStream::pair()?;
-        ours.set_read_timeout(Some(timeout))?;
-        let program = std::env::current_exe()?;
-        let mut command = match std::env::var_os(EMULATOR) {
-            Some(emulator) => {
-                let mut command = Command::new(emulator);
-                command.arg(program);
-                command
-            }
-            None => Command::new(program),
-        };
-        let child = command.arg("worker").stdin(OwnedFd::from(theirs)).stdout(log.try_clone()?).spawn()?;
-        Ok(Self { child, channel: Channel::new(ours), log })
+        ours.set_read_timeout(Some(TICK))?;
+        let (emulator, program) = (std::env::var_os(EMULATOR), std::env::current_exe()?);
+        let mut command = Command::new(emulator.as_deref().unwrap_or(program.as_os_str()));
+        command.args(emulator.map(|_| program));
+        command.arg("worker").process_group(0).stdin(OwnedFd::from(theirs));
+        let child = command.stdout(log.try_clone()?).stderr(errors.try_clone()?).spawn()?;
+        let timeout = u64::from(timeout) * TICKS_PER_SECOND;
+        Ok(Self { child, channel: Channel::new(ours), log, errors, timeout, silence: Silence::default() })
     }
 
-    pub fn send(&mut self, job: &Job) -> io::Result<()> {
-        self.channel.send(job)
-    }
-
-    pub fn receive(&mut self) -> io::Result<Result<Event, Loss>> {
-        match self.channel.receive() {
-            Ok(event) => Ok(event.ok_or(Loss::Died)),
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(Err(Loss::Hung)),
-            Err(error) => Err(error),
+    /// A worker that has died is noticed when its answer is awaited.
+    pub fn send(&mut self, message: &impl Serialize) -> io::Result<()> {
+        match self.channel.send(message) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            sent => sent,
         }
     }
 
-    /// Kills the worker, and gives its last calls. It is not waited for: it may be stuck in the kernel.
-    pub fn abandon(mut self) -> io::Result<Trace> {
-        let _ = self.child.kill();
+    /// Waits for the next event. A case has the timeout as a whole. Outside a case, each call has it.
+    pub fn receive(&mut self, in_case: bool) -> io::Result<Result<Event, Loss>> {
+        loop {
+            if interrupt::signal().is_some() {
+                self.log.write_all_at(&[1], STOP_FLAG as u64)?;
+            }
+            match self.channel.receive() {
+                Ok(event) => {
+                    self.silence = Silence::default();
+                    return Ok(event.ok_or(Loss::Died));
+                }
+                Err(error) if error.kind() != io::ErrorKind::WouldBlock => return Err(error),
+                Err(_) => {}
+            }
+            if let Some(loss) = self.look(in_case)? {
+                return Ok(Err(loss));
+            }
+        }
+    }
+
+    fn look(&mut self, in_case: bool) -> io::Result<Option<Loss>> {
+        let (length, wakings) = (self.log_length()?, self.wakings());
+        self.silence.ticks += 1;
+        let in_call = self.silence.calls.tick(Some(length as u64));
+        let asleep = self.silence.wakings.tick(wakings);
+        Ok(if interrupt::is_urgent() {
+            Some(Loss::Dropped)
+        } else if self.is_exiting() {
+            Some(Loss::Died)
+        } else if in_call >= self.timeout {
+            Some(Loss::Hung)
+        } else if in_case && self.silence.ticks > self.timeout && in_call < self.timeout / 2 {
+            Some(Loss::Slow)
+        } else {
+            (asleep >= TICKS_PER_SECOND).then_some(Loss::Stalled)
+        })
+    }
+
+    fn proc(&self, name: &str) -> String {
+        fs::read_to_string(format!("/proc/{}/{name}", self.child.id())).unwrap_or_default()
+    }
+
+    /// A task that an oops has killed may never get to close its socket: closing the driver's node comes first,
+    /// and may need the lock that the task died with.
+    fn is_exiting(&self) -> bool {
+        let stat = self.proc("stat");
+        let flags =
+            stat.rsplit_once(") ").and_then(|(_, fields)| fields.split(' ').nth(6)?.parse::<u64>().ok());
+        flags.is_some_and(|flags| flags & PF_EXITING != 0)
+    }
+
+    /// How often it has gone to sleep. `None` unless it sleeps now.
+    fn wakings(&self) -> Option<u64> {
+        let status = self.proc("status");
+        let field = |name| status.lines().find_map(|line| line.strip_prefix(name)).map(str::trim);
+        field("State:").filter(|state| state.starts_with(['S', 'D']))?;
+        field("voluntary_ctxt_switches:")?.parse().ok()
+    }
+
+    fn log_length(&self) -> io::Result<usize> {
         let mut start = [0; 4];
         self.log.read_exact_at(&mut start, 0)?;
-        let mut bytes = vec![0; Trace::length(start)];
+        Ok(Trace::length(start))
+    }
+
+    /// The worker's last calls.
+    pub fn trace(&self) -> io::Result<Trace> {
+        let mut bytes = vec![0; self.log_length()?];
         self.log.read_exact_at(&mut bytes, 0)?;
         Ok(Trace::decode(&bytes))
+    }
+
+    /// Kills the worker. It gets a moment to let go of its buffers and no more: it may be stuck for good.
+    pub fn abandon(mut self) -> io::Result<Remains> {
+        let stack =
+            self.proc("stack").lines().map(|line| line.trim_start_matches("[<0>]").to_owned()).collect();
+        let _ = self.child.kill();
+        for _ in 0..50 {
+            if self.child.try_wait()?.is_some() {
+                break;
+            }
+            thread::sleep(TICK / 20);
+        }
+        Ok(Remains { trace: self.trace()?, task: task_name(self.child.id()), stack })
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        tracing::remove(self.child.id());
+        if self.errors.rewind().is_ok() {
+            let _ = io::copy(&mut (&self.errors).take(MIB), &mut io::stderr());
+        }
     }
 }

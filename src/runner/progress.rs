@@ -1,6 +1,6 @@
 //! A progress bar, shown only where standard error is a terminal.
 
-use std::io::{IsTerminal, stderr};
+use std::io::{IsTerminal, Write, stderr};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
@@ -15,6 +15,12 @@ impl Progress {
 
     pub fn add(&self, cases: usize) {
         self.0.iter().for_each(|bar| bar.inc_length(cases as u64));
+    }
+
+    /// Tells the user something that cannot wait for the report.
+    pub fn say(&self, text: &str) {
+        let say = || _ = writeln!(stderr(), "subdev-conform: {}", crate::report::text::plain(text));
+        self.0.as_ref().map_or_else(say, |bar| bar.suspend(say));
     }
 
     pub fn advance(&self, id: &str) {

@@ -6,65 +6,125 @@ use std::os::unix::net::UnixStream;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::find::{Search, Survey};
 use super::options::Settings;
+use super::saved::Slot;
 use crate::device::Hazard;
 use crate::graph::Chosen;
-use crate::graph::snapshot::Snapshot;
+use crate::graph::snapshot::{Left, Snapshot};
 use crate::report::model::{Evidence, Verdict};
 
-/// One device to judge.
+/// Borrowed when it is sent.
+#[derive(Debug, Serialize, Deserialize)]
+pub enum Request<S = Search, J = Box<Job>> {
+    Find(S),
+    Work(J),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Task {
+    /// Plan the cases, and run none.
+    List,
+    Judge,
+    /// Put the snapshot back, and plan nothing.
+    Restore,
+}
+
+/// The work on one device.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Job {
     pub settings: Settings,
     pub chosen: Chosen,
-    /// Plan the cases, and run none.
-    pub list: bool,
+    pub task: Task,
+    /// Whether the worker waits for a word from the supervisor before each case.
+    pub lockstep: bool,
+    /// Whether no other device is judged at the same time.
+    pub alone: bool,
+    /// Where the snapshot is kept on disk until the device is back as it was.
+    pub slot: Option<Slot>,
     /// The rest is what earlier workers left when they died.
     pub hazards: Vec<Hazard>,
     pub snapshot: Option<Snapshot>,
     pub remaining: Option<Vec<Planned>>,
 }
 
-/// A worker answers a job with these, in this order.
+impl Job {
+    pub fn new(settings: Settings, chosen: Chosen, task: Task) -> Self {
+        let (slot, snapshot, remaining) = (None, None, None);
+        Self {
+            settings,
+            chosen,
+            task,
+            lockstep: false,
+            alone: true,
+            slot,
+            hazards: Vec::new(),
+            snapshot,
+            remaining,
+        }
+    }
+}
+
+/// A worker's answers.
 #[derive(Debug, Serialize, Deserialize)]
 pub enum Event {
+    Found(Survey),
     /// The device as it was found. Nothing has been written yet.
     Saved(Snapshot),
     Planned(Vec<Planned>),
     /// The next case has ended, and the device is back as it was.
     Judged(Judgement),
-    /// The job is over. These settings would not go back.
-    Finished(Vec<String>),
+    /// A finding under a `kernel` rule, made in the course of another case.
+    Observed(Planned, Judgement),
+    Note(String),
+    /// No more cases will run. The last restore begins.
+    Closing,
+    /// The job is over.
+    Finished(Left),
+    /// The request cannot be carried out, for this reason.
+    Failed(String),
 }
 
+/// A case id, and the index of its entity.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Planned(pub String, pub Option<usize>);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Judgement(pub Verdict, pub String, pub Option<Box<Evidence>>);
 
+impl Judgement {
+    pub fn skip(reason: impl Into<String>) -> Self {
+        Self(Verdict::Skip, reason.into(), None)
+    }
+}
+
 pub struct Channel {
     stream: BufReader<UnixStream>,
-    line: Vec<u8>,
+    outgoing: Vec<u8>,
+    /// Holds the start of a line if a read timed out in the middle.
+    incoming: Vec<u8>,
 }
 
 impl Channel {
     pub fn new(stream: UnixStream) -> Self {
-        Self { stream: BufReader::new(stream), line: Vec::new() }
+        Self { stream: BufReader::new(stream), outgoing: Vec::new(), incoming: Vec::new() }
     }
 
     pub fn send(&mut self, message: &impl Serialize) -> io::Result<()> {
-        self.line.clear();
-        serde_json::to_writer(&mut self.line, message)?;
-        self.line.push(b'\n');
-        self.stream.get_mut().write_all(&self.line)
+        self.outgoing.clear();
+        serde_json::to_writer(&mut self.outgoing, message)?;
+        self.outgoing.push(b'\n');
+        self.stream.get_mut().write_all(&self.outgoing)
     }
 
     /// `None` if the other side has gone.
     pub fn receive<T: DeserializeOwned>(&mut self) -> io::Result<Option<T>> {
-        self.line.clear();
-        match self.stream.read_until(b'\n', &mut self.line) {
-            Ok(_) if self.line.ends_with(b"\n") => Ok(Some(serde_json::from_slice(&self.line)?)),
+        match self.stream.read_until(b'\n', &mut self.incoming) {
+            Ok(_) if self.incoming.ends_with(b"\n") => {
+                let message = serde_json::from_slice(&self.incoming);
+                self.incoming.clear();
+                Ok(Some(message?))
+            }
             Err(error) if error.kind() != io::ErrorKind::ConnectionReset => Err(error),
             _ => Ok(None),
         }

@@ -2,27 +2,25 @@
 
 use std::collections::VecDeque;
 use std::io;
-use std::sync::Mutex;
-use std::time::Duration;
+use std::sync::{Mutex, PoisonError};
 
-use super::execute::testimony;
-use super::plan;
-use super::process::{Loss, Worker};
+use super::RunError;
+use super::blame::{Blame, Coroner, OUTSIDE_A_CASE};
+use super::journal::{Entry, Journal};
+use super::process::{Loss, Pool, Worker};
 use super::progress::Progress;
-use super::protocol::{Event, Job, Judgement, Planned};
-use crate::device::log::{Action, Trace};
-use crate::device::{Hazard, is_write_to_device};
-use crate::evidence;
+use super::protocol::{Event, Job, Judgement, Planned, Request, Task};
+use super::saved::Store;
+use super::turn::{self, Turn};
+use super::watch::{self, LOG_RULE, TAINT_RULE};
 use crate::report::model::{CaseResult, Verdict};
-use crate::rule::{self, Finding, Site};
 
-/// The rule that a driver breaks if it kills a worker outside any case, while its state is read.
-const OUTSIDE_A_CASE: &str = "kernel.answers";
-
-/// Workers that are waiting for a job.
-pub struct Pool {
-    pub timeout: Duration,
-    pub idle: Mutex<Vec<Worker>>,
+/// What the devices of a run share.
+pub struct Shared {
+    pub pool: Pool,
+    pub progress: Progress,
+    pub store: Option<Store>,
+    pub journal: Option<Mutex<Journal>>,
 }
 
 /// What became of one device.
@@ -32,124 +30,198 @@ pub struct Outcome {
     pub pending: VecDeque<Planned>,
     pub results: Vec<CaseResult>,
     pub notes: Vec<String>,
+    /// Whether the job was seen to its end.
+    pub finished: bool,
 }
 
-pub fn supervise(job: Job, pool: &Pool, progress: &Progress) -> io::Result<Outcome> {
-    let mut supervisor = Supervisor { job, progress, outcome: Outcome::default(), planned: false };
-    let mut idle = pool.idle.lock().ok().and_then(|mut idle| idle.pop());
-    loop {
-        let mut worker = idle.take().map_or_else(|| Worker::start(pool.timeout), Ok)?;
-        let Some((loss, in_case)) = supervisor.follow(&mut worker)? else {
-            if let Ok(mut idle) = pool.idle.lock() {
-                idle.push(worker);
-            }
-            return Ok(supervisor.outcome);
+impl Shared {
+    /// Waits until no other run uses the job's device. `None` if a signal came first.
+    pub fn turn(&self, job: &Job) -> Result<Option<Turn>, RunError> {
+        let is_simulated = job.settings.source.sim.is_some();
+        turn::take(&job.chosen.device, is_simulated, self.store.as_ref(), self.pool.timeout, &self.progress)
+            .map_err(|error| RunError::Refused(format!("cannot lock it: {error}")))
+    }
+
+    /// Takes the device's turn, and has its state saved if the job may change it.
+    pub fn judge(&self, mut job: Job) -> Outcome {
+        let key = job.chosen.device.key.clone();
+        let judge = || -> Result<Outcome, RunError> {
+            let Some(_turn) = self.turn(&job)? else { return Ok(Outcome::default()) };
+            let store = self.store.as_ref().filter(|_| job.task == Task::Judge);
+            let (slot, note) =
+                store.map(|store| store.claim(&job.chosen.device)).transpose()?.unwrap_or_default();
+            job.slot = slot.filter(|_| !job.settings.try_only);
+            let mut outcome = self.supervise(job);
+            outcome.notes.extend(note.map(|note| self.noted(note)));
+            Ok(outcome)
         };
-        supervisor.mourn(loss, in_case, &worker.abandon()?)?;
+        judge().unwrap_or_else(|error| Outcome {
+            notes: vec![self.noted(format!("{key} was not judged: {error}"))],
+            ..Outcome::default()
+        })
+    }
+
+    /// Carries out a job whose device's turn it is.
+    pub fn supervise(&self, job: Job) -> Outcome {
+        let coroner = Coroner::new(&job, self.pool.timeout);
+        let mut supervisor =
+            Supervisor { job, shared: self, coroner, outcome: Outcome::default(), in_case: false };
+        if let Err(error) = supervisor.see_through() {
+            supervisor.note(format!("the work on {} ended early: {error}", supervisor.job.chosen.device.key));
+        }
+        self.journal(|| Entry::Running(None));
+        let kept = supervisor.job.slot.as_ref().map(|slot| slot.path()).filter(|path| path.exists());
+        if let Some(path) = kept {
+            supervisor.note(format!("its state stays in {}, for `subdev-conform restore`", path.display()));
+        }
+        supervisor.outcome
+    }
+
+    pub fn noted(&self, note: String) -> String {
+        self.journal(|| Entry::Note(note.clone()));
+        note
+    }
+
+    fn journal(&self, entry: impl FnOnce() -> Entry) {
+        if let Some(journal) = &self.journal {
+            journal.lock().unwrap_or_else(PoisonError::into_inner).add(&entry());
+        }
     }
 }
 
 struct Supervisor<'a> {
     job: Job,
-    progress: &'a Progress,
+    shared: &'a Shared,
+    coroner: Coroner,
     outcome: Outcome,
-    planned: bool,
+    /// Whether the worker is in the first of the pending cases.
+    in_case: bool,
 }
 
 impl Supervisor<'_> {
-    /// Gives the job to a worker. If the worker is lost, tells how, and whether a case was running.
-    fn follow(&mut self, worker: &mut Worker) -> io::Result<Option<(Loss, bool)>> {
-        self.job.remaining = self.planned.then(|| self.outcome.pending.iter().cloned().collect());
-        worker.send(&self.job)?;
-        let mut running = false;
+    fn see_through(&mut self) -> io::Result<()> {
         loop {
-            match worker.receive()? {
-                Ok(Event::Saved(snapshot)) => self.job.snapshot = Some(snapshot),
-                Ok(Event::Planned(cases)) => {
-                    running = !self.job.list;
-                    if !std::mem::replace(&mut self.planned, true) {
-                        let is_new =
-                            |case: &Planned| self.outcome.results.iter().all(|result| result.id != case.0);
-                        self.progress.add(cases.iter().filter(|case| is_new(case)).count());
-                        self.outcome.pending = cases.into();
-                    }
-                }
-                Ok(Event::Judged(judgement)) => {
+            let mut worker = self.shared.pool.take()?;
+            let loss = match self.follow(&mut worker)? {
+                None => break self.shared.pool.give_back(worker),
+                Some(loss) => loss,
+            };
+            let remains = worker.abandon()?;
+            if loss == Loss::Dropped {
+                return Err(io::Error::other("a second signal came before the device was put back"));
+            }
+            let case = if self.in_case { self.outcome.pending.pop_front() } else { None };
+            match self.coroner.inquire(&mut self.job, loss, case, &remains)? {
+                Blame::Case(case, judgement) => self.record(case, judgement),
+                Blame::Note(note) => self.note(note),
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives the job to a worker, and tells how the worker was lost if it was.
+    fn follow(&mut self, worker: &mut Worker) -> io::Result<Option<Loss>> {
+        if let Some(remaining) = &mut self.job.remaining {
+            *remaining = self.outcome.pending.iter().cloned().collect();
+        }
+        self.announce(false);
+        worker.send(&Request::<(), _>::Work(&self.job))?;
+        loop {
+            let event = match worker.receive(self.in_case)? {
+                Ok(event) => event,
+                Err(Loss::Stalled) if !self.coroner.gives_up(&self.job, self.in_case, worker)? => continue,
+                Err(loss) => return Ok(Some(loss)),
+            };
+            let starts_a_case = matches!(event, Event::Planned(_) | Event::Judged(_));
+            match event {
+                Event::Saved(snapshot) => self.job.snapshot = Some(snapshot),
+                Event::Planned(cases) => self.plan(cases),
+                Event::Judged(judgement) => {
                     if let Some(case) = self.outcome.pending.pop_front() {
+                        self.shared.progress.advance(&case.0);
                         self.record(case, judgement);
                     }
                 }
-                Ok(Event::Finished(left)) => {
-                    self.outcome
-                        .notes
-                        .extend(left.iter().map(|setting| format!("could not put back {setting}")));
+                Event::Observed(case, _) if self.job.settings.filter.skips(&case.0) => {}
+                Event::Observed(case, judgement) => self.record(case, judgement),
+                Event::Note(note) => self.note(note),
+                Event::Closing => self.announce(false),
+                Event::Finished(left) => {
+                    left.settings
+                        .iter()
+                        .for_each(|setting| self.note(format!("could not put back {setting}")));
+                    let is_done = self.job.remaining.is_some() && self.outcome.pending.is_empty();
+                    self.outcome.finished = is_done || self.job.task != Task::Judge;
                     return Ok(None);
                 }
-                Err(loss) => return Ok(Some((loss, running && !self.outcome.pending.is_empty()))),
+                Event::Failed(reason) => return Err(io::Error::other(reason)),
+                Event::Found(_) => return Err(io::ErrorKind::InvalidData.into()),
+            }
+            if starts_a_case {
+                self.announce(self.job.task == Task::Judge && !self.outcome.pending.is_empty());
+                if self.job.lockstep {
+                    worker.send(&())?;
+                }
             }
         }
     }
 
-    fn record(&mut self, Planned(id, entity): Planned, Judgement(verdict, message, evidence): Judgement) {
+    fn plan(&mut self, cases: Vec<Planned>) {
+        if self.job.remaining.replace(Vec::new()).is_none() {
+            self.shared.progress.add(cases.len());
+            self.outcome.pending = cases.into();
+        }
+    }
+
+    /// Notes what the worker does next.
+    fn announce(&mut self, in_case: bool) {
+        self.in_case = in_case;
+        self.shared.journal(|| {
+            let case = self.outcome.pending.front().filter(|_| in_case).cloned();
+            let case = case.unwrap_or_else(|| watch::place(OUTSIDE_A_CASE, &self.job.chosen.device, None));
+            let rerun = Judgement::skip(self.job.settings.rerun(&case.0));
+            Entry::Running(Some(self.result(case, rerun)))
+        });
+    }
+
+    fn note(&mut self, note: String) {
+        if !self.outcome.notes.contains(&note) {
+            self.outcome.notes.push(self.shared.noted(note));
+        }
+    }
+
+    fn result(
+        &self,
+        Planned(id, entity): Planned,
+        Judgement(verdict, message, evidence): Judgement,
+    ) -> CaseResult {
         let rule = id.split(':').next().unwrap_or_default().to_owned();
+        let device = &self.job.chosen.device;
+        let entity = entity.map(|entity| device.entities[entity].name.clone());
+        CaseResult { id, rule, device: device.key.clone(), entity, verdict, message, evidence }
+    }
+
+    /// A finding under one of the `kernel` rules may be made at any time, and outranks that rule's own case.
+    fn record(&mut self, case: Planned, judgement: Judgement) {
+        let mut result = self.result(case, judgement);
         let results = &mut self.outcome.results;
-        if rule == OUTSIDE_A_CASE && !self.job.hazards.is_empty() {
-            match results.iter().position(|result| result.id == id) {
-                Some(_) if !verdict.is_finding() => return,
+        if [OUTSIDE_A_CASE, LOG_RULE, TAINT_RULE].contains(&&*result.rule) {
+            match results.iter().position(|earlier| earlier.id == result.id) {
+                Some(_) if !result.verdict.is_finding() => return,
                 Some(earlier) => drop(results.remove(earlier)),
                 None => {}
             }
-        }
-        self.progress.advance(&id);
-        let device = &self.job.chosen.device;
-        let entity = entity.map(|entity| device.entities[entity].name.clone());
-        results.push(CaseResult { id, rule, device: device.key.clone(), entity, verdict, message, evidence });
-    }
-
-    /// Blames the call in flight, and keeps later workers from making it again.
-    fn mourn(&mut self, loss: Loss, in_case: bool, trace: &Trace) -> io::Result<()> {
-        let case = if in_case { self.outcome.pending.pop_front() } else { None };
-        let Some((call, Some(node))) = trace.in_flight() else {
-            let what = if loss == Loss::Died { "died" } else { "ran out of time" };
-            let message = format!("the worker process {what}, outside any call to the driver");
-            let Some(case) = case else { return Err(io::Error::other(message)) };
-            let verdict = if loss == Loss::Died { Verdict::Error } else { Verdict::Timeout };
-            self.record(case, Judgement(verdict, message, None));
-            return Ok(());
-        };
-
-        let device = &self.job.chosen.device;
-        let entity =
-            device.entities.iter().position(|entity| entity.node.as_ref().is_some_and(|n| n.path == node));
-        let earlier =
-            self.job.hazards.iter().find(|hazard| hazard.node == node).map(|hazard| hazard.reason.clone());
-        let (request, writes_device) = match &call.action {
-            Action::Ioctl { request, head, .. } if case.is_some() || earlier.is_none() => {
-                (Some(*request), is_write_to_device(*request, head.as_ref().map(|head| &head.sent[..])))
+            // What the kernel said about a crash was quoted with it, and the worker that watched is gone.
+            let is_crash =
+                |other: &&CaseResult| other.verdict == Verdict::Crash && other.entity == result.entity;
+            if result.verdict == Verdict::Pass
+                && result.rule != OUTSIDE_A_CASE
+                && let Some(crash) = results.iter().find(is_crash)
+            {
+                (result.verdict, result.message) = (Verdict::Skip, format!("see the crash in {}", crash.id));
             }
-            _ => (None, false),
-        };
-        // A driver that has died holding its lock hangs the next worker before any case. That is no new fault.
-        if let (None, Some(reason)) = (&case, earlier) {
-            self.job.hazards.push(Hazard { node: node.into(), request, writes_device, reason });
-            return Ok(());
         }
-
-        let site = Site { entity, ..Site::default() };
-        let case = case.unwrap_or_else(|| Planned(plan::id(OUTSIDE_A_CASE, device, &site), entity));
-        let (verdict, what) = match loss {
-            Loss::Died => (Verdict::Crash, "the kernel killed the process in"),
-            Loss::Hung => (Verdict::Timeout, "the driver did not return from"),
-        };
-        let made = evidence::line(call, &node.display().to_string());
-        let message = format!("{what} {}", made.trim_end_matches(" -> never returned"));
-        let finding = Finding { message, ..Finding::default() };
-        let evidence = case.0.split(':').next().and_then(rule::find).map(|rule| {
-            testimony(rule, &case.0, &finding, &evidence::before_death(trace), device, &self.job.settings)
-        });
-        let reason = format!("not judged, to spare the driver another {} after {}", verdict.name(), case.0);
-        self.job.hazards.push(Hazard { node: node.into(), request, writes_device, reason });
-        self.record(case, Judgement(verdict, finding.message, evidence));
-        Ok(())
+        self.shared.journal(|| Entry::Result(result.clone()));
+        results.push(result);
     }
 }

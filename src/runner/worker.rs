@@ -1,105 +1,250 @@
 //! The process that calls drivers. If a driver kills it, the supervisor starts another.
 //!
 //! Its standard input is a socket to the supervisor, and its standard output is the file for its call log.
+//! It has one thread, since an oops kills only the thread that made the call.
 
 use std::collections::HashMap;
-use std::fs::File;
+use std::ffi::CString;
+use std::fs::{self, File};
 use std::io;
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::rc::Rc;
+
+use memmap2::MmapMut;
 
 use super::RunError;
 use super::execute::Executor;
 use super::plan::{Case, Plan};
-use super::protocol::{Channel, Event, Job, Judgement, Planned};
-use crate::device::{At, Session, Which, kernel};
+use super::process::STOP_FLAG;
+use super::protocol::{Channel, Event, Job, Judgement, Planned, Request, Task};
+use super::saved::Slot;
+use super::watch::Watch;
+use crate::device::seam::task_name;
+use crate::device::{At, Blocked, Hazard, Session, Upset, Which, kernel, tracing};
 use crate::exit::Exit;
-use crate::graph::Device;
 use crate::graph::snapshot::Snapshot;
+use crate::graph::{Device, users};
 use crate::report::model::Verdict;
 use crate::rule::Bench;
 
 /// A sub-device without a media device is not asked about more pads than this.
 const PAD_LIMIT: u32 = 64;
 
-/// Takes jobs until the supervisor hangs up.
+/// Takes requests until the supervisor hangs up.
 pub fn serve() -> Result<Exit, RunError> {
+    close_inherited_files();
+    let name = CString::new(task_name(std::process::id())).unwrap_or_default();
+    nix::sys::prctl::set_name(&name).map_err(io::Error::from)?;
     let mut channel = Channel::new(UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?));
     let log = File::from(io::stdout().as_fd().try_clone_to_owned()?);
-    while let Some(job) = channel.receive::<Job>()? {
-        let session =
-            Session::with_log(job.settings.source.system()?, job.settings.try_only, kernel::map_log(&log)?);
-        work(job, &session, &mut channel)?;
+    let shared = kernel::map_log(&log)?;
+    while let Ok(Some(request)) = channel.receive::<Request>() {
+        let last = answer(request, &log, &shared, &mut channel)
+            .unwrap_or_else(|error| Event::Failed(error.to_string()));
+        let _ = channel.send(&last);
     }
+    tracing::remove(std::process::id());
     Ok(Exit::Clean)
 }
 
-fn work(job: Job, session: &Rc<Session>, channel: &mut Channel) -> io::Result<()> {
-    let Job { settings, chosen, list, hazards, snapshot, remaining } = job;
-    session.set_hazards(hazards);
-    let device = with_pads(session, chosen.device);
-    let snapshot = match snapshot {
-        Some(snapshot) => {
-            snapshot.restore(session, &device, |_| true);
-            snapshot
-        }
-        None => {
-            let snapshot = Snapshot::take(session, &device);
-            channel.send(&Event::Saved(snapshot.clone()))?;
-            snapshot
-        }
-    };
+/// Whoever reads a pipe that the supervisor was given would wait for ever on a worker that is stuck.
+fn close_inherited_files() {
+    let entries = fs::read_dir("/proc/self/fd").into_iter().flatten().flatten();
+    let open: Vec<RawFd> = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect();
+    open.into_iter().filter(|&fd| fd > 2).for_each(|fd| _ = nix::unistd::close(fd));
+}
 
-    let bench = Bench::new(
-        Rc::clone(session),
-        device,
-        chosen.entities,
-        settings.seed,
-        settings.risky,
-        settings.hints.clone(),
-    );
-    let plan = Plan::new(&bench);
-    let mut executor = Executor {
-        bench: &bench,
-        plan: &plan,
-        settings: &settings,
-        snapshot: &snapshot,
-        causes: HashMap::new(),
-    };
-    let mut run_all = |channel: &mut Channel| -> io::Result<()> {
-        let cases = select(&plan, &bench.device, settings.filter.selector(), remaining.as_deref(), channel)?;
-        for case in cases.iter().filter(|_| !list) {
-            let lost = || Judgement(Verdict::Skip, "the sub-device no longer answers".to_owned(), None);
-            channel.send(&Event::Judged(case.as_ref().map_or_else(lost, |case| executor.judge(case))))?;
+fn answer(request: Request, log: &File, shared: &MmapMut, channel: &mut Channel) -> Result<Event, RunError> {
+    match request {
+        Request::Find(search) => {
+            let session = Session::with_log(search.source.system()?, true, kernel::map_log(log)?);
+            Ok(Event::Found(search.carry_out(&session)?))
+        }
+        Request::Work(job) => {
+            let Job { settings, alone, .. } = &*job;
+            let session =
+                Session::with_log(settings.source.system()?, settings.try_only, kernel::map_log(log)?);
+            let watch = Watch::start(session.system(), settings, *alone);
+            let hazards = job.hazards.clone();
+            Work { job: &job, session: &session, channel, shared, watch, hazards, unbound: false }.carry_out()
+        }
+    }
+}
+
+struct Work<'a> {
+    job: &'a Job,
+    session: &'a Rc<Session>,
+    channel: &'a mut Channel,
+    shared: &'a MmapMut,
+    watch: Watch<'a>,
+    /// The job's, and those that keep us out of other programs' way.
+    hazards: Vec<Hazard>,
+    unbound: bool,
+}
+
+impl Work<'_> {
+    fn carry_out(mut self) -> Result<Event, RunError> {
+        let (job, session) = (self.job, self.session);
+        session.set_hazards(job.hazards.clone());
+        let mut device = with_pads(session, job.chosen.device.clone());
+        let in_use = self.avoid_other_users(&device).is_some();
+        let mut snapshot = job.snapshot.clone().unwrap_or_else(|| Snapshot::take(session, &device));
+        // The links were first read before the device's turn, when another run may have had them changed.
+        device.links.iter_mut().zip(&snapshot.links).for_each(|(link, &flags)| link.flags = flags);
+        if job.snapshot.is_none() {
+            snapshot.links.retain(|_| !in_use);
+            self.save(&device, &snapshot)?;
+        }
+        let _held = job.slot.as_ref().and_then(Slot::hold);
+
+        // The device is put back even if the supervisor has gone.
+        let sent = self.run_cases(&device, &snapshot).and_then(|()| self.channel.send(&Event::Closing));
+        session.reset();
+        self.avoid_other_users(&device);
+        let is_whole = self.avoid_departed(&device).is_empty();
+        let mut left = snapshot.restore_all(session, &device);
+        // The saved state fits no other topology.
+        left.untried &= is_whole;
+        job.slot.iter().filter(|_| !left.untried).for_each(Slot::remove);
+        sent?;
+        self.look(&device, None)?;
+        Ok(Event::Finished(left))
+    }
+
+    fn save(&mut self, device: &Device, snapshot: &Snapshot) -> Result<(), RunError> {
+        if let Some(slot) = &self.job.slot {
+            let refuse = |error| {
+                RunError::Refused(format!("cannot save its state in {}: {error}", slot.path().display()))
+            };
+            slot.save(device, snapshot).map_err(refuse)?;
+        }
+        // A supervisor that has gone is noticed at the next event.
+        let _ = self.channel.send(&Event::Saved(snapshot.clone()));
+        Ok(())
+    }
+
+    fn run_cases(&mut self, device: &Device, snapshot: &Snapshot) -> io::Result<()> {
+        let (job, session) = (self.job, self.session);
+        if job.task == Task::Restore || self.must_stop() {
+            return Ok(());
+        }
+        if job.snapshot.is_some() {
+            self.avoid_departed(device);
+            snapshot.restore_all(session, device);
+        }
+        // Planning only reads, and a case that must be skipped should still be there.
+        session.set_hazards(job.hazards.clone());
+        let settings = &job.settings;
+        let bench = Bench::new(
+            Rc::clone(session),
+            device.clone(),
+            job.chosen.entities.clone(),
+            settings.seed,
+            settings.risky,
+            settings.hints.clone(),
+        );
+        let plan = Plan::new(&bench);
+        session.set_hazards(self.hazards.clone());
+        let (planned, cases) = select(&plan, job);
+        self.look(device, None)?;
+        self.report(&Event::Planned(planned.clone()))?;
+
+        let mut executor =
+            Executor { bench: &bench, plan: &plan, settings, snapshot, causes: HashMap::new() };
+        for (planned, case) in planned.iter().zip(&cases).filter(|_| job.task == Task::Judge) {
+            if self.must_stop() {
+                break;
+            }
+            let judgement = match case {
+                _ if self.unbound => Judgement::skip(Blocked::Gone.to_string()),
+                None => self.out_of_reach(device, planned),
+                Some(case) => {
+                    let judgement = executor.judge(case);
+                    self.look(device, Some(planned))?;
+                    self.confirm(device, case, judgement)
+                }
+            };
+            self.report(&Event::Judged(judgement))?;
         }
         Ok(())
-    };
-    // The device is put back even if the supervisor has gone.
-    let sent = run_all(channel);
-    session.reset();
-    let left = snapshot.restore(session, &bench.device, |_| true);
-    sent.and_then(|()| channel.send(&Event::Finished(left)))
+    }
+
+    fn must_stop(&self) -> bool {
+        std::hint::black_box(&self.shared[..])[STOP_FLAG] != 0
+    }
+
+    /// Sends an event after which a case starts.
+    fn report(&mut self, event: &Event) -> io::Result<()> {
+        self.channel.send(event)?;
+        if self.job.lockstep {
+            self.channel.receive::<()>()?.ok_or(io::ErrorKind::BrokenPipe)?;
+        }
+        Ok(())
+    }
+
+    fn look(&mut self, device: &Device, case: Option<&Planned>) -> io::Result<()> {
+        self.watch.look(device, case).iter().try_for_each(|event| self.channel.send(event))
+    }
+
+    /// A verdict stands only if the device was ours alone, and still there.
+    fn confirm(&mut self, device: &Device, case: &Case<'_>, judgement: Judgement) -> Judgement {
+        let upset = self.session.take_upset();
+        if upset == Upset::None && matches!(judgement.0, Verdict::Pass | Verdict::Skip) {
+            return self.watch.blind_spot(&case.rule.id, case.site.entity).map_or(judgement, Judgement::skip);
+        }
+        let departed = self.avoid_departed(device);
+        if upset == Upset::Gone || !departed.is_empty() {
+            self.unbound = true;
+            let names: Vec<_> =
+                departed.iter().map(|&index| format!("{:?}", device.entities[index].name)).collect();
+            let what = if names.is_empty() { "the device".to_owned() } else { names.join(", ") };
+            return Judgement(Verdict::Error, format!("{what} was unbound during the run"), None);
+        }
+        self.avoid_other_users(device).map_or(judgement, Judgement::skip)
+    }
+
+    /// Gives the reason if another program has begun to use the device.
+    fn avoid_other_users(&mut self, device: &Device) -> Option<String> {
+        let found = users::in_use(self.session, device);
+        let reason = found.first()?.reason.clone();
+        self.hazards.extend(found);
+        self.session.set_hazards(self.hazards.clone());
+        Some(reason)
+    }
+
+    /// The node of an entity that has left may be another's by now.
+    fn avoid_departed(&mut self, device: &Device) -> Vec<usize> {
+        let departed = users::departed(self.session, device);
+        for node in departed.iter().filter_map(|&index| device.entities[index].node.as_ref()) {
+            self.hazards.push(Hazard::whole(&node.path, Blocked::Gone.to_string()));
+            self.session.set_hazards(self.hazards.clone());
+        }
+        departed
+    }
+
+    /// For a case that an earlier worker planned, and this one could not.
+    fn out_of_reach(&self, device: &Device, case: &Planned) -> Judgement {
+        let node = case.1.and_then(|entity| device.entities[entity].node.as_ref());
+        let own = self.hazards.iter().rfind(|hazard| node.is_some_and(|node| node.path == hazard.node));
+        Judgement::skip(
+            own.or(self.hazards.last()).map_or("the sub-device no longer answers", |hazard| &hazard.reason),
+        )
+    }
 }
 
 /// The cases to run. Of those that an earlier worker planned, some may be out of reach by now.
-fn select<'a>(
-    plan: &'a Plan,
-    device: &Device,
-    is_selected: impl Fn(&str) -> bool,
-    remaining: Option<&[Planned]>,
-    channel: &mut Channel,
-) -> io::Result<Vec<Option<Case<'a>>>> {
-    let named = plan.cases().map(|case| (case.id(device), case));
-    if let Some(remaining) = remaining {
+fn select<'a>(plan: &'a Plan, job: &Job) -> (Vec<Planned>, Vec<Option<Case<'a>>>) {
+    let named = plan.cases().map(|case| (case.id(&job.chosen.device), case));
+    if let Some(remaining) = &job.remaining {
         let mut cases: HashMap<String, Case<'a>> = named.collect();
-        channel.send(&Event::Planned(remaining.to_vec()))?;
-        return Ok(remaining.iter().map(|Planned(id, _)| cases.remove(id)).collect());
+        return (remaining.clone(), remaining.iter().map(|Planned(id, _)| cases.remove(id)).collect());
     }
-    let selected = named.filter(|(id, _)| is_selected(id));
-    let (planned, cases) = selected.map(|(id, case)| (Planned(id, case.site.entity), Some(case))).unzip();
-    channel.send(&Event::Planned(planned))?;
-    Ok(cases)
+    let is_selected = job.settings.filter.selector();
+    named
+        .filter(|(id, _)| is_selected(id))
+        .map(|(id, case)| (Planned(id, case.site.entity), Some(case)))
+        .unzip()
 }
 
 /// Without a media device, the only way to learn a sub-device's pads is to ask for their formats and routes.

@@ -20,6 +20,7 @@ pub struct Kernel {
     pub board: Board,
     pub graph: Graph,
     pub faults: Faults,
+    pub mishaps: super::mishaps::Mishaps,
     live: Mutex<Live>,
     opened: AtomicU64,
 }
@@ -77,7 +78,14 @@ impl Kernel {
         });
         let link_flags = board.links.iter().map(|link| link.flags()).collect();
         let live = Mutex::new(Live { devices: devices.collect(), link_flags });
-        Self { graph: Graph::new(&board), board, faults, live, opened: AtomicU64::new(0) }
+        Self {
+            graph: Graph::new(&board),
+            board,
+            faults,
+            mishaps: Default::default(),
+            live,
+            opened: AtomicU64::new(0),
+        }
     }
 
     pub fn lock(&self) -> MutexGuard<'_, Live> {

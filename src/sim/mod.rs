@@ -9,6 +9,7 @@ mod faults;
 mod graph;
 mod kernel;
 mod media;
+mod mishaps;
 mod node;
 mod pipeline;
 mod pixel;
@@ -28,7 +29,7 @@ use std::sync::Arc;
 use include_dir::{Dir, include_dir};
 use nix::errno::Errno;
 
-use crate::device::seam::{File, Node, System};
+use crate::device::seam::{BusWatch, File, KernelLog, Node, System};
 use crate::input::{InputError, MIB, Text};
 use board::Board;
 use faults::Faults;
@@ -86,12 +87,27 @@ impl System for Simulator {
 
     fn open(&self, path: &Path) -> Result<Box<dyn File>, Errno> {
         let kernel = Arc::clone(&self.0);
-        Ok(match node::open(&kernel, path)? {
+        let entity = node::open(&kernel, path)?;
+        let file: Box<dyn File> = match entity {
             None => Box::new(media::MediaFile(kernel)),
+            Some(entity) if kernel.mishaps.is_unbound(entity) => return Err(Errno::ENOENT),
             Some(entity) if kernel.board.entities[entity].capture.is_some() => {
                 Box::new(video::VideoFile::open(kernel, entity))
             }
             Some(entity) => Box::new(subdev::SubdevFile::open(kernel, entity)),
-        })
+        };
+        Ok(Box::new(mishaps::Exposed { kernel: Arc::clone(&self.0), entity, file }))
+    }
+
+    fn log(&self) -> Result<Box<dyn KernelLog>, Errno> {
+        mishaps::log(&self.0)
+    }
+
+    fn taint(&self) -> Option<u64> {
+        Some(self.0.mishaps.taint())
+    }
+
+    fn watch_bus(&self, _: &Node) -> Result<Box<dyn BusWatch>, String> {
+        Ok(mishaps::watch_bus(&self.0))
     }
 }

@@ -129,6 +129,7 @@ ioctls! {
     "VIDIOC_" G_FMT = both(b'V', 4, VideoFormat) Reads;
     "VIDIOC_" S_FMT = both(b'V', 5, VideoFormat) Device;
     "VIDIOC_" REQBUFS = both(b'V', 8, RequestBuffers) Device;
+    "VIDIOC_" QUERYBUF = both(b'V', 9, VideoBuffer) Reads;
     "VIDIOC_" QBUF = both(b'V', 15, VideoBuffer) Device;
     "VIDIOC_" STREAMON = write(b'V', 18, u32) Device;
     "VIDIOC_" STREAMOFF = write(b'V', 19, u32) Device;

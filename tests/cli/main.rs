@@ -7,5 +7,6 @@ mod faults;
 mod release;
 mod reports;
 mod run;
+mod safety;
 mod support;
 mod topology;

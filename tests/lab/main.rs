@@ -8,5 +8,6 @@ mod findings;
 mod lava;
 mod old_kernel;
 mod routing;
+mod safety;
 mod simulator;
 mod support;

@@ -25,6 +25,7 @@ pub mod formats;
 pub mod intervals;
 pub mod isolation;
 pub mod keep_config;
+pub mod kernel;
 pub mod node;
 pub mod propagation;
 pub mod routing;

@@ -68,6 +68,12 @@ impl File for VideoFile {
             ENUM_FMT => call.plain(|request| format::enumerate(self.entity(), self.kind(), request)),
             G_FMT | S_FMT | TRY_FMT => call.plain(|format| self.format(self.queue(live), request, format)),
             REQBUFS => call.plain(|request| self.allocate(self.queue(live), request)),
+            QUERYBUF => {
+                let buffer: VideoBuffer = call.read()?;
+                let exists = (buffer.index as usize) < self.queue(live).buffers.len()
+                    || self.kernel.faults.has(&super::faults::kernel::IN_USE);
+                if exists && buffer.kind == self.kind() { Ok(()) } else { Err(Errno::EINVAL) }
+            }
             QBUF => self.enqueue(live, call),
             STREAMON => call.plain(|kind| self.stream_on(live, *kind)),
             STREAMOFF => call.plain(|kind| {

@@ -1,0 +1,185 @@
+//! Says what a lost worker means, and keeps later workers from the same end.
+
+use std::io;
+use std::path::Path;
+
+use super::execute::testimony;
+use super::process::{Loss, Remains, Worker};
+use super::protocol::{Job, Judgement, Planned};
+use super::{interrupt, splat, watch};
+use crate::device::kernel::Linux;
+use crate::device::log::{Action, Call};
+use crate::device::seam::{KernelLog, Node, NodeKind, System};
+use crate::device::{Hazard, is_write_to_device};
+use crate::evidence;
+use crate::graph::Device;
+use crate::report::model::Verdict;
+use crate::rule::{self, Finding};
+
+/// The rule that a driver breaks if it kills a worker outside any case, while its state is read.
+pub const OUTSIDE_A_CASE: &str = "kernel.answers";
+
+/// A node is given up after it has cost this many workers.
+const LOSSES_PER_NODE: usize = 4;
+/// The most lines of the log that are quoted for a crash.
+const QUOTE_LIMIT: usize = 300;
+
+pub enum Blame {
+    Case(Planned, Judgement),
+    Note(String),
+}
+
+pub struct Coroner {
+    /// In seconds.
+    timeout: u32,
+    /// The log since the job began. A simulated one dies with its worker.
+    log: Option<Box<dyn KernelLog>>,
+    /// The latest crash or timeout, as a phrase.
+    cause: Option<String>,
+    /// Whether a worker has been killed from outside while it was in no case.
+    struck: bool,
+}
+
+impl Coroner {
+    pub fn new(job: &Job, timeout: u32) -> Self {
+        let log = job.settings.source.sim.is_none().then(|| Linux.log().ok()).flatten();
+        Self { timeout, log, cause: None, struck: false }
+    }
+
+    /// Whether a worker that has stalled is not worth its full timeout: the user is waiting, or it seems to be
+    /// queueing for a lock that a lost worker still holds.
+    pub fn gives_up(&self, job: &Job, in_case: bool, worker: &Worker) -> io::Result<bool> {
+        if self.cause.is_none() && interrupt::signal().is_none() {
+            return Ok(false);
+        }
+        let trace = worker.trace()?;
+        let Some((_, Some(path))) = trace.in_flight() else { return Ok(false) };
+        let find = |path: &Path| node(&job.chosen.device, path).map(|(_, node)| node);
+        // Calls on a media or video node reach every driver.
+        let shares_a_driver = find(path).is_none_or(|stalled| {
+            let mut hurt = job.hazards.iter().filter_map(|hazard| find(&hazard.node));
+            stalled.kind != NodeKind::Subdev
+                || hurt.any(|node| node.kind != NodeKind::Subdev || node.parent == stalled.parent)
+        });
+        Ok(!in_case || shares_a_driver || interrupt::signal().is_some())
+    }
+
+    /// Blames the call in flight, and adds it to the job's hazards. An error if the job cannot go on.
+    pub fn inquire(
+        &mut self,
+        job: &mut Job,
+        loss: Loss,
+        case: Option<Planned>,
+        remains: &Remains,
+    ) -> io::Result<Blame> {
+        let oops =
+            if loss == Loss::Died { self.oops(job, &remains.task) } else { Some(remains.stack.clone()) };
+        let in_flight = remains.trace.in_flight().and_then(|(call, path)| Some((call, path?)));
+        let (Some((call, path)), Some(kernel_log), false) = (in_flight, oops, loss == Loss::Slow) else {
+            return self.without_a_call(loss, case);
+        };
+        let made = evidence::line(call, &path.display().to_string());
+        let made = made.trim_end_matches(" -> never returned");
+        let (mut hazard, was_restoring) = hazard(job, call, path, case.is_some())?;
+
+        if loss == Loss::Stalled || was_restoring {
+            hazard.reason = match &self.cause {
+                Some(cause) => format!("not judged: the driver has not recovered from the {cause}"),
+                None => format!("not judged: the run was stopped while it waited for {made}"),
+            };
+            let blame = match case {
+                Some(case) => Blame::Case(case, Judgement::skip(&hazard.reason)),
+                None => Blame::Note(format!("{} stopped answering, at {made}", path.display())),
+            };
+            job.hazards.push(hazard);
+            return Ok(blame);
+        }
+
+        let device = &job.chosen.device;
+        let entity = node(device, path).map(|(entity, _)| entity);
+        let case = case.unwrap_or_else(|| watch::place(OUTSIDE_A_CASE, device, entity));
+        let (verdict, message) = match loss {
+            Loss::Died => (Verdict::Crash, format!("the kernel killed the process in {made}")),
+            _ => (Verdict::Timeout, format!("the driver did not return from {made}")),
+        };
+        let finding = Finding { message, ..Finding::default() };
+        let evidence = case.0.split(':').next().and_then(rule::find).map(|rule| {
+            let exhibit = evidence::before_death(&remains.trace);
+            let mut evidence = testimony(rule, &case.0, &finding, &exhibit, device, &job.settings);
+            evidence.kernel_log = kernel_log;
+            evidence
+        });
+        hazard.reason =
+            format!("not judged, to spare the driver another {} after {}", verdict.name(), case.0);
+        job.hazards.push(hazard);
+        self.cause = Some(format!("{} in {}", verdict.name(), case.0));
+        Ok(Blame::Case(case, Judgement(verdict, finding.message, evidence)))
+    }
+
+    fn without_a_call(&mut self, loss: Loss, case: Option<Planned>) -> io::Result<Blame> {
+        let (verdict, message) = match loss {
+            Loss::Died => (Verdict::Error, "the worker process died, and no oops was the cause".to_owned()),
+            Loss::Slow => (
+                Verdict::Timeout,
+                format!("the driver still answered, but the case took over {} s", self.timeout),
+            ),
+            _ => (Verdict::Error, "the worker process stopped, outside any call to the driver".to_owned()),
+        };
+        match case {
+            Some(case) => Ok(Blame::Case(case, Judgement(verdict, message, None))),
+            None if std::mem::replace(&mut self.struck, true) => Err(io::Error::other(message)),
+            None => Ok(Blame::Note(message)),
+        }
+    }
+
+    /// What the kernel logged as it killed `task`. `None` if it did not: a user or the OOM killer did.
+    fn oops(&mut self, job: &Job, task: &str) -> Option<Vec<String>> {
+        if job.settings.source.sim.is_none() && Linux.taint().is_some_and(|taint| taint & watch::DIED == 0) {
+            return None;
+        }
+        let Some(log) = &mut self.log else { return Some(Vec::new()) };
+        let mut lines = Vec::new();
+        let whole = watch::read_settled(&mut **log, &mut lines);
+        let named = format!("Comm: {task} ");
+        let last = lines.iter().rposition(|line| line.contains(&named));
+        let Some(last) = last else { return (!whole).then(Vec::new) };
+        let mut splats = splat::splats(&lines);
+        splats.retain(|splat| splat.is_from(task));
+        // Dying may set off further reports. The oops is the one that counts itself: `[#1]`.
+        let oops =
+            splats.iter().find(|splat| splat.lines.iter().any(|line| line.contains(" [#"))).or(splats.last());
+        let quoted = oops.map_or(&lines[last.saturating_sub(8)..], |splat| splat.lines);
+        Some(quoted.iter().take(QUOTE_LIMIT).cloned().collect())
+    }
+}
+
+fn node<'a>(device: &'a Device, path: &Path) -> Option<(usize, &'a Node)> {
+    let mut nodes =
+        device.entities.iter().enumerate().filter_map(|(index, e)| Some((index, e.node.as_ref()?)));
+    nodes.find(|(_, node)| node.path == path)
+}
+
+/// What to hold back after `call`, and whether it was held back already, from all but a restore.
+///
+/// Each loss at a node bars more of it, so a job ends however the driver behaves.
+fn hazard(job: &Job, call: &Call, path: &Path, in_case: bool) -> io::Result<(Hazard, bool)> {
+    let earlier: Vec<&Hazard> = job.hazards.iter().filter(|hazard| hazard.node == path).collect();
+    if earlier.iter().any(|hazard| hazard.request.is_none()) {
+        return Err(io::Error::other(format!("{} cannot be avoided", path.display())));
+    }
+    let whole = Hazard::whole(path, "");
+    let Action::Ioctl { request, head, .. } = &call.action else { return Ok((whole, false)) };
+    let writes_device = is_write_to_device(*request, head.as_ref().map(|head| &head.sent[..]));
+    let again = earlier
+        .iter()
+        .any(|hazard| (hazard.request, hazard.writes_device) == (Some(*request), writes_device));
+    // A read that fails after another loss finds the lock taken, as every other call would.
+    let is_dead = !in_case && !writes_device && !job.hazards.is_empty();
+    if is_dead || earlier.len() + 1 >= LOSSES_PER_NODE {
+        return Ok((whole, again));
+    }
+    Ok((
+        Hazard { request: Some(*request), writes_device, may_restore: writes_device && !again, ..whole },
+        again,
+    ))
+}

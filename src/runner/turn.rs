@@ -1,0 +1,74 @@
+//! Runs on one device take turns.
+
+use std::fs::File;
+use std::io;
+use std::path::PathBuf;
+use std::thread;
+use std::time::Duration;
+
+use nix::errno::Errno;
+use nix::fcntl::{Flock, FlockArg};
+
+use super::interrupt;
+use super::progress::Progress;
+use super::saved::Store;
+use crate::graph::Device;
+
+const PAUSE: Duration = Duration::from_millis(5);
+const PAUSES_PER_SECOND: u64 = 200;
+
+/// The right to use a device. The supervisor holds it, since a worker that is stuck could never give it up.
+pub struct Turn {
+    _lock: Option<Flock<File>>,
+}
+
+/// Waits for the device. `None` if a signal came first.
+pub fn take(
+    device: &Device,
+    is_simulated: bool,
+    store: Option<&Store>,
+    timeout: u32,
+    progress: &Progress,
+) -> io::Result<Option<Turn>> {
+    let file = match (is_simulated, store) {
+        (false, _) => Some(File::open(lock_path(device))),
+        (true, Some(store)) => Some(File::create(store.path(device).with_extension("lock"))),
+        (true, None) => None,
+    };
+    let wait = |file, seconds| {
+        wait(file, seconds, || {
+            progress.say(&format!("waiting for another run to finish with {}", device.key))
+        })
+    };
+    let lock = file.map(|file| wait(file?, u64::MAX)).transpose()?.flatten();
+    // The worker of a run that was killed locks the saved state until it has put the device back.
+    if let Some(Ok(saved)) = store.map(|store| File::open(store.path(device))) {
+        wait(saved, timeout.into())?;
+    }
+    Ok(interrupt::signal().is_none().then_some(Turn { _lock: lock }))
+}
+
+/// Every user can lock these, and opening them calls no sub-device driver.
+fn lock_path(device: &Device) -> PathBuf {
+    let lone = || {
+        let (major, minor) = device.entities.first()?.node.as_ref()?.number;
+        Some(format!("/sys/dev/char/{major}:{minor}/dev").into())
+    };
+    device.media_path().map(PathBuf::from).or_else(lone).unwrap_or_default()
+}
+
+fn wait(mut file: File, seconds: u64, tell: impl Fn()) -> io::Result<Option<Flock<File>>> {
+    for pauses in (0..seconds.saturating_mul(PAUSES_PER_SECOND)).take_while(|_| interrupt::signal().is_none())
+    {
+        match Flock::lock(file, FlockArg::LockExclusiveNonblock) {
+            Ok(lock) => return Ok(Some(lock)),
+            Err((same, Errno::EWOULDBLOCK)) => file = same,
+            Err((_, errno)) => return Err(errno.into()),
+        }
+        if pauses == PAUSES_PER_SECOND {
+            tell();
+        }
+        thread::sleep(PAUSE);
+    }
+    Ok(None)
+}
