@@ -1,7 +1,9 @@
 //! The rules, one module for each suite.
 
 mod bounds;
+mod controls;
 mod enumeration;
+mod events;
 mod formats;
 mod intervals;
 mod isolation;
@@ -10,10 +12,13 @@ mod kernel;
 mod node;
 mod propagation;
 mod routing;
+mod sensor;
 mod steps;
 mod streamon;
 mod timings;
 mod topology;
+
+pub use sensor::summary::libcamera_notes;
 
 /// Citations that several suites share. The files are in `Documentation/userspace-api/media/v4l/`.
 mod cite {

@@ -1,4 +1,4 @@
-//! Typed calls on controls.
+//! Typed calls on controls and events.
 
 use std::fmt;
 use std::mem::offset_of;
@@ -7,7 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::seam::{Buffer, Slot};
 use super::{CallError, Handle, LIST_LIMIT};
-use crate::uapi::control::{ExtControl, ExtControls, QueryExtControl, control_flag, control_type};
+use crate::uapi::control::control_which::CUR_VAL;
+use crate::uapi::control::{
+    Event, ExtControl, ExtControls, QueryExtControl, QueryMenu, Subscription, control_flag, control_type,
+};
 use crate::uapi::describe::Packed64;
 use crate::uapi::ioctl::{self, Ioctl};
 
@@ -74,32 +77,46 @@ impl Handle {
         std::iter::successors(after(0), |control| after(control.id)).take(LIST_LIMIT as usize).collect()
     }
 
-    /// Reads controls in one call.
-    pub fn control_values(&self, controls: &[ControlRef]) -> Result<Vec<ControlValue>, CallError> {
+    pub fn menu_item(&self, id: u32, index: u32) -> Result<QueryMenu, CallError> {
+        self.call(ioctl::QUERYMENU, QueryMenu { id, index, ..QueryMenu::default() })
+    }
+
+    /// Reads controls in one call. `which` is `CUR_VAL`, `DEF_VAL` or a class.
+    pub fn read_controls(&self, which: u32, controls: &[ControlRef]) -> Reply {
         let blank = |control: &ControlRef| match control.size {
             0 => ControlValue::Number(0),
             size => ControlValue::Payload(vec![0; size as usize]),
         };
-        self.exchange_controls(ioctl::G_EXT_CTRLS, controls, controls.iter().map(blank).collect())
+        self.exchange_controls(ioctl::G_EXT_CTRLS, which, controls, controls.iter().map(blank).collect())
+    }
+
+    pub fn control_values(&self, controls: &[ControlRef]) -> Result<Vec<ControlValue>, CallError> {
+        let reply = self.read_controls(CUR_VAL, controls);
+        reply.result.map(|()| reply.values)
     }
 
     pub fn control(&self, control: ControlRef) -> Result<ControlValue, CallError> {
-        Ok(self.control_values(&[control])?.remove(0))
+        self.read_controls(CUR_VAL, &[control]).only_value()
     }
 
     pub fn set_control(&self, control: ControlRef, value: ControlValue) -> Result<ControlValue, CallError> {
-        Ok(self.exchange_controls(ioctl::S_EXT_CTRLS, &[control], vec![value])?.remove(0))
+        self.exchange_controls(ioctl::S_EXT_CTRLS, CUR_VAL, &[control], vec![value]).only_value()
     }
 
-    /// Sends one value for each control, and gives the values that came back.
+    pub fn try_control(&self, control: ControlRef, value: ControlValue) -> Result<ControlValue, CallError> {
+        self.exchange_controls(ioctl::TRY_EXT_CTRLS, CUR_VAL, &[control], vec![value]).only_value()
+    }
+
+    /// Sends one value for each control.
     pub fn exchange_controls(
         &self,
         call: Ioctl<ExtControls>,
+        which: u32,
         controls: &[ControlRef],
         mut values: Vec<ControlValue>,
-    ) -> Result<Vec<ControlValue>, CallError> {
+    ) -> Reply {
         let mut entries: Vec<ExtControl> = controls.iter().zip(&values).map(entry).collect();
-        let mut head = ExtControls { count: entries.len() as u32, ..ExtControls::default() };
+        let mut head = ExtControls { which, count: entries.len() as u32, ..ExtControls::default() };
         let mut buffers = vec![Buffer::new(Slot::pointer(offset_of!(ExtControls, controls)), &mut entries)];
         for (index, value) in values.iter_mut().enumerate() {
             if let ControlValue::Payload(bytes) = value {
@@ -107,7 +124,7 @@ impl Handle {
                 buffers.push(Buffer::new(Slot { holder: Some(0), offset, wide: false }, bytes));
             }
         }
-        self.call_with(call, &mut head, &mut buffers)?;
+        let result = self.call_with(call, &mut head, &mut buffers);
         for ((value, entry), control) in values.iter_mut().zip(&entries).zip(controls) {
             match value {
                 ControlValue::Payload(bytes) => bytes.truncate(entry.size as usize),
@@ -115,7 +132,39 @@ impl Handle {
                 ControlValue::Number(number) => *number = entry.value64.get_narrow().into(),
             }
         }
-        Ok(values)
+        Reply { result, head, entries, values }
+    }
+
+    pub fn subscribe(&self, kind: u32, id: u32, flags: u32) -> Result<(), CallError> {
+        self.call(ioctl::SUBSCRIBE_EVENT, Subscription { kind, id, flags, reserved: [0; 5] }).map(drop)
+    }
+
+    pub fn unsubscribe(&self, kind: u32, id: u32) -> Result<(), CallError> {
+        self.call(ioctl::UNSUBSCRIBE_EVENT, Subscription { kind, id, ..Subscription::default() }).map(drop)
+    }
+
+    /// The oldest pending event. It does not wait for one.
+    pub fn next_event(&self) -> Result<Event, CallError> {
+        self.call(ioctl::DQEVENT, Event::default())
+    }
+
+    /// The pending events, up to [`LIST_LIMIT`].
+    pub fn pending_events(&self) -> Vec<Event> {
+        (0..LIST_LIMIT).map_while(|_| self.next_event().ok()).collect()
+    }
+}
+
+/// All that an extended control call left behind, also when it failed.
+pub struct Reply {
+    pub result: Result<(), CallError>,
+    pub head: ExtControls,
+    pub entries: Vec<ExtControl>,
+    pub values: Vec<ControlValue>,
+}
+
+impl Reply {
+    fn only_value(mut self) -> Result<ControlValue, CallError> {
+        self.result.map(|()| self.values.remove(0))
     }
 }
 

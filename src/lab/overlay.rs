@@ -121,9 +121,11 @@ fn node(board: &Board, chip: &Chip) -> String {
     let port = endpoint(chip).map_or_else(String::new, |bus| {
         format!("port {{ {name}_out: endpoint {{ remote-endpoint = <&{name}_in>; {bus} }}; }};")
     });
+    // A sensor's driver makes controls of these, and only if the firmware has them.
+    let mounting = if port.is_empty() { "" } else { "orientation = <2>; rotation = <0>;" };
     format!(
         "{name}: {name}@{address:x} {{ compatible = \"{compatible}\"; reg = <{address:#x}>;\n\
-         {} {}\n{properties}\n{port} }};\n",
+         {} {} {mounting}\n{properties}\n{port} }};\n",
         clocks(chip),
         join(gpios.map(|(line, gpio)| format!("{gpio}-gpios = <&gpio {line} 0>;"))),
     )

@@ -20,6 +20,7 @@ pub use layout::{Port, TARGETS};
 pub use outcome::{Finding, Outcome, Stop};
 pub use probes::{UNKNOWN_CODE, spread};
 pub use scope::{Scope, Site};
+pub use subdev::Facts;
 pub use target::bounds_of;
 
 /// What a suite needs.

@@ -98,6 +98,7 @@ pub fn run(options: &Options) -> Result<Exit, RunError> {
     if report.complete && report.results.is_empty() {
         return Err(RunError::NothingSelected);
     }
+    report.notes.extend(crate::suites::libcamera_notes(&report.results));
     let exit = output.finish(&report)?;
     Ok(if exit == Exit::Unjudged && is_skipped_test(options, &report) { Exit::Clean } else { exit })
 }

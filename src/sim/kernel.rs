@@ -64,7 +64,7 @@ impl Kernel {
         let devices = board.entities.iter().map(|entity| {
             let driver = Driver { entity, faults: &faults, which: Which::Active };
             let active = driver.initial_state();
-            let mut controls = Controls::new(entity);
+            let mut controls = Controls::new(entity, &faults);
             driver.update_controls(&active, &mut controls);
             let users = vec![0; entity.pads.len()];
             Device {

@@ -23,6 +23,7 @@ use crate::uapi::subdev::{
 pub struct SubdevFile {
     kernel: Arc<Kernel>,
     entity: usize,
+    id: u64,
     handle: RefCell<Handle>,
 }
 
@@ -40,7 +41,7 @@ impl SubdevFile {
             kernel.driver(entity, Which::Try).initial_state()
         };
         let client_capabilities = node::initial_client(&kernel.faults);
-        Self { kernel, entity, handle: RefCell::new(Handle { tried, client_capabilities }) }
+        Self { id: kernel.new_handle(), kernel, entity, handle: RefCell::new(Handle { tried, client_capabilities }) }
     }
 }
 
@@ -55,7 +56,7 @@ impl File for SubdevFile {
             tried,
             is_first: self.entity == 0,
         };
-        let mut core = Core { ops, client_capabilities };
+        let mut core = Core { ops, client_capabilities, file: self.id };
         let call = &mut Call { request, argument };
         match (request, self.kernel.board.old_routing) {
             (SUBDEV_G_ROUTING | SUBDEV_S_ROUTING, true) => Err(Errno::ENOTTY),
@@ -67,13 +68,20 @@ impl File for SubdevFile {
     }
 
     fn has_event(&self) -> bool {
-        false
+        self.kernel.lock().devices[self.entity].controls.has_event(self.id)
+    }
+}
+
+impl Drop for SubdevFile {
+    fn drop(&mut self) {
+        self.kernel.lock().devices[self.entity].controls.close(self.id);
     }
 }
 
 struct Core<'a> {
     ops: Ops<'a>,
     client_capabilities: &'a mut u64,
+    file: u64,
 }
 
 /// Zeroes a request's reserved words, and checks its `which`, `pad` and `stream`.
@@ -119,7 +127,7 @@ impl Core<'_> {
             SUBDEV_G_FRAME_INTERVAL => call.plain(|request| self.interval(request, false)),
             SUBDEV_S_FRAME_INTERVAL => call.plain(|request| self.interval(request, true)),
             SUBDEV_G_ROUTING | SUBDEV_S_ROUTING => super::routing::ioctl(&mut self.ops, call),
-            _ => self.ops.device.controls.ioctl(call),
+            _ => self.ops.device.controls.ioctl(self.file, call),
         }
     }
 

@@ -70,6 +70,13 @@ impl Call<'_, '_, '_> {
         copy_out(self.argument.buffers[index].memory.as_deref_mut(), cast_slice(items))
     }
 
+    /// The first `length` bytes behind the pointer at `offset` in an array that the struct points to.
+    pub fn payload(&mut self, offset: usize, length: usize) -> Result<&mut [u8]> {
+        let mut buffers = self.argument.buffers.iter_mut();
+        let buffer = buffers.find(|buffer| buffer.slot.holder.is_some() && buffer.slot.offset == offset);
+        buffer.and_then(|buffer| buffer.memory.as_deref_mut()?.get_mut(..length)).ok_or(Errno::EFAULT)
+    }
+
     fn buffer(&self, offset: usize) -> Option<usize> {
         self.argument
             .buffers

@@ -54,6 +54,46 @@ impl Packed64 {
     }
 }
 
+impl QueryExtControl {
+    /// Whether it has any of `flags`.
+    pub fn has(&self, flags: u32) -> bool {
+        self.flags & flags != 0
+    }
+
+    /// Whether it is an array or has a compound type.
+    pub fn is_compound(&self) -> bool {
+        self.kind >= control_type::U8 || self.nr_of_dims > 0
+    }
+
+    /// Whether its value is one 32-bit number, which the older calls can carry.
+    pub fn is_narrow(&self) -> bool {
+        !self.is_compound() && !matches!(self.kind, control_type::INTEGER64 | control_type::STRING)
+    }
+
+    pub fn is_integer(&self) -> bool {
+        matches!(self.kind, control_type::INTEGER | control_type::INTEGER64) && !self.is_compound()
+    }
+
+    pub fn is_menu(&self) -> bool {
+        matches!(self.kind, control_type::MENU | control_type::INTEGER_MENU)
+    }
+
+    /// Whether `value` is a whole number of steps from the minimum.
+    pub fn is_on_step(&self, value: i64) -> bool {
+        value.abs_diff(self.minimum).is_multiple_of(self.step.max(1))
+    }
+}
+
+/// Names a control by its constant, or else by what the driver calls it.
+impl std::fmt::Display for QueryExtControl {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match cid::ALL.find(self.id) {
+            Some(name) => write!(out, "control {name}"),
+            None => write!(out, "control {:#x} \"{}\"", self.id, super::until_nul(&self.name).escape_ascii()),
+        }
+    }
+}
+
 /// The bits of a control id that name its class.
 pub const CLASS_MASK: u32 = 0x0fff_0000;
 
@@ -74,9 +114,12 @@ constants! {
     }
     cid: u32 = "V4L2_CID_" {
         BRIGHTNESS = 0x98_0900, EXPOSURE = 0x98_0911, GAIN = 0x98_0913, HFLIP = 0x98_0914, VFLIP = 0x98_0915,
+        ILLUMINATORS_1 = 0x98_0925, ILLUMINATORS_2 = 0x98_0926,
         MIN_BUFFERS_FOR_CAPTURE = 0x98_0927, MIN_BUFFERS_FOR_OUTPUT = 0x98_0928,
-        EXPOSURE_AUTO = 0x9a_0901, FOCUS_ABSOLUTE = 0x9a_090a,
+        EXPOSURE_AUTO = 0x9a_0901, PAN_RELATIVE = 0x9a_0904, FOCUS_ABSOLUTE = 0x9a_090a, IRIS_RELATIVE = 0x9a_0912,
+        IMAGE_STABILIZATION = 0x9a_0916, SCENE_MODE = 0x9a_091a, TILT_SPEED = 0x9a_0921,
         CAMERA_ORIENTATION = 0x9a_0922, CAMERA_SENSOR_ROTATION = 0x9a_0923,
+        FLASH_LED_MODE = 0x9c_0901, FLASH_STROBE = 0x9c_0903, FLASH_STROBE_STOP = 0x9c_0904, FLASH_FAULT = 0x9c_090a,
         VBLANK = 0x9e_0901, HBLANK = 0x9e_0902, ANALOGUE_GAIN = 0x9e_0903, UNIT_CELL_SIZE = 0x9e_0908,
         LINK_FREQ = 0x9f_0901, PIXEL_RATE = 0x9f_0902, TEST_PATTERN = 0x9f_0903, DIGITAL_GAIN = 0x9f_0905,
         PRIVATE_BASE = 0x0800_0000,

@@ -2,6 +2,7 @@
 
 mod baseline;
 mod consumers;
+mod controls;
 mod explain;
 mod faults;
 mod release;

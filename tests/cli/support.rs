@@ -5,7 +5,8 @@ use std::process::Command;
 
 use serde_json::Value;
 
-pub const BOARDS: [&str; 8] = [
+pub const BOARDS: [&str; 9] = [
+    "camera-module",
     "scaler-pipeline",
     "sink-crop",
     "multi-source",

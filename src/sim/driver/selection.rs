@@ -10,7 +10,7 @@ use super::geometry::{
 };
 use super::state::{Key, State};
 use crate::sim::board::{PadKind, Size};
-use crate::sim::faults::{bounds, keep_config, propagation};
+use crate::sim::faults::{bounds, keep_config, propagation, sensor};
 use crate::uapi::subdev::selection_flag::{GE, KEEP_CONFIG, LE};
 use crate::uapi::subdev::{Rect, Selection, target};
 
@@ -29,6 +29,7 @@ impl Driver<'_> {
         let has_modes = self.entity.sensor.as_ref().is_some_and(|sensor| !sensor.modes.is_empty());
         match target {
             target::NATIVE_SIZE if self.entity.sensor.is_none() => None,
+            target::CROP_DEFAULT if self.has(&sensor::NO_CROP_DEFAULT) => None,
             target::CROP..=target::NATIVE_SIZE if pad.crop || has_modes => {
                 Some(if pad.is_source() { Step::SourceCrop } else { Step::SinkCrop })
             }

@@ -8,7 +8,6 @@ use crate::sim::board::{PadKind, Sensor, Size};
 use crate::sim::controls::Controls;
 use crate::sim::faults::{bounds, formats, routing};
 use crate::sim::pixel;
-use crate::uapi::control::cid;
 use crate::uapi::subdev::Format;
 
 impl Driver<'_> {
@@ -79,6 +78,6 @@ impl Driver<'_> {
 
 /// Turns a stored code into the one on the bus, and back: the flips change a Bayer order.
 pub fn flipped(code: u32, controls: &Controls) -> u32 {
-    let is_on = |id| controls.value(id).is_some_and(|value| value != 0);
-    pixel::flipped(code, is_on(cid::HFLIP), is_on(cid::VFLIP))
+    let [horizontally, vertically] = controls.flips();
+    pixel::flipped(code, horizontally, vertically)
 }

@@ -19,8 +19,10 @@ macro_rules! faults {
 }
 
 pub mod bounds;
+pub mod controls;
 pub mod crashes;
 pub mod enumeration;
+pub mod events;
 pub mod formats;
 pub mod intervals;
 pub mod isolation;
@@ -29,6 +31,7 @@ pub mod kernel;
 pub mod node;
 pub mod propagation;
 pub mod routing;
+pub mod sensor;
 pub mod streamon;
 pub mod timings;
 pub mod topology;
@@ -58,6 +61,7 @@ pub fn names() -> Vec<&'static str> {
 }
 
 /// The faults that are switched on.
+#[derive(Clone)]
 pub struct Faults(Vec<&'static FaultInfo>);
 
 impl Faults {

@@ -1,0 +1,137 @@
+//! Flipping a raw image changes its Bayer order, and a program must be able to tell.
+
+use super::Sensor;
+use crate::rule::prelude::*;
+use crate::uapi::bus_code::{code, is_bayer};
+use crate::uapi::control::{QueryExtControl, cid, control_flag as flag};
+
+const FLAGS: &str = "vidioc-queryctrl.rst, Control Flags";
+
+/// What toggling one flip did to a Bayer code.
+struct Toggle<'a> {
+    flip: &'a QueryExtControl,
+    before: u32,
+    /// The code that `G_FMT` gave straight afterwards.
+    read: u32,
+    /// The code that `S_FMT` then made of the earlier format.
+    set: u32,
+}
+
+impl Toggle<'_> {
+    fn after(&self) -> u32 {
+        if self.read == self.before { self.set } else { self.read }
+    }
+}
+
+/// Toggles each flip with the other one off and on, under up to two Bayer depths. `body` tells whether it judged.
+fn each_toggle(sensor: &Sensor, idle: &str, mut body: impl FnMut(&Toggle<'_>) -> Outcome<bool>) -> Outcome {
+    let flips = [cid::HFLIP, cid::VFLIP].into_iter().filter_map(|id| sensor.find_control(id));
+    let flips: Vec<_> = flips.filter(|flip| flip.is_writable() && !flip.has(flag::GRABBED)).collect();
+    require!(!flips.is_empty(), "the sensor has no flip that can be set");
+    let formats = sensor.formats()?;
+    let mut codes: Vec<u32> =
+        formats.codes.iter().copied().chain([formats.found.code]).filter(|&c| is_bayer(c)).collect();
+    codes.sort_unstable();
+    codes.dedup();
+    if codes.len() > 2 {
+        codes.drain(1..codes.len() - 1);
+    }
+    require!(!codes.is_empty(), "the sensor has no Bayer format");
+    sensor.require_active()?;
+
+    let mut exercised = false;
+    for code in codes {
+        let mut format = sensor.quietly(|| sensor.set(Active, formats.found.with_code(code)))?;
+        for &flip in flips.iter().chain(&flips) {
+            sensor.attempt();
+            let (was, before) = (sensor.quietly(|| sensor.number(flip))?, sensor.get(Active)?.code);
+            sensor.set_number(flip, i64::from(was == 0))?;
+            let read = sensor.get(Active)?.code;
+            format = sensor.set(Active, format)?;
+            exercised |= is_bayer(before) && body(&Toggle { flip, before, read, set: format.code })?;
+        }
+    }
+    require!(exercised, "{idle}");
+    Ok(())
+}
+
+rule! {
+    /// A flip has `MODIFY_LAYOUT` exactly if it changes the sensor's Bayer code.
+    ///
+    /// Programs go by the flag: with a failing driver they take the colours to be where they are not.
+    flips_modify_layout, Should, FLAGS, each Sensor
+}
+fn flips_modify_layout(sensor: &Sensor) -> Outcome {
+    each_toggle(sensor, "the sensor does not take a Bayer format", |toggle| {
+        let (flip, changes) = (toggle.flip, toggle.after() != toggle.before);
+        if changes != flip.has(flag::MODIFY_LAYOUT) {
+            sensor.query_control(flip.id)?;
+            ensure!(changes, "{flip} has MODIFY_LAYOUT, but the Bayer code stays as it is");
+            return finding(format!("{flip} changes the Bayer code, but lacks MODIFY_LAYOUT")).stop();
+        }
+        Ok(true)
+    })
+}
+
+rule! {
+    /// Once a flip has changed the Bayer order, `G_FMT` gives the new code.
+    ///
+    /// A failing driver works the code out in `set_fmt` only, so the format is stale until it is set again.
+    flips_reach_format, Should, FLAGS, each Sensor
+}
+fn flips_reach_format(sensor: &Sensor) -> Outcome {
+    each_toggle(sensor, "no flip changes the Bayer code", |toggle| {
+        let [set, read] = [toggle.set, toggle.read].map(|each| code::ALL.name(each));
+        if toggle.read == toggle.before {
+            ensure_eq!(
+                set,
+                read,
+                "after a change of {}, G_FMT gives the old code until S_FMT is called",
+                toggle.flip
+            );
+        }
+        Ok(toggle.after() != toggle.before)
+    })
+}
+
+/// The name of a Bayer code with its pattern of two by two mirrored.
+fn mirrored(name: &str, flip: u32) -> Option<String> {
+    let (pattern, rest) = name.strip_prefix('S')?.split_at_checked(4)?;
+    let order = if flip == cid::HFLIP { [1, 0, 3, 2] } else { [2, 3, 0, 1] };
+    Some(format!("S{}{rest}", order.map(|index| &pattern[index..=index]).concat()))
+}
+
+rule! {
+    /// Where a flip changes the Bayer code, `HFLIP` swaps the pattern's columns and `VFLIP` its rows, and the depth
+    /// stays.
+    ///
+    /// A failing driver has the two flips, or two rows of its table of codes, the wrong way round.
+    flips_mirror_order, Should, "subdev-formats.rst, Bayer Formats", each Sensor
+}
+fn flips_mirror_order(sensor: &Sensor) -> Outcome {
+    each_toggle(sensor, "no flip changes the Bayer code", |toggle| {
+        let [before, after] = [toggle.before, toggle.after()].map(|each| code::ALL.name(each));
+        let Some(expected) = mirrored(&before, toggle.flip.id).filter(|_| after != before) else {
+            return Ok(false);
+        };
+        ensure_eq!(
+            expected,
+            after,
+            "{} turns {before} into a code that is not its mirror image",
+            toggle.flip
+        );
+        Ok(true)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn flips_swap_columns_or_rows() {
+        assert_eq!(mirrored("SRGGB10_1X10", cid::HFLIP).unwrap(), "SGRBG10_1X10");
+        assert_eq!(mirrored("SRGGB10_1X10", cid::VFLIP).unwrap(), "SGBRG10_1X10");
+        assert_eq!(mirrored("0x3fff", cid::VFLIP), None);
+    }
+}

@@ -1,0 +1,115 @@
+//! What libcamera, and programs like it, need from a camera sensor.
+
+mod flips;
+pub mod summary;
+mod timing;
+
+use std::ops::Deref;
+use std::rc::Rc;
+
+use crate::rule::prelude::*;
+use crate::rule::{Bench, Port, Scope, Site};
+use crate::uapi::bus_code::{code, is_bayer};
+use crate::uapi::control::cid;
+use crate::uapi::media::function;
+
+const MANDATORY: &str = "libcamera's sensor_driver_requirements.rst, Mandatory Requirements";
+const OPTIONAL: &str = "libcamera's sensor_driver_requirements.rst, Optional Requirements";
+const NOT_RAW: &str = "the sensor has no raw format";
+
+/// A camera sensor, through the stream that carries its image out.
+pub struct Sensor(Stream);
+
+impl Scope for Sensor {
+    fn sites(bench: &Rc<Bench>) -> Vec<Site> {
+        let mut sites = Vec::new();
+        Subdev::each_table(bench, |site, _, layout| {
+            let is_sensor =
+                site.entity.is_some_and(|i| bench.device.entities[i].function == function::CAM_SENSOR);
+            let image = layout.ports.iter().find(|port| !port.is_sink && port.is_image());
+            if let Some(port) = image.filter(|_| is_sensor && site.table == 0) {
+                sites.push(Site { at: port.at, ..site.clone() });
+            }
+        });
+        sites
+    }
+
+    fn enter(bench: &Rc<Bench>, site: &Site) -> Outcome<Self> {
+        Stream::enter(bench, site).map(Self)
+    }
+}
+
+impl Deref for Sensor {
+    type Target = Stream;
+
+    fn deref(&self) -> &Stream {
+        &self.0
+    }
+}
+
+impl Sensor {
+    /// Skips the case unless the sensor has a Bayer format, or nothing but greyscale ones.
+    fn require_raw(&self) -> Outcome {
+        let formats = self.formats()?;
+        let codes = || formats.codes.iter().copied().chain([formats.found.code]);
+        let is_grey = |each| {
+            matches!(each, code::Y8_1X8 | code::Y10_1X10 | code::Y12_1X12 | code::Y14_1X14 | code::Y16_1X16)
+        };
+        require!(codes().any(is_bayer) || codes().all(is_grey), "{NOT_RAW}");
+        Ok(())
+    }
+
+    /// The source, and the internal pads that feed it. The crop rectangles may be on either.
+    fn image_ports(&self) -> impl Iterator<Item = &Port> {
+        self.sinks().chain([self.port()])
+    }
+
+    /// The names of the controls that the sensor lacks, each shown by a call.
+    fn lacking(&self, ids: &[u32]) -> Vec<String> {
+        let is_lacking = |&&id: &&u32| self.find_control(id).is_none() && self.query_control(id).is_err();
+        ids.iter().filter(is_lacking).map(|&id| cid::ALL.name(id)).collect()
+    }
+}
+
+rule! {
+    /// A raw sensor has the controls `ANALOGUE_GAIN`, `EXPOSURE`, `HBLANK`, `PIXEL_RATE` and `VBLANK`.
+    ///
+    /// Without them libcamera can neither expose the image nor work out the frame rate.
+    raw_controls, Should, MANDATORY, each Sensor
+}
+fn raw_controls(sensor: &Sensor) -> Outcome {
+    sensor.require_raw()?;
+    let lacking =
+        sensor.lacking(&[cid::ANALOGUE_GAIN, cid::EXPOSURE, cid::HBLANK, cid::PIXEL_RATE, cid::VBLANK]);
+    ensure!(lacking.is_empty(), "the raw sensor lacks {}", lacking.join(", "));
+    Ok(())
+}
+
+rule! {
+    /// A sensor reports the targets `CROP_BOUNDS`, `CROP_DEFAULT` and `CROP`.
+    ///
+    /// Without them libcamera does not know the pixel array, or which part of it a mode shows.
+    crop_targets, Should, OPTIONAL, each Sensor
+}
+fn crop_targets(sensor: &Sensor) -> Outcome {
+    let is_lacking = |&id: &u32| {
+        sensor.image_ports().all(|port| !port.has(id)) && sensor.selection(Active, sensor.at, id).is_err()
+    };
+    let targets = [target::CROP_BOUNDS, target::CROP_DEFAULT, target::CROP];
+    let lacking: Vec<_> = targets.into_iter().filter(is_lacking).map(|id| target::ALL.name(id)).collect();
+    ensure!(lacking.is_empty(), "the sensor does not report {}", lacking.join(", "));
+    Ok(())
+}
+
+rule! {
+    /// A sensor has the controls `CAMERA_ORIENTATION` and `CAMERA_SENSOR_ROTATION`.
+    ///
+    /// A failing driver does not call `v4l2_ctrl_new_fwnode_properties`, or else the board's firmware does not give
+    /// the sensor the properties `orientation` and `rotation`.
+    mounting, Should, OPTIONAL, each Sensor
+}
+fn mounting(sensor: &Sensor) -> Outcome {
+    let lacking = sensor.lacking(&[cid::CAMERA_ORIENTATION, cid::CAMERA_SENSOR_ROTATION]);
+    ensure!(lacking.is_empty(), "the driver or the board's firmware does not provide {}", lacking.join(", "));
+    Ok(())
+}
