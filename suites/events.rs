@@ -307,7 +307,7 @@ fn only_on_change(panel: &Panel) -> Outcome {
         check(panel.set_format(Try, at, format).is_ok(), &"S_FMT(TRY)")?;
     }
     for control in spread(&panel.adjustable().collect::<Vec<_>>()) {
-        let tried = panel.another_value(control).map(|value| panel.try_control(control.reference(), value));
+        let tried = panel.another_value(control).map(|value| panel.try_value(control, value));
         check(matches!(tried, Some(Ok(_))), &format_args!("trying {control}"))?;
     }
     let settable = panel.settable().unwrap_or_default();

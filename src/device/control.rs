@@ -107,6 +107,18 @@ impl Handle {
         self.exchange_controls(ioctl::TRY_EXT_CTRLS, CUR_VAL, &[control], vec![value]).only_value()
     }
 
+    /// Tries writable controls at the values that they have.
+    ///
+    /// The kernel keeps the last value that was tried, or read as a default, in `ctrl->val`. Many drivers take
+    /// that for the control's value, and would go on to work with it.
+    pub fn settle_controls(&self, controls: &[ControlRef]) {
+        self.session().quietly(|| {
+            if let Some(Ok(values)) = (!controls.is_empty()).then(|| self.control_values(controls)) {
+                self.exchange_controls(ioctl::TRY_EXT_CTRLS, CUR_VAL, controls, values);
+            }
+        });
+    }
+
     /// Sends one value for each control.
     pub fn exchange_controls(
         &self,

@@ -337,7 +337,8 @@ impl Handle {
         session.writes.set(session.writes.get() + u64::from(writes_device));
         let effect = ioctl::info(request).map(|info| info.effect);
         // A faulty driver changes the device on TRY as well.
-        if writes_device || effect == Some(Effect::ByWhich) && !session.try_only {
+        let only_tries = effect == Some(Effect::ByWhich) || request == number::TRY_EXT_CTRLS;
+        if writes_device || only_tries && !session.try_only {
             session.touch(&self.path);
         }
 

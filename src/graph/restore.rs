@@ -1,7 +1,8 @@
 //! Brings a sub-device back to an earlier state.
 
 use super::state::{Item, Reading, State, Value};
-use crate::device::{Handle, Which};
+use crate::device::{ControlValue, Handle, Which};
+use crate::uapi::control::cid;
 use crate::uapi::subdev::{Format, format_flag};
 
 /// Settings limit one another in both directions, so one pass in order is not always enough.
@@ -13,6 +14,8 @@ const PASSES: usize = 4;
 /// and its mode changes the limits of blanking and exposure.
 pub fn write_back(handle: &Handle, which: Which, goal: &State) -> State {
     let items = goal.items();
+    let control = |item: &Item| if let Item::Control(control) = *item { Some(control) } else { None };
+    handle.settle_controls(&items.iter().filter_map(control).collect::<Vec<_>>());
     let mut now = handle.state(which, &items);
     for pass in 0..PASSES {
         if !goal.differs_from(&now) {
@@ -35,6 +38,9 @@ fn write_pass(handle: &Handle, which: Which, goal: &State, now: &State, pass: us
             handle.write(which, wanted.item, &wanted.value);
         }
     };
+    if pass > 0 && goal.changes(now).any(|(wanted, _)| is_control(wanted)) {
+        nudge_blanking(handle, goal);
+    }
     write_controls(goal, now);
     if goal.changes(now).all(|(wanted, _)| is_control(wanted)) {
         return;
@@ -56,4 +62,18 @@ fn write_pass(handle: &Handle, which: Which, goal: &State, now: &State, pass: us
     }
     let controls = State(goal.0.iter().filter(|wanted| is_control(wanted)).cloned().collect());
     write_controls(&controls, &handle.state(which, &controls.items()));
+}
+
+/// Moves `VBLANK` away and back. Many sensors update the limit of exposure only when that value changes.
+fn nudge_blanking(handle: &Handle, goal: &State) {
+    for reading in &goal.0 {
+        if let (Item::Control(control), &Value::Control(ControlValue::Number(lines))) =
+            (reading.item, &reading.value)
+            && control.id == cid::VBLANK
+        {
+            for value in [lines.saturating_add(16), lines] {
+                let _ = handle.set_control(control, ControlValue::Number(value));
+            }
+        }
+    }
 }

@@ -41,7 +41,12 @@ impl SubdevFile {
             kernel.driver(entity, Which::Try).initial_state()
         };
         let client_capabilities = node::initial_client(&kernel.faults);
-        Self { id: kernel.new_handle(), kernel, entity, handle: RefCell::new(Handle { tried, client_capabilities }) }
+        Self {
+            id: kernel.new_handle(),
+            kernel,
+            entity,
+            handle: RefCell::new(Handle { tried, client_capabilities }),
+        }
     }
 }
 

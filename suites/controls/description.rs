@@ -3,6 +3,7 @@
 use super::listing::is_name;
 use super::panel::Panel;
 use super::{PRACTICE, QUERY};
+use crate::device::ControlValue;
 use crate::rule::prelude::*;
 use crate::uapi::control::{QueryExtControl, cid, control_flag as flag, control_type as kind};
 
@@ -192,4 +193,35 @@ fn not_grabbed(panel: &Panel) -> Outcome {
     check_each(panel, |control| {
         control.has(flag::GRABBED).then(|| "is grabbed, though this run is not streaming".to_owned())
     })
+}
+
+rule! {
+    /// A control that is not write-only can be read, and holds a value within its limits.
+    ///
+    /// A failing driver writes to the control's value or limits behind the framework's back. Volatile controls
+    /// are left out: what they give depends on whether the hardware is running.
+    value_within_limits, Must, QUERY, each Panel, follows ["controls.limits", "controls.menu-items"]
+}
+fn value_within_limits(panel: &Panel) -> Outcome {
+    require!(panel.steady().next().is_some(), "no control has a steady value");
+    for control in panel.steady() {
+        panel.attempt();
+        match panel.control(control.reference()) {
+            Err(error) => {
+                let actual = format_args!("{:?}", error.errno);
+                return finding(format!("{control} cannot be read")).values("a value", actual).stop();
+            }
+            Ok(ControlValue::Number(number)) if !panel.allows(control, number) => {
+                let now = panel.query_control(control.id)?;
+                let limits = format!("{}..{}", now.minimum, now.maximum);
+                if !panel.allows(&now, number) {
+                    return finding(format!("{control} holds a value that it cannot have"))
+                        .values(limits, number)
+                        .stop();
+                }
+            }
+            Ok(_) => {}
+        }
+    }
+    Ok(())
 }

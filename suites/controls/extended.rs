@@ -213,7 +213,14 @@ fn defaults_are_read_only(panel: &Panel) -> Outcome {
         panel.attempt();
         let default = panel.query_control(control.id)?.default_value;
         let default = if control.kind == kind::INTEGER64 { default } else { (default as i32).into() };
+        // Only a writable control can be settled, so another is asked only if it is at its default.
+        if !control.is_writable() && panel.quietly(|| panel.number(control))? != default {
+            continue;
+        }
         let reply = panel.read_controls(DEF_VAL, &[control.reference()]);
+        if control.is_writable() {
+            panel.settle(control);
+        }
         expect_success(reply.result, format_args!("reading the default of {control}"))?;
         ensure_eq!(
             ControlValue::Number(default),

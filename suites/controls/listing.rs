@@ -115,12 +115,17 @@ fn legacy_query_agrees(panel: &Panel) -> Outcome {
 rule! {
     /// Each control class starts with an entry of type `CTRL_CLASS`, and has a control in it.
     ///
-    /// A failing driver leaves a control panel without the title of a page, or with an empty page.
+    /// A failing driver leaves a control panel without the title of a page, or with an empty page. The kernel
+    /// gives no entry to a class that has compound types only, and that passes.
     classes, Must, "extended-controls.rst, Creating Control Panels", each Panel, follows ["controls.list-ends"]
 }
 fn classes(panel: &Panel) -> Outcome {
+    require!(panel.entries().any(|control| control.kind < kind::U8), "every control has a compound type");
     for class in panel.facts().controls.chunk_by(|a, b| a.id & CLASS_MASK == b.id & CLASS_MASK) {
         let (id, first) = (class[0].id & CLASS_MASK, &class[0]);
+        if class.iter().all(|control| control.kind >= kind::U8) {
+            continue;
+        }
         let name = control_class::ALL.name(id);
         panel.attempt();
         panel.query_control(id | NEXT_CTRL | NEXT_COMPOUND)?;

@@ -70,6 +70,22 @@ impl Subdev {
         }
     }
 
+    /// Tries a value, and leaves no trace of it.
+    pub fn try_value(
+        &self,
+        control: &QueryExtControl,
+        value: ControlValue,
+    ) -> Result<ControlValue, CallError> {
+        let answer = self.try_control(control.reference(), value);
+        self.settle(control);
+        answer
+    }
+
+    /// See [`Handle::settle_controls`](crate::device::Handle::settle_controls).
+    pub fn settle(&self, control: &QueryExtControl) {
+        self.settle_controls(&[control.reference()]);
+    }
+
     pub fn set_number(&self, control: &QueryExtControl, number: i64) -> Result<ControlValue, CallError> {
         self.set_control(control.reference(), ControlValue::Number(number))
     }
@@ -94,6 +110,23 @@ impl Panel {
     /// The steady controls that take a value. Trying one never reaches the hardware.
     pub fn adjustable(&self) -> impl Iterator<Item = &QueryExtControl> {
         self.steady().filter(|control| control.is_writable())
+    }
+
+    /// The adjustable controls, with the limits that they have now.
+    pub fn adjustable_now(&self) -> Vec<QueryExtControl> {
+        self.quietly(|| self.adjustable().filter_map(|control| self.query_control(control.id).ok()).collect())
+    }
+
+    /// Whether the control's description allows this value.
+    pub fn allows(&self, control: &QueryExtControl, number: i64) -> bool {
+        let is_inside = (control.minimum..=control.maximum).contains(&number);
+        match control.kind {
+            kind::BITMASK => number as u32 & !(control.maximum as u32) == 0,
+            _ if control.is_menu() => {
+                is_inside && self.quietly(|| self.menu_item(control.id, number as u32)).is_ok()
+            }
+            _ => is_inside,
+        }
     }
 
     /// Whether setting the control may press, move or light something.

@@ -1,53 +1,10 @@
 //! Getting, setting and trying one control at a time.
 
 use super::panel::Panel;
-use super::{EXTENDED, EXTENDED_ERRORS, G_CTRL, PRACTICE, QUERY};
+use super::{EXTENDED, EXTENDED_ERRORS, G_CTRL, PRACTICE};
 use crate::device::{CallError, ControlValue};
 use crate::rule::prelude::*;
 use crate::uapi::control::{Control, QueryExtControl, cid, control_flag as flag, control_type as kind};
-
-/// Whether the control's description allows this value.
-fn allows(panel: &Panel, control: &QueryExtControl, number: i64) -> bool {
-    let is_inside = (control.minimum..=control.maximum).contains(&number);
-    match control.kind {
-        kind::BITMASK => number as u32 & !(control.maximum as u32) == 0,
-        _ if control.is_menu() => {
-            is_inside && panel.quietly(|| panel.menu_item(control.id, number as u32)).is_ok()
-        }
-        _ => is_inside,
-    }
-}
-
-rule! {
-    /// A control that is not write-only can be read, and holds a value within its limits.
-    ///
-    /// A failing driver writes to the control's value or limits behind the framework's back. Volatile controls
-    /// are left out: what they give depends on whether the hardware is running.
-    value_within_limits, Must, QUERY, each Panel, follows ["controls.limits", "controls.menu-items"]
-}
-fn value_within_limits(panel: &Panel) -> Outcome {
-    require!(panel.steady().next().is_some(), "no control has a steady value");
-    for control in panel.steady() {
-        panel.attempt();
-        match panel.control(control.reference()) {
-            Err(error) => {
-                let actual = format_args!("{:?}", error.errno);
-                return finding(format!("{control} cannot be read")).values("a value", actual).stop();
-            }
-            Ok(ControlValue::Number(number)) if !allows(panel, control, number) => {
-                let now = panel.query_control(control.id)?;
-                let limits = format!("{}..{}", now.minimum, now.maximum);
-                if !allows(panel, &now, number) {
-                    return finding(format!("{control} holds a value that it cannot have"))
-                        .values(limits, number)
-                        .stop();
-                }
-            }
-            Ok(_) => {}
-        }
-    }
-    Ok(())
-}
 
 rule! {
     /// Setting or trying a read-only control gives `EACCES`, and so does reading a write-only one.
@@ -124,9 +81,9 @@ fn takes_valid_values(panel: &Panel) -> Outcome {
             panel.attempt();
             Ok(())
         };
-    for control in panel.adjustable() {
+    for control in &panel.adjustable_now() {
         for value in panel.valid_values(control) {
-            check("TRY_EXT_CTRLS", control, value.clone(), panel.try_control(control.reference(), value))?;
+            check("TRY_EXT_CTRLS", control, value.clone(), panel.try_value(control, value))?;
         }
     }
     if panel.settable().is_ok() {
@@ -180,11 +137,11 @@ fn invalid_numbers(panel: &Panel, control: &QueryExtControl) -> Vec<i64> {
         Vec::from_iter(control.minimum.checked_sub(1).into_iter().chain(control.maximum.checked_add(1)));
     match control.kind {
         _ if control.has(flag::HAS_PAYLOAD) => numbers.clear(),
-        kind::BITMASK => numbers = Vec::from_iter((!allows(panel, control, -1)).then_some(-1)),
+        kind::BITMASK => numbers = Vec::from_iter((!panel.allows(control, -1)).then_some(-1)),
         kind::MENU | kind::INTEGER_MENU => numbers.extend(panel.menu(control).1.into_iter().take(8)),
         kind::INTEGER64 => {}
         _ => numbers
-            .extend([i32::MIN, i32::MAX].map(i64::from).into_iter().filter(|&n| !allows(panel, control, n))),
+            .extend([i32::MIN, i32::MAX].map(i64::from).into_iter().filter(|&n| !panel.allows(control, n))),
     }
     numbers.retain(|&number| control.kind == kind::INTEGER64 || i32::try_from(number).is_ok());
     numbers
@@ -205,7 +162,7 @@ fn limits_values(panel: &Panel) -> Outcome {
         for number in invalid_numbers(panel, control) {
             panel.attempt();
             let actual = match send(number) {
-                Ok(ControlValue::Number(answer)) if !allows(panel, control, answer) => answer.to_string(),
+                Ok(ControlValue::Number(answer)) if !panel.allows(control, answer) => answer.to_string(),
                 Err(error)
                     if error.errno != Errno::ERANGE
                         && !(control.is_menu() && error.errno == Errno::EINVAL) =>
@@ -230,10 +187,8 @@ fn limits_values(panel: &Panel) -> Outcome {
         }
         Ok(())
     };
-    for control in panel.adjustable() {
-        check("TRY_EXT_CTRLS", control, &|number| {
-            panel.try_control(control.reference(), ControlValue::Number(number))
-        })?;
+    for control in &panel.adjustable_now() {
+        check("TRY_EXT_CTRLS", control, &|number| panel.try_value(control, ControlValue::Number(number)))?;
     }
     if panel.settable().is_ok() {
         panel.each_settable(|control| {
@@ -253,7 +208,7 @@ rule! {
 fn try_changes_nothing(panel: &Panel) -> Outcome {
     let items: Vec<Item> = panel.steady().map(|control| Item::Control(control.reference())).collect();
     let (before, mut exercised) = (panel.state(Active, &items), false);
-    for control in panel.adjustable() {
+    for control in &panel.adjustable_now() {
         let Some(value) = panel.another_value(control) else { continue };
         panel.attempt();
         exercised |= panel.try_control(control.reference(), value).is_ok();
@@ -263,6 +218,7 @@ fn try_changes_nothing(panel: &Panel) -> Outcome {
             &panel.state(Active, &items),
             format_args!("trying {control}"),
         )?;
+        panel.settle(control);
     }
     require!(exercised, "no control takes a second value");
     Ok(())

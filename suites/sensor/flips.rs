@@ -1,9 +1,11 @@
 //! Flipping a raw image changes its Bayer order, and a program must be able to tell.
 
 use super::Sensor;
+use crate::device::ControlValue;
 use crate::rule::prelude::*;
 use crate::uapi::bus_code::{code, is_bayer};
 use crate::uapi::control::{QueryExtControl, cid, control_flag as flag};
+use crate::uapi::subdev::CodeEnum;
 
 const FLAGS: &str = "vidioc-queryctrl.rst, Control Flags";
 
@@ -23,11 +25,17 @@ impl Toggle<'_> {
     }
 }
 
-/// Toggles each flip with the other one off and on, under up to two Bayer depths. `body` tells whether it judged.
-fn each_toggle(sensor: &Sensor, idle: &str, mut body: impl FnMut(&Toggle<'_>) -> Outcome<bool>) -> Outcome {
+/// The flips that can be set. Skips the case if there are none.
+fn flips(sensor: &Sensor) -> Outcome<Vec<&QueryExtControl>> {
     let flips = [cid::HFLIP, cid::VFLIP].into_iter().filter_map(|id| sensor.find_control(id));
     let flips: Vec<_> = flips.filter(|flip| flip.is_writable() && !flip.has(flag::GRABBED)).collect();
     require!(!flips.is_empty(), "the sensor has no flip that can be set");
+    Ok(flips)
+}
+
+/// Toggles each flip with the other one off and on, under up to two Bayer depths. `body` tells whether it judged.
+fn each_toggle(sensor: &Sensor, idle: &str, mut body: impl FnMut(&Toggle<'_>) -> Outcome<bool>) -> Outcome {
+    let flips = flips(sensor)?;
     let formats = sensor.formats()?;
     let mut codes: Vec<u32> =
         formats.codes.iter().copied().chain([formats.found.code]).filter(|&c| is_bayer(c)).collect();
@@ -45,6 +53,7 @@ fn each_toggle(sensor: &Sensor, idle: &str, mut body: impl FnMut(&Toggle<'_>) ->
         for &flip in flips.iter().chain(&flips) {
             sensor.attempt();
             let (was, before) = (sensor.quietly(|| sensor.number(flip))?, sensor.get(Active)?.code);
+            require!(before == format.code, "G_FMT and S_FMT disagree about the code, whatever the flips");
             sensor.set_number(flip, i64::from(was == 0))?;
             let read = sensor.get(Active)?.code;
             format = sensor.set(Active, format)?;
@@ -122,6 +131,41 @@ fn flips_mirror_order(sensor: &Sensor) -> Outcome {
         );
         Ok(true)
     })
+}
+
+rule! {
+    /// A flip that is only tried leaves the Bayer code as it is.
+    ///
+    /// A failing driver reads `ctrl->val` outside its control operations, where that holds the last value tried and
+    /// not the control's own.
+    tried_flips_stay_out, Should, "vidioc-g-ext-ctrls.rst, Description", each Sensor,
+    follows ["controls.try-changes-nothing"]
+}
+fn tried_flips_stay_out(sensor: &Sensor) -> Outcome {
+    let listed = || {
+        sensor.call(
+            ioctl::SUBDEV_ENUM_MBUS_CODE,
+            CodeEnum {
+                which: Active as u32,
+                pad: sensor.at.pad,
+                stream: sensor.at.stream,
+                ..CodeEnum::default()
+            },
+        )
+    };
+    require!(sensor.formats()?.codes.iter().copied().any(is_bayer), "the sensor lists no Bayer format");
+    // Under --try-only the sensor may be in use, and its program would see the wrong code for a moment.
+    sensor.require_control_writes()?;
+    for flip in flips(sensor)? {
+        sensor.attempt();
+        let (was, before) = (sensor.quietly(|| sensor.number(flip))?, listed()?.code);
+        sensor.try_control(flip.reference(), ControlValue::Number((was == 0).into()))?;
+        let after = listed()?.code;
+        sensor.settle(flip);
+        let [before, after] = [before, after].map(|each| code::ALL.name(each));
+        ensure_eq!(before, after, "TRY_EXT_CTRLS on {flip} changes the code that the sensor lists");
+    }
+    Ok(())
 }
 
 #[cfg(test)]

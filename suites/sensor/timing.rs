@@ -165,10 +165,11 @@ fn blanking_follows_mode(sensor: &Sensor) -> Outcome {
         sensor.attempt();
         let format = sensor.set(Active, mode)?;
         let (call, now) = (sensor.session().last_call(), sensor.state(Active, &items));
+        // Two modes may share a size, so only the same request is sure to mean the same mode.
         let Some((_, first_call, first)) =
-            seen.iter().find(|(known, _, _): &&(Format, _, State)| *known == format)
+            seen.iter().find(|known: &&(_, _, State)| known.0 == (mode, format))
         else {
-            seen.push((format, call, now));
+            seen.push(((mode, format), call, now));
             continue;
         };
         if let Some((was, now)) = first.changes(&now).find(|(was, now)| ends(&was.value) != ends(&now.value))
@@ -178,6 +179,6 @@ fn blanking_follows_mode(sensor: &Sensor) -> Outcome {
             return finding(message).readings(sensor.session(), was, now).stop();
         }
     }
-    require!(seen.len() > 1, "the sensor has one mode only");
+    require!(seen.iter().any(|known| known.0.1 != seen[0].0.1), "the sensor has one mode only");
     Ok(())
 }

@@ -34,6 +34,8 @@ pub struct Controls {
     mode: Size,
     /// The flips when the format was last set.
     flips_at_format: [bool; 2],
+    /// The flips that were last tried or set.
+    tried_flips: [bool; 2],
 }
 
 impl Controls {
@@ -44,6 +46,7 @@ impl Controls {
             events: events::Queues::new(entity),
             mode: Size::default(),
             flips_at_format: [false; 2],
+            tried_flips: [false; 2],
         }
     }
 

@@ -1,7 +1,7 @@
 //! How a sensor's blanking and exposure follow its mode, and its Bayer order its flips.
 
 use super::Controls;
-use crate::device::ControlValue::Number;
+use crate::device::ControlValue::{self, Number};
 use crate::sim::board::Size;
 use crate::sim::faults::{events, sensor};
 use crate::uapi::control::{cid, event_change};
@@ -24,7 +24,14 @@ impl Controls {
             () if self.has(&sensor::FLIPS_KEEP_CODE) => [false; 2],
             () if self.has(&sensor::SWAPPED_FLIPS) => [vertical, horizontal],
             () if self.has(&sensor::FLIPS_AWAIT_FORMAT) => self.flips_at_format,
+            () if self.has(&sensor::HEEDS_TRIED_FLIPS) => self.tried_flips,
             () => [horizontal, vertical],
+        }
+    }
+
+    pub(super) fn note_tried(&mut self, id: u32, value: &ControlValue) {
+        if let Some(axis) = [cid::HFLIP, cid::VFLIP].iter().position(|&flip| flip == id) {
+            self.tried_flips[axis] = *value != Number(0);
         }
     }
 

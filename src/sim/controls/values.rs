@@ -54,6 +54,7 @@ impl Controls {
 
     /// Gives a control a value, and tells those who listen. `setter` is the file handle that asked for it.
     pub(super) fn store(&mut self, setter: Option<u64>, id: u32, value: ControlValue) {
+        self.note_tried(id, &value);
         let signals_all = self.has(&events::ON_EVERY_WRITE) && setter.is_some();
         let is_silent = self.has(&events::SILENT_GAIN) && id == cid::ANALOGUE_GAIN;
         let (truncates, is_trap) = (self.has(&controls::TRUNCATES_WIDE), self.has(&controls::ACTUATORS_TRAP));
@@ -123,6 +124,9 @@ impl Controls {
         });
         if call.request != TRY_EXT_CTRLS && !self.has(&controls::ERROR_INDEX_OF_CONTROL) {
             head.error_idx = head.count;
+        }
+        if call.request == TRY_EXT_CTRLS {
+            accepted.iter().for_each(|(id, value)| self.note_tried(*id, value));
         }
         let stores =
             call.request == S_EXT_CTRLS || call.request == TRY_EXT_CTRLS && self.has(&controls::TRY_STORES);

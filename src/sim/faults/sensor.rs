@@ -15,6 +15,8 @@ faults! {
         "The Bayer code follows the flips only when a format is set.";
     SWAPPED_FLIPS = "swapped-flips" on "camera-module" breaks "sensor.flips-mirror-order":
         "Each flip changes the Bayer code as the other should.";
+    HEEDS_TRIED_FLIPS = "heeds-tried-flips" on "camera-module" breaks "sensor.tried-flips-stay-out":
+        "The Bayer code follows the flips that were last tried or set.";
     FIXED_EXPOSURE = "fixed-exposure-limit" on "camera-module" breaks "sensor.exposure-fits-frame":
         "The longest exposure is always that of the longest frame.";
     EXPOSURE_IGNORES_VBLANK = "exposure-ignores-vblank" on "camera-module"
