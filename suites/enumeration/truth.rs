@@ -6,6 +6,7 @@ use crate::device::SizeRange;
 use crate::rule::prelude::*;
 use crate::rule::{Port, spread};
 use crate::uapi::bus_code::{code, is_metadata};
+use crate::uapi::media::function;
 
 /// Whether other pads decide what this one offers: it is the source of a sub-device that has sinks.
 fn is_governed(stream: &Stream) -> bool {
@@ -160,8 +161,8 @@ fn sizes_can_be_set(stream: &Stream) -> Outcome {
 rule! {
     /// The limits of a listed range of sizes are those that `S_FMT` applies, give or take its alignment.
     ///
-    /// A failing driver lists one pair of limits and clamps to another. Pads whose size follows from a rectangle
-    /// or from another pad are not judged.
+    /// A failing driver lists one pair of limits and clamps to another. Pads whose size follows from a rectangle,
+    /// another pad or a video signal are not judged.
     range_ends_can_be_set, Should, SIZES, each Stream,
     follows ["enumeration.lists-end", "enumeration.entries-are-filled", "formats.fixed-point"]
 }
@@ -169,6 +170,11 @@ fn range_ends_can_be_set(stream: &Stream) -> Outcome {
     /// The coarsest alignment that counts as rounding.
     const SLACK: u32 = 64;
     let (survey, found) = (Survey::of(stream), stream.formats()?.found);
+    let has_signal = matches!(
+        stream.entity().function,
+        function::ATV_DECODER | function::DV_DECODER | function::DV_ENCODER
+    );
+    require!(!has_signal, "the size of {} follows from the signal", stream.at);
     let is_cropped = !stream.port().is_sink && stream.port().has(target::CROP);
     require!(!is_governed(stream) && !is_cropped, "the size of {} follows from an earlier step", stream.at);
     stream.each_state(|which| {
