@@ -88,7 +88,8 @@ rule! {
     ///
     /// A failing driver leaves a field as the caller passed it, returns zero, or swaps two limits. Metadata may
     /// have no size.
-    entries_are_filled, Must, ALL_DESCRIPTIONS, each Stream, follows ["enumeration.lists-end"]
+    entries_are_filled, Must, ALL_DESCRIPTIONS, each Stream,
+    follows ["enumeration.lists-end", "isolation.fresh-defaults"]
 }
 fn entries_are_filled(stream: &Stream) -> Outcome {
     check_entries(stream, |query, entry| {

@@ -250,7 +250,8 @@ rule! {
     size_is_listed, Should, SIZES, each Stream,
     follows [
         "enumeration.lists-end", "enumeration.entries-are-filled", "enumeration.no-repeats",
-        "enumeration.rejects-bad-index", "enumeration.sizes-can-be-set", "formats.never-empty", "formats.limits-size",
+        "enumeration.rejects-bad-index", "enumeration.sizes-can-be-set", "formats.never-empty",
+        "formats.limits-size", "formats.reads-back",
     ]
 }
 fn size_is_listed(stream: &Stream) -> Outcome {

@@ -89,7 +89,7 @@ rule! {
     /// A sensor reports the targets `CROP_BOUNDS`, `CROP_DEFAULT` and `CROP`.
     ///
     /// Without them libcamera does not know the pixel array, or which part of it a mode shows.
-    crop_targets, Should, OPTIONAL, each Sensor
+    crop_targets, Should, OPTIONAL, each Sensor, follows ["enumeration.can-be-read"]
 }
 fn crop_targets(sensor: &Sensor) -> Outcome {
     let is_lacking = |&id: &u32| {
