@@ -21,8 +21,14 @@ pub const TO_BOOT: &Needs = &[
     ("setpriv", "util-linux"),
 ];
 pub const TO_BUILD_MODULES: &Needs = &[("make", "make"), ("gcc", "gcc"), ("ld", "binutils")];
-pub const TO_BUILD_KERNEL: &Needs =
-    &[("flex", "flex"), ("bison", "bison"), ("bc", "bc"), ("perl", "perl"), ("xz", "xz-utils")];
+pub const TO_BUILD_KERNEL: &Needs = &[
+    ("flex", "flex"),
+    ("bison", "bison"),
+    ("bc", "bc"),
+    ("perl", "perl"),
+    ("xz", "xz-utils"),
+    ("/usr/include/gelf.h", "libelf-dev"),
+];
 
 /// The most that the lab reads of any one file: a program, a module or a log.
 const FILE_LIMIT: u64 = 512 * MIB;

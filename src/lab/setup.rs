@@ -117,6 +117,11 @@ fn recipe<'a>(args: &Args, source: &'a Source, symbols: &BTreeSet<&str>) -> Reci
     let chosen = |text: &Text| parts.iter().any(|part| text.name == format!("{part}.config"));
     let files = fixtures::directory("kernel").filter(chosen);
     let mut config = String::from_iter(files.map(|text| text.content));
+    // Older kernels offer 9p, which carries the guest's files, only along with the IP stack.
+    if host::read_lossy(&source.path.join("fs/9p/Kconfig")).is_ok_and(|text| text.contains("depends on INET"))
+    {
+        config += "CONFIG_INET=y\n";
+    }
     for symbol in symbols {
         if !config.contains(&format!("\n{symbol}=")) {
             config += &format!("{symbol}=m\n");
