@@ -118,7 +118,8 @@ fn can_be_read(subdev: &Subdev) -> Outcome {
 rule! {
     /// A driver that has `G_FMT` has `S_FMT`, even if its format is fixed.
     ///
-    /// A failing driver has no `set_fmt`, and so stops every tool that configures a pipeline pad by pad.
+    /// A failing driver has no `set_fmt`, or passes on `ENOIOCTLCMD` from another sub-device, and so stops every
+    /// tool that configures a pipeline pad by pad.
     format_can_be_set, Should, PRACTICE, each Subdev
 }
 fn format_can_be_set(subdev: &Subdev) -> Outcome {
@@ -126,6 +127,6 @@ fn format_can_be_set(subdev: &Subdev) -> Outcome {
         return skip("the driver has no formats");
     };
     let format = subdev.format(Try, port.at)?;
-    ensure!(exists(&subdev.set_format(Try, port.at, format)), "the driver has G_FMT but no S_FMT");
+    ensure!(exists(&subdev.set_format(Try, port.at, format)), "G_FMT works, but S_FMT gives ENOTTY");
     Ok(())
 }

@@ -1,6 +1,6 @@
 //! Subscriptions and event queues, one of each for a file handle.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, VecDeque, btree_map};
 
 use nix::Result;
 use nix::errno::Errno;
@@ -121,8 +121,8 @@ impl Controls {
                 )
             });
         let queue = self.events.by_handle.entry(handle).or_default();
-        if !queue.subscriptions.contains_key(&(kind, id)) {
-            queue.subscriptions.insert((kind, id), flags);
+        if let btree_map::Entry::Vacant(slot) = queue.subscriptions.entry((kind, id)) {
+            slot.insert(flags);
             initial.into_iter().flatten().for_each(|event| queue.push(event));
         }
         Ok(())
