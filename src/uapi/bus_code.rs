@@ -48,3 +48,8 @@ pub fn is_metadata(code: u32) -> bool {
 pub fn is_bayer(code: u32) -> bool {
     matches!(code, 0x3000..=0x3fff)
 }
+
+/// Whether `code` carries JPEG data, alone or interleaved with an image.
+pub fn is_compressed(code: u32) -> bool {
+    matches!(code, 0x4000..=0x5fff)
+}

@@ -184,7 +184,10 @@ impl Search {
                 return Some(Proof { choice, tolerated: mismatches.iter().map(|m| m.0).collect(), restarts });
             };
             let place = match mismatches.first() {
-                Some((hop, ends)) => format!("{} has {ends} at best", hop.describe(rig.device)),
+                Some(&(hop, ends)) => match rig.refusal(hop) {
+                    Some(error) => format!("at the sink of {}, {error}", hop.describe(rig.device)),
+                    None => format!("{} has {ends} at best", hop.describe(rig.device)),
+                },
                 None => "every link has matching formats".to_owned(),
             };
             let reason =

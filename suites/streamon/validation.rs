@@ -45,11 +45,11 @@ fn answers(link: &Link) -> Outcome<Vec<Answer>> {
 }
 
 /// Shows an answer again. Gives what differs, in words.
-fn show<'a>(link: &'a Link, (change, result): Answer) -> Outcome<(crate::graph::pipeline::Rig<'a>, String)> {
+fn show(link: &Link, (change, result): Answer) -> Outcome<String> {
     let (rig, proof) = link.ready()?;
     let ends = rig.provoke(link.hop, change, proof.choice, &proof.tolerated);
     match ends.filter(|_| rig.start() == result) {
-        Some(ends) => Ok((rig, format!("another {} on {} ({ends})", change.aspect, link.name()))),
+        Some(ends) => Ok(format!("another {} on {} ({ends})", change.aspect, link.name())),
         None => skip("STREAMON does not answer the same mismatch the same way twice"),
     }
 }
@@ -75,7 +75,7 @@ rule! {
 fn refuses_mismatch(link: &Link) -> Outcome {
     let accepted: Vec<Answer> = answers(link)?.into_iter().filter(|(_, result)| result.is_ok()).collect();
     let Some(&first) = accepted.first() else { return refusals(link).map(drop) };
-    let (_, mismatch) = show(link, first)?;
+    let mismatch = show(link, first)?;
     let mut others: Vec<String> = accepted.iter().map(|(change, _)| change.aspect.to_string()).collect();
     others.dedup();
     let also =
@@ -95,7 +95,7 @@ fn mismatch_gives_epipe(link: &Link) -> Outcome {
         return Ok(());
     };
     drop(link.streaming()?);
-    let (_, mismatch) = show(link, (change, Err(StartError::Refused(errno))))?;
+    let mismatch = show(link, (change, Err(StartError::Refused(errno))))?;
     finding(format!("STREAMON gives the wrong error for {mismatch}"))
         .values("EPIPE", format_args!("{errno:?}"))
         .stop()
@@ -105,7 +105,7 @@ rule! {
     /// A pipeline that was refused for a mismatch starts once the mismatch is mended.
     ///
     /// A failing driver returns from its check without stopping the pipeline or releasing what it had claimed.
-    starts_once_mended, Must, "dev-subdev.rst, Format Negotiation", each Link
+    starts_once_mended, Must, super::NEGOTIATION, each Link
 }
 fn starts_once_mended(link: &Link) -> Outcome {
     let refusals = refusals(link)?;

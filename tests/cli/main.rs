@@ -9,5 +9,6 @@ mod release;
 mod reports;
 mod run;
 mod safety;
+mod streamon;
 mod support;
 mod topology;

@@ -10,4 +10,5 @@ mod old_kernel;
 mod routing;
 mod safety;
 mod simulator;
+mod streamon;
 mod support;

@@ -3,8 +3,8 @@
 //! Errors are ignored here: what counts is the state that is read back.
 
 use super::{Hop, Rig, Side};
-use crate::device::{At, Handle, Picture, Which::Active};
-use crate::uapi::bus_code::is_metadata;
+use crate::device::{At, CallError, Handle, Picture, Which::Active};
+use crate::uapi::bus_code::{is_compressed, is_metadata};
 use crate::uapi::pixel_format;
 use crate::uapi::subdev::Format;
 
@@ -89,8 +89,9 @@ impl Rig<'_> {
         let found =
             self.read(hop, Side::Source).filter(|found| !is_metadata(found.code) && !self.is_given(hop))?;
         let mut codes = self.codes(hop, Side::Source);
-        // Whatever it was left with, the source starts from its first code.
         codes.extend(codes.is_empty().then_some(found.code));
+        // Few receivers take compressed data, and its size means little to those that do.
+        codes.sort_by_key(|&code| is_compressed(code));
         let step = codes.len().div_ceil(CODES);
         let code = *codes.get(choice.code * step)?;
         let (handle, at) = self.pad(hop, Side::Source)?;
@@ -132,6 +133,12 @@ impl Rig<'_> {
         let fourccs = self.pixel_formats(hop);
         let fourcc = *fourccs.get(index).or(fourccs.first())?;
         node.set_picture(Picture { kind, fourcc, size: source.size(), field: source.field }, source).ok()
+    }
+
+    /// The error with which a sub-device refuses the format of its source, if it does.
+    pub fn refusal(&self, hop: Hop) -> Option<CallError> {
+        let (handle, at) = self.pad(hop, Side::Sink)?;
+        handle.set_format(Active, at, self.read(hop, Side::Source)?).err()
     }
 
     /// The pixel formats to try on the node at the end of `hop`, the likeliest first.

@@ -8,7 +8,7 @@ use super::routes::Router;
 use super::search::{Distances, Search};
 use super::{Hop, Pipeline, Tables, extent};
 use crate::device::Session;
-use crate::graph::Device;
+use crate::graph::{Device, Entity, Link};
 use crate::uapi::media::function;
 use crate::uapi::subdev::Route;
 use crate::uapi::video::buffer_type::META_CAPTURE;
@@ -30,7 +30,7 @@ struct Planner<'a> {
 
 /// The pipelines, in an order that holds in every boot. Only TRY state is written.
 pub fn plan(session: &Rc<Session>, device: &Device, hints: &Hints) -> Vec<Pipeline> {
-    let capture_types = |(index, entity): (usize, &crate::graph::Entity)| {
+    let capture_types = |(index, entity): (usize, &Entity)| {
         let kinds = session.open(entity.video_path()?).ok()?.capture_types().ok()?;
         (!kinds.is_empty() && (0..entity.pad_count()).any(|pad| entity.is_sink(pad)))
             .then_some((index, kinds))
@@ -41,7 +41,7 @@ pub fn plan(session: &Rc<Session>, device: &Device, hints: &Hints) -> Vec<Pipeli
     }
     let switches = hints.switches(device);
     let given: BTreeSet<usize> = switches.iter().filter(|(_, on)| **on).map(|(&link, _)| link).collect();
-    let is_usable = |(index, link): (usize, &crate::graph::Link)| {
+    let is_usable = |(index, link): (usize, &Link)| {
         let is_rival = given.iter().any(|&other| device.links[other].sink == link.sink);
         switches.get(&index).copied().unwrap_or(if link.is_immutable() {
             link.is_enabled()
@@ -141,7 +141,7 @@ impl Planner<'_> {
 
     /// Adds a pipeline for each stream of metadata that starts on `link`. The image flows beside it.
     fn add_embedded_data(&mut self, link: usize, images: &[Vec<usize>]) {
-        let crate::graph::Link { source, sink, .. } = self.device.links[link];
+        let Link { source, sink, .. } = self.device.links[link];
         let image = images.iter().find(|path| path.contains(&link)).map_or(&[][..], Vec::as_slice);
         for route in self.router.generated(source.entity, source.pad, true) {
             let ways = self.search.ways(sink.entity, &self.metadata_nodes, &self.covered);

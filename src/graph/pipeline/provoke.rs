@@ -8,6 +8,11 @@ use crate::uapi::subdev::{MAX_STREAM, Route, field};
 /// By how much a size is changed. A driver may round the first away, or have no room for it.
 const STEPS: [u32; 3] = [16, 2, 128];
 
+const PAD_FIELDS: [u32; 3] = [field::INTERLACED, field::ALTERNATE, field::NONE];
+
+/// An interlaced frame lies in memory as a progressive one does, so a video node may take one for the other.
+const NODE_FIELDS: [u32; 2] = [field::ALTERNATE, field::SEQ_TB];
+
 /// How many other codes or pixel formats are tried at one end.
 const OTHERS: usize = 6;
 
@@ -41,10 +46,10 @@ impl Rig<'_> {
                 Aspect::Width => resized(ends.source.width),
                 Aspect::Height => resized(ends.source.height),
                 Aspect::Code => self.other_codes(hop, side, &ends),
-                Aspect::Field => [field::INTERLACED, field::ALTERNATE, field::NONE]
-                    .into_iter()
-                    .filter(|&other| other != ends.source.field)
-                    .collect(),
+                Aspect::Field => {
+                    let others: &[u32] = if ends.picture.is_some() { &NODE_FIELDS } else { &PAD_FIELDS };
+                    others.iter().copied().filter(|&other| other != ends.source.field).collect()
+                }
             }
         };
         let at = |side| values(side).into_iter().map(move |value| Break { aspect, side, value });
@@ -79,6 +84,7 @@ impl Rig<'_> {
     pub fn provoke(&self, hop: Hop, change: Break, choice: Choice, tolerated: &[Hop]) -> Option<Ends> {
         let Break { aspect, side, value } = change;
         let before = self.ends(hop).filter(|ends| ends.differences().is_empty())?;
+        let unchecked = self.unchecked_codes();
         let mut format = if side == Side::Sink { before.sink } else { before.source };
         *match aspect {
             Aspect::Width => &mut format.width,
@@ -97,7 +103,8 @@ impl Rig<'_> {
         let is_broken = |ends: &Ends| ends.differences() == [aspect];
         self.ends(hop).filter(is_broken)?;
         self.follow(hop, choice);
-        self.is_valid_besides(hop, tolerated).then(|| self.show_ends(hop))?.filter(is_broken)
+        let is_alone = self.is_valid_besides(hop, tolerated) && self.unchecked_codes() == unchecked;
+        is_alone.then(|| self.show_ends(hop))?.filter(is_broken)
     }
 
     /// Takes a break back. `valid` is what the hop had before it.
@@ -141,6 +148,13 @@ impl Rig<'_> {
             }
             _ => hop.stream == 0,
         }
+    }
+
+    /// The codes that reach nodes which do not tell what goes with a code. Another one may be a second mismatch.
+    fn unchecked_codes(&self) -> Vec<u32> {
+        let to_nodes = self.pipeline.hops.iter().filter(|&&hop| self.pad(hop, Side::Sink).is_none());
+        let ends = to_nodes.filter_map(|&hop| self.ends(hop));
+        ends.filter(|ends| !ends.knows_code).map(|ends| ends.source.code).collect()
     }
 
     fn is_valid_besides(&self, hop: Hop, tolerated: &[Hop]) -> bool {
