@@ -101,15 +101,21 @@ impl Planner<'_> {
     }
 
     /// Adds a pipeline through `link` to an image node, or to a metadata node, unless the link is in one.
+    /// A detour to an image node does not count, since what lies on the detour may never start.
     fn cover(&mut self, link: usize, image: bool) {
-        if self.covered.contains(&link) {
+        let shortest = self.search.length(link, (&self.sources, &self.image_nodes));
+        let has_link =
+            |p: &Pipeline| Some(p.path.len()) == shortest && p.path.iter().any(|hop| hop.link == link);
+        if self.covered.contains(&link) && (!image || self.pipelines.iter().any(has_link)) {
             return;
         }
         let nodes = if image { &self.image_nodes } else { &self.metadata_nodes };
         let paths = self.search.through(link, (&self.sources, nodes), &self.covered);
         let build = |path: &Vec<usize>| self.build(path, None, &[]);
         let routed = paths.iter().map(build).find(|pipeline| pipeline.obstacle.is_none());
-        if let Some(pipeline) = routed.or_else(|| paths.first().map(build)) {
+        let is_new =
+            |new: &Pipeline| new.path.is_empty() || self.pipelines.iter().all(|old| old.path != new.path);
+        if let Some(pipeline) = routed.or_else(|| paths.first().map(build)).filter(is_new) {
             self.covered.insert(link);
             self.add(Pipeline { captures_stream: image, ..pipeline }, link, "");
         }

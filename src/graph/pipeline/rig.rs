@@ -1,6 +1,6 @@
 //! A pipeline with its nodes open: its links and routes set, its formats read back, its capture node started.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::rc::Rc;
 
@@ -12,7 +12,7 @@ use crate::device::{At, CallError, Handle, Picture, Session, Which};
 use crate::graph::Device;
 use crate::uapi::bus_code::is_metadata;
 use crate::uapi::ioctl;
-use crate::uapi::subdev::{Format, field};
+use crate::uapi::subdev::{Format, Route, field};
 use crate::uapi::video::buffer_type::META_CAPTURE;
 
 /// What link validation compares.
@@ -106,7 +106,11 @@ impl<'a> Rig<'a> {
                 .map_err(|error| format!("link {name} cannot be switched {verb}: {error}"))?;
         }
         for &entity in &pipeline.entities {
-            rig.open(entity).map_err(|error| format!("at \"{}\": {error}", device.entities[entity].name))?;
+            let name = &device.entities[entity].name;
+            rig.open(entity).map_err(|error| format!("at \"{name}\": {error}"))?;
+            if rig.has_other_routes(entity) {
+                return Err(format!("\"{name}\" does not keep the routing table that the pipeline needs"));
+            }
         }
         Ok(rig)
     }
@@ -127,6 +131,19 @@ impl<'a> Rig<'a> {
         }
         self.handles.insert(index, handle);
         Ok(())
+    }
+
+    fn has_other_routes(&self, entity: usize) -> bool {
+        let ends = |table: &[Route]| -> BTreeSet<(At, At)> {
+            table
+                .iter()
+                .filter(|route| route.is_active())
+                .map(|route| (route.sink(), route.source()))
+                .collect()
+        };
+        self.pipeline.tables.get(&entity).zip(self.subdev(entity)).is_some_and(|(wanted, handle)| {
+            !self.session.quietly(|| handle.routes(Which::Active)).is_ok_and(|now| ends(&now) == ends(wanted))
+        })
     }
 
     /// Switches a link. The drivers at both its ends may answer by changing their state.

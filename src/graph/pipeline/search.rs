@@ -80,6 +80,12 @@ impl<'a> Search<'a> {
         ways
     }
 
+    /// How many links the shortest path through `link` has.
+    pub fn length(&self, link: usize, (sources, nodes): (&Distances, &Distances)) -> Option<usize> {
+        let link = &self.device.links[link];
+        Some(sources.steps[link.source.entity]? + 1 + nodes.steps[link.sink.entity]?)
+    }
+
     /// Paths from one of `sources` through `link` to one of `nodes`, none of which meets an entity twice.
     pub fn through(
         &self,
