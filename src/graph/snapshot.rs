@@ -69,6 +69,22 @@ impl Snapshot {
 
     /// Puts back the nodes for which `wanted` holds, and names whatever would not go back.
     pub fn restore(&self, session: &Rc<Session>, device: &Device, wanted: impl Fn(&Path) -> bool) -> Left {
+        // Some drivers take a format only while they are linked to a source, so the links go back in between.
+        if let Some(media) = device.media_path().filter(|path| !self.links.is_empty() && wanted(path))
+            && let (Ok(now), _) = session.restoring(|| device.link_flags(&session.open(media)?))
+            && now != self.links
+        {
+            self.restore_in_order(session, device, &|path| path != media && wanted(path));
+        }
+        self.restore_in_order(session, device, &wanted)
+    }
+
+    fn restore_in_order(
+        &self,
+        session: &Rc<Session>,
+        device: &Device,
+        wanted: &dyn Fn(&Path) -> bool,
+    ) -> Left {
         let mut left = Left::default();
         let mut put_back = |name: &str, work: &dyn Fn() -> Result<Vec<String>, CallError>| {
             let (problems, blocked) = session.restoring(work);

@@ -182,7 +182,13 @@ fn needs_enabled_link(link: &Link) -> Outcome {
     require!(is_valid, "switching the link off changes formats elsewhere");
     let must_connect =
         device.entities[wire.sink.entity].pads[wire.sink.pad as usize] & pad_flag::MUST_CONNECT != 0;
-    let (verb, actual) = match rig.start() {
+    let result = rig.start();
+    if result.is_ok() {
+        rig.stop()?;
+    }
+    // Without the link, a driver may not take its old formats back.
+    rig.switch(link.hop.link, true)?;
+    let (verb, actual) = match result {
         Err(StartError::Refused(Errno::ENOLINK | Errno::EPIPE)) => return Ok(()),
         Err(StartError::Refused(errno)) => ("gives the wrong error", format!("{errno:?}")),
         Ok(()) if must_connect => ("succeeds", "success".to_owned()),
