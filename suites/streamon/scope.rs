@@ -225,7 +225,7 @@ impl Scope for Link {
             let stream = if hop.stream == 0 { String::new() } else { format!(".stream{}", hop.stream) };
             let place = format!("pad{}{stream}:from.{}.{}", at.pad, device.entities[source].key, from.pad);
             let is_chosen = bench.chosen.as_ref().is_none_or(|chosen| chosen.contains(&sink));
-            is_chosen.then(|| Site { entity: Some(sink), place, at, detail: hop.link as u32, table: 0 })
+            is_chosen.then_some(Site { entity: Some(sink), place, at, detail: hop.link as u32, table: 0 })
         };
         hops.filter(|&&hop| seen.insert(hop)).filter_map(site).collect()
     }
