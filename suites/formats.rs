@@ -2,8 +2,8 @@
 
 use super::cite::{G_FMT, NEGOTIATION};
 use crate::device::CallError;
-use crate::rule::UNKNOWN_CODE;
 use crate::rule::prelude::*;
+use crate::rule::{Port, UNKNOWN_CODE};
 use crate::uapi::subdev::{MAX_STREAM, PadFormat, client_capability, colorspace, field, quantization};
 
 const G_FMT_ERRORS: &str = "vidioc-subdev-g-fmt.rst, Return Value";
@@ -229,7 +229,12 @@ rule! {
 fn default_is_accepted(stream: &Stream) -> Outcome {
     stream.formats()?;
     stream.each_state(|which| {
-        let first = stream.get(which)?;
+        let now = stream.get(which)?;
+        // A format that the driver does not accept cannot be put back, so an earlier case may have ended it.
+        let is_as_found = |port: &Port| stream.quietly(|| stream.format(which, port.at)).ok() == port.format;
+        let was_active = which == Active && stream.table().routes == stream.facts().routes;
+        let first =
+            stream.port().format.filter(|_| was_active && stream.sinks().all(is_as_found)).unwrap_or(now);
         let answer = match stream.set(which, first) {
             Err(CallError { errno: errno @ (Errno::EINVAL | Errno::ERANGE), .. }) => {
                 let message = format!("S_FMT({which}) on {} refuses the format that the pad has", stream.at);

@@ -1,6 +1,7 @@
 //! The running kernel behind the seam. This file holds all of the crate's unsafe code.
 #![allow(unsafe_code)]
 
+use std::cell::Cell;
 use std::fs::{self, OpenOptions};
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
@@ -43,7 +44,7 @@ impl System for Linux {
 
     fn open(&self, path: &Path) -> Result<Box<dyn File>, Errno> {
         match OpenOptions::new().read(true).write(true).custom_flags(libc::O_NONBLOCK).open(path) {
-            Ok(file) => Ok(Box::new(Descriptor(file))),
+            Ok(file) => Ok(Box::new(Descriptor(file, Cell::new(0)))),
             Err(error) => Err(error.raw_os_error().map_or(Errno::EINVAL, Errno::from_raw)),
         }
     }
@@ -90,7 +91,8 @@ fn node(entry: &fs::DirEntry) -> Option<Node> {
     })
 }
 
-struct Descriptor(fs::File);
+/// A file, and what its latest successful ioctl returned.
+struct Descriptor(fs::File, Cell<u32>);
 
 impl File for Descriptor {
     fn ioctl(&self, request: u32, argument: &mut Argument<'_, '_>) -> Result<(), Errno> {
@@ -102,11 +104,15 @@ impl File for Descriptor {
             // each buffer as the count beside its pointer says.
             match Errno::result(unsafe { libc::ioctl(self.0.as_raw_fd(), request as _, head) }) {
                 Err(Errno::EINTR) => {}
-                result => break result.map(drop),
+                result => break result.map(|value| self.1.set(value as u32)),
             }
         };
         toggle_pointers(argument);
         result
+    }
+
+    fn returned(&self) -> u32 {
+        self.1.get()
     }
 
     fn has_event(&self) -> bool {

@@ -46,6 +46,7 @@ struct Record {
     handle: u32,
     request: u32,
     result: i32,
+    returned: u32,
     role: u32,
     head: u32,
     buffers: u32,
@@ -150,6 +151,7 @@ impl Log {
             handle,
             request,
             result: IN_FLIGHT,
+            returned: 0,
             role: if quiet { BACKGROUND } else { FOREGROUND },
             head: length(head),
             buffers: argument.buffers.len() as u32,
@@ -196,6 +198,13 @@ impl Log {
         }
     }
 
+    /// Records that the latest call succeeded with another value than 0.
+    pub fn note_returned(&mut self, call: CallId, value: u32) {
+        if call.offset != 0 {
+            self.put(call.offset as usize + offset_of!(Record, returned), bytes_of(&value));
+        }
+    }
+
     pub fn trace(&self) -> Trace {
         Trace::decode(&self.memory)
     }
@@ -227,6 +236,8 @@ pub struct Call {
     pub action: Action,
     /// `None` if the call never returned.
     pub result: Option<Result<(), Errno>>,
+    /// The value that it succeeded with.
+    pub returned: u32,
     /// Whether its answer is part of the finding. The other calls only set the scene.
     pub shows: bool,
 }
@@ -315,6 +326,6 @@ impl Reader<'_> {
             errno => Some(Err(Errno::from_raw(errno))),
         };
         let shows = record.role == CITED || (record.role == FOREGROUND && in_attempt) || result.is_none();
-        Some(Call { handle: record.handle, action, result, shows })
+        Some(Call { handle: record.handle, action, result, returned: record.returned, shows })
     }
 }

@@ -46,6 +46,11 @@ pub fn task_name(pid: u32) -> String {
 pub trait File {
     fn ioctl(&self, request: u32, argument: &mut Argument<'_, '_>) -> Result<(), Errno>;
 
+    /// What the latest ioctl returned if it succeeded. Only a faulty driver makes that more than 0.
+    fn returned(&self) -> u32 {
+        0
+    }
+
     /// Whether `poll` reports a pending event.
     fn has_event(&self) -> bool;
 }

@@ -345,6 +345,9 @@ impl Handle {
         let call = session.log.borrow_mut().ioctl(self.id, request, argument, session.quiet.get());
         let result = self.file.as_ref().map_or(Err(Errno::EBADF), |file| file.ioctl(request, argument));
         session.finish(call, result, argument);
+        if result.is_ok() && self.returned() != 0 {
+            session.log.borrow_mut().note_returned(call, self.returned());
+        }
 
         match (request, result) {
             (number::STREAMON, Ok(())) => self.set_streaming(true),
@@ -359,6 +362,11 @@ impl Handle {
             _ => {}
         }
         result.map_err(error)
+    }
+
+    /// What the latest ioctl returned, if it succeeded.
+    pub fn returned(&self) -> u32 {
+        self.file.as_ref().map_or(0, |file| file.returned())
     }
 
     /// Whether `poll` reports a pending event.

@@ -181,7 +181,9 @@ fn repeat(handle: &Handle, call: &Call) -> bool {
         pairs.map(|((slot, _), new)| Buffer { slot: *slot, memory: new.as_deref_mut() }).collect();
     let result =
         handle.call_raw(*request, &mut Argument { head: new_head.as_deref_mut(), buffers: &mut attached });
-    if Some(result.map_err(|error| error.errno)) != call.result {
+    if Some(result.map_err(|error| error.errno)) != call.result
+        || result.is_ok() && handle.returned() != call.returned
+    {
         return false;
     }
     if result.is_err() || !answer_counts(*request) {

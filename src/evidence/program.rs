@@ -140,7 +140,11 @@ fn ioctl_block(
     }
     lines.extend(pointers);
     let argument = if head.is_some() { "&arg" } else { "NULL" };
-    lines.push(outcome(call, &format!("error_of(ioctl({fd}, {}, {argument}))", ioctl::name(request))));
+    let made = format!("ioctl({fd}, {}, {argument})", ioctl::name(request));
+    lines.push(match call.returned {
+        value if value != 0 && call.shows => format!("SAME({made}, {value});"),
+        _ => outcome(call, &format!("error_of({made})")),
+    });
     if call.shows && call.result == Some(Ok(())) && answer_counts(request) {
         lines.extend(checks);
     }

@@ -69,6 +69,9 @@ pub fn line(call: &Call, fd: &str) -> String {
     match call.result {
         None => format!("{made} -> never returned"),
         Some(Err(errno)) => format!("{made} -> {errno:?}"),
+        Some(Ok(())) if call.returned != 0 => {
+            format!("{made} -> {}", format!("returns {} {changed}", call.returned).trim_end())
+        }
         Some(Ok(())) if changed.is_empty() => format!("{made} -> ok"),
         Some(Ok(())) => format!("{made} -> {changed}"),
     }

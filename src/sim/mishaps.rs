@@ -64,6 +64,10 @@ impl File for Exposed {
         self.file.ioctl(request, argument)
     }
 
+    fn returned(&self) -> u32 {
+        self.file.returned()
+    }
+
     fn has_event(&self) -> bool {
         self.file.has_event()
     }

@@ -88,6 +88,11 @@ pub fn may_write(ops: &Ops, which: u32) -> Result<()> {
     if ops.entity.read_only && is_refused { Err(Errno::EPERM) } else { Ok(()) }
 }
 
+/// What a successful call returns.
+pub fn returned(faults: &Faults, request: u32) -> u32 {
+    (request == SUBDEV_S_FMT && faults.has(&fault::RETURNS_MASK)).into()
+}
+
 /// Makes a call on a sub-device, with the faults that spoil what it does to its argument.
 pub fn with_faults(
     faults: &Faults,

@@ -1,6 +1,6 @@
 //! The core's side of a sub-device node: it checks a request, and hands it to the driver.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
 use nix::Result;
@@ -25,6 +25,7 @@ pub struct SubdevFile {
     entity: usize,
     id: u64,
     handle: RefCell<Handle>,
+    latest_request: Cell<u32>,
 }
 
 /// What belongs to one open file.
@@ -46,12 +47,14 @@ impl SubdevFile {
             kernel,
             entity,
             handle: RefCell::new(Handle { tried, client_capabilities }),
+            latest_request: Cell::new(0),
         }
     }
 }
 
 impl File for SubdevFile {
     fn ioctl(&self, request: u32, argument: &mut Argument<'_, '_>) -> Result<()> {
+        self.latest_request.set(request);
         let Handle { tried, client_capabilities } = &mut *self.handle.borrow_mut();
         let mut live = self.kernel.lock();
         let ops = Ops {
@@ -70,6 +73,10 @@ impl File for SubdevFile {
             }
             _ => node::with_faults(&self.kernel.faults, call, |call| core.dispatch(call)),
         }
+    }
+
+    fn returned(&self) -> u32 {
+        node::returned(&self.kernel.faults, self.latest_request.get())
     }
 
     fn has_event(&self) -> bool {

@@ -9,7 +9,9 @@ use crate::rule::prelude::*;
 use crate::suites::cite::G_FMT;
 use crate::uapi::describe::Abi;
 use crate::uapi::ioctl::Ioctl;
-use crate::uapi::subdev::{Crop, PadFormat, PadInterval, Routing, Selection, client_capability};
+use crate::uapi::subdev::{
+    CodeEnum, Crop, PadFormat, PadInterval, Routing, Selection, SizeEnum, client_capability,
+};
 
 const CALLS: &str = "vidioc-subdev-g-fmt.rst and the pages of the other calls on pads, Description";
 
@@ -177,6 +179,39 @@ fn echoes_input(subdev: &Subdev) -> Outcome {
         {
             ensure_eq!(which as u32, answer.which, "G_ROUTING({which}) changes the caller's `which`");
             ensure_eq!(0, answer.len_routes, "G_ROUTING({which}) changes the caller's `len_routes`");
+        }
+    }
+    Ok(())
+}
+
+rule! {
+    /// A call that succeeds returns 0.
+    ///
+    /// A failing driver passes on the result of a helper that returns a count or a mask. Programs that compare
+    /// the result with 0 take that for an error, and so does a bridge driver that makes the call.
+    returns_zero, Must, "vidioc-subdev-g-fmt.rst and the pages of the other calls on pads, Return Value", each Subdev
+}
+fn returns_zero(subdev: &Subdev) -> Outcome {
+    let check = |call: &str| {
+        ensure_eq!(0, subdev.returned(), "{call} succeeds with a value other than 0");
+        Ok(())
+    };
+    each_exchange(subdev, &|exchange| check(&exchange.call))?;
+    for &Port { at, format, .. } in ports(subdev) {
+        let (which, At { pad, stream }, code) = (Try as u32, at, format.unwrap_or_default().code);
+        subdev.attempt();
+        if subdev
+            .call(ioctl::SUBDEV_ENUM_MBUS_CODE, CodeEnum { which, pad, stream, ..CodeEnum::default() })
+            .is_ok()
+        {
+            check(&format!("ENUM_MBUS_CODE on {at}"))?;
+        }
+        subdev.attempt();
+        if subdev
+            .call(ioctl::SUBDEV_ENUM_FRAME_SIZE, SizeEnum { which, pad, stream, code, ..SizeEnum::default() })
+            .is_ok()
+        {
+            check(&format!("ENUM_FRAME_SIZE on {at}"))?;
         }
     }
     Ok(())

@@ -21,6 +21,8 @@ faults! {
         "S_FMT returns stale bytes in the format's reserved field.";
     REWRITES_TARGET = "rewrites-target" on "scaler-pipeline" breaks "node.echoes-input":
         "G_SELECTION turns the target CROP_DEFAULT into CROP_BOUNDS.";
+    RETURNS_MASK = "format-returns-mask" on "scaler-pipeline" breaks "node.returns-zero":
+        "S_FMT returns a mask of streams in place of 0.";
     LEAVES_ENCODING = "get-leaves-encoding" on "scaler-pipeline" breaks "node.fills-answer":
         "G_FMT does not write the Y'CbCr encoding.";
     READ_ONLY_WRITES = "read-only-writes" on "receivers" breaks "node.read-only-refuses-active":
