@@ -3,6 +3,7 @@
 mod baseline;
 mod bugs;
 mod command;
+mod compliance;
 mod explain;
 mod findings;
 mod lava;
