@@ -86,7 +86,8 @@ fn calls_come_together(digital: &Digital) -> Outcome {
         ("ENUM_DV_TIMINGS", exists(&entry(digital, digital.pad, 0))),
         ("DV_TIMINGS_CAP", exists(&limits(digital, digital.pad))),
     ];
-    if digital.entity().function != function::DV_ENCODER {
+    // Without a media device the function is unknown, and it may be a transmitter.
+    if ![function::DV_ENCODER, function::UNKNOWN].contains(&digital.entity().function) {
         calls.push((
             "QUERY_DV_TIMINGS",
             exists(&digital.call(ioctl::SUBDEV_QUERY_DV_TIMINGS, Timings::default())),

@@ -232,7 +232,7 @@ fn the_manual_and_the_comparison_name_rules_that_exist_and_the_same_disagreement
     let is_id = |code: &&str| {
         let is_name =
             |part: &str| part.bytes().all(|byte| byte.is_ascii_lowercase() || b"-0123456789".contains(&byte));
-        code.split_once('.').is_some_and(|(suite, name)| is_name(suite) && is_name(name))
+        code.split_once('.').is_some_and(|(suite, name)| is_name(suite) && is_name(name) && name != "rst")
     };
     let cited: Vec<_> = manual.split('`').skip(1).step_by(2).filter(is_id).collect();
     assert!(cited.len() > 100, "the manual cites only {cited:?}");
