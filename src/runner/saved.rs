@@ -193,6 +193,13 @@ impl Slot {
         Flock::lock(File::open(self.path()).ok()?, FlockArg::LockSharedNonblock).ok()
     }
 
+    /// Replaces the file with a copy, so that no run waits for a worker that is stuck holding it.
+    pub fn release(&self) -> io::Result<()> {
+        let copy = tempfile::NamedTempFile::new_in(self.path().parent().unwrap_or(self.path()))?;
+        fs::copy(self.path(), &copy)?;
+        copy.persist(self.path()).map(drop).map_err(|error| error.error)
+    }
+
     pub fn remove(&self) {
         let _ = fs::remove_file(self.path());
     }

@@ -70,9 +70,12 @@ impl Shared {
             supervisor.note(format!("the work on {} ended early: {error}", supervisor.job.chosen.device.key));
         }
         self.journal(|| Entry::Running(None));
-        let kept = supervisor.job.slot.as_ref().map(|slot| slot.path()).filter(|path| path.exists());
-        if let Some(path) = kept {
-            supervisor.note(format!("its state stays in {}, for `subdev-conform restore`", path.display()));
+        if let Some(slot) = supervisor.job.slot.take().filter(|slot| slot.path().exists()) {
+            let _ = slot.release();
+            supervisor.note(format!(
+                "the saved state stays in {}, for `subdev-conform restore`",
+                slot.path().display()
+            ));
         }
         supervisor.outcome
     }
@@ -179,7 +182,7 @@ impl Supervisor<'_> {
         self.shared.journal(|| {
             let case = self.outcome.pending.front().filter(|_| in_case).cloned();
             let case = case.unwrap_or_else(|| watch::place(OUTSIDE_A_CASE, &self.job.chosen.device, None));
-            let rerun = Judgement::skip(self.job.settings.rerun(&case.0));
+            let rerun = Judgement(Verdict::Error, self.job.settings.rerun(&case.0), None);
             Entry::Running(Some(self.result(case, rerun)))
         });
     }

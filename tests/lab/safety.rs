@@ -169,13 +169,13 @@ fn a_run_leaves_a_configured_board_as_it_was_however_it_ends() {
         assert_has(&report.0["notes"], &format!("stopped by SIG{signal}"));
     }
     assert_has(&Report::of(&SOUND, "between").0["notes"], "an earlier run did not put");
-    SOUND.assert_stdout("platform-unicam: restored\nsaved: []\n");
+    SOUND.assert_stdout("unicam: restored\nsaved: []\n");
 }
 
 #[test]
 fn a_streaming_pipeline_is_left_alone_and_its_neighbour_is_judged() {
     let report = Report::of(&SOUND, "streaming");
-    for entity in ["imx219", "vimc.0:Sensor-A"] {
+    for entity in ["imx219", "vimc:Sensor-A"] {
         let skips = report.with(entity, &["skip"]);
         assert_has(&skips[0]["message"], "another program is streaming");
         report.none(entity, &[FINDINGS, &["pass", "error"]].concat());

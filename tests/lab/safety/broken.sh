@@ -10,7 +10,7 @@ echo "pipes closed"
 echo "instances: [$(ls /sys/kernel/tracing/instances)]"
 
 # This oops comes with the media device's own lock held.
-subdev-conform -m platform:vimc.0 streamon. --report json=graph.json >graph.txt
+subdev-conform -m platform:vimc streamon. --report json=graph.json >graph.txt
 subdev-conform kernel.answers --timeout 4 --report json=later.json >later.txt
 
 echo 1 >/proc/sys/kernel/panic_on_oops

@@ -1,25 +1,25 @@
 #!/bin/sh
 # Runs in the guest, against sound drivers: signals, other users, and unbinding.
 
-board=platform:unicam
-media=$(for node in /dev/media*; do media-ctl -d "$node" -p | grep -q "$board" && echo "$node"; done)
-sensor=$(media-ctl -d "$media" -p | sed -n 's/.*: \(imx219 [^ ]*\) .*/\1/p')
-subdev=$(media-ctl -d "$media" -e "$sensor")
-video=$(media-ctl -d "$media" -e unicam-image)
+media=/dev/media0
+vimc=/dev/media1
+sensor=$(media-ctl -d $media -p | sed -n 's/.*: \(imx219 [^ ]*\) .*/\1/p')
+subdev=$(media-ctl -d $media -e "$sensor") || exit
+video=$(media-ctl -d $media -e unicam-image)
 
 state() {
-  media-ctl -d "$media" -p
+  media-ctl -d $media -p
   v4l2-ctl -d "$subdev" --list-ctrls
   v4l2-ctl -d "$video" --get-fmt-video
 }
 
 # Starts a run, and stops its worker at a moment when the sensor is changed.
 catch() {
-  setsid subdev-conform -m $board --report "json=$1.json" >/dev/null &
+  setsid subdev-conform -m $media --report "json=$1.json" >/dev/null &
   run=$!
-  until worker=$(pgrep -P $run); do :; done
+  until worker=$(pgrep -P $run); do kill -0 $run || exit; done
   while kill -STOP "$worker"; do
-    until grep -q 'State:.T' "/proc/$worker/status"; do [ -e "/proc/$worker" ] || break; done
+    until grep -qs 'State:.[TZ]' "/proc/$worker/status"; do [ -e "/proc/$worker" ] || break; done
     [ "$(v4l2-ctl -d "$subdev" --get-subdev-fmt)" = "$format" ] || return 0
     kill -CONT "$worker"
     usleep 3000
@@ -28,13 +28,13 @@ catch() {
   exit 1
 }
 
-media-ctl -d "$media" -V "'$sensor':0 [fmt:SRGGB10_1X10/1640x1232], 'unicam':0 [fmt:SRGGB10_1X10/1640x1232]"
+media-ctl -d $media -V "'$sensor':0 [fmt:SRGGB10_1X10/1640x1232], 'unicam':0 [fmt:SRGGB10_1X10/1640x1232]"
 v4l2-ctl -d "$subdev" --set-ctrl vertical_blanking=777,analogue_gain=33
 v4l2-ctl -d "$video" --set-fmt-video width=1640,height=1232,pixelformat=pRAA
 format=$(v4l2-ctl -d "$subdev" --get-subdev-fmt)
 state >before
 
-subdev-conform -m $board --report json=full.json >full.txt
+subdev-conform -m $media --report json=full.json >full.txt
 state >after-full
 
 for signal in INT TERM; do
@@ -56,17 +56,16 @@ catch KILL
 kill -KILL $run "$worker"
 wait $run
 state >after-KILL
-subdev-conform -m $board formats.adjusts --report json=between.json >/dev/null
+subdev-conform -m $media formats.adjusts --report json=between.json >/dev/null
 subdev-conform restore
 echo "saved: [$(ls /run/subdev-conform)]"
 state >after-restore
 
 echo 1 >/proc/sys/kernel/dmesg_restrict
-su user -c "subdev-conform -m $board --report json" >user.json 2>user.txt &
-subdev-conform -m $board --report json=root.json >/dev/null
+su user -c "subdev-conform -m $media --report json" >user.json 2>user.txt &
+subdev-conform -m $media --report json=root.json >/dev/null
 wait
 
-vimc=platform:vimc.0
 media-ctl -d $vimc -V "'Sensor A':0 [fmt:SBGGR8_1X8/64x48], 'Debayer A':0 [fmt:SBGGR8_1X8/64x48]"
 capture=$(media-ctl -d $vimc -e "Raw Capture 0")
 v4l2-ctl -d "$capture" --set-fmt-video width=64,height=48,pixelformat=BA81
