@@ -94,12 +94,15 @@ pub fn run(options: &Options) -> Result<Exit, RunError> {
     }
     let journal = shared.journal.take().and_then(|journal| journal.into_inner().ok());
     report.notes.extend(journal.and_then(|journal| journal.end(report.complete)));
-    drop(shared);
     if report.complete && report.results.is_empty() {
         return Err(RunError::NothingSelected);
     }
     report.notes.extend(crate::suites::libcamera_notes(&report.results));
-    let exit = output.finish(&report)?;
+    // Removing the workers' trace instances is mostly waiting, so the reports are written meanwhile.
+    let exit = std::thread::scope(|scope| {
+        scope.spawn(|| drop(shared));
+        output.finish(&report)
+    })?;
     Ok(if exit == Exit::Unjudged && is_skipped_test(options, &report) { Exit::Clean } else { exit })
 }
 

@@ -30,6 +30,8 @@ pub const STOP_FLAG: usize = CAPACITY;
 /// How often a silent worker is looked at.
 const TICK: Duration = Duration::from_millis(100);
 const TICKS_PER_SECOND: u64 = 10;
+/// The least time that a worker gets for starting and planning, however short the timeout for drivers is.
+const OWN_WORK: u64 = 120 * TICKS_PER_SECOND;
 /// In the flags of `/proc/PID/stat`.
 const PF_EXITING: u64 = 4;
 
@@ -165,7 +167,9 @@ impl Worker {
             Some(Loss::Dropped)
         } else if self.is_exiting() {
             Some(Loss::Died)
-        } else if in_call >= self.timeout {
+        } else if in_call >= self.timeout
+            && (in_case || in_call >= OWN_WORK || self.trace()?.in_flight().is_some())
+        {
             Some(Loss::Hung)
         } else if in_case && self.silence.ticks > self.timeout && in_call < self.timeout / 2 {
             Some(Loss::Slow)

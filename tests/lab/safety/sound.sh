@@ -15,9 +15,10 @@ state() {
 
 # Starts a run, and stops its worker at a moment when the sensor is changed.
 catch() {
-  setsid subdev-conform -m $media --report "json=$1.json" >/dev/null &
+  setsid subdev-conform -u "$subdev" --report "json=$1.json" >/dev/null &
   run=$!
-  until worker=$(pgrep -P $run); do kill -0 $run || exit; done
+  until status=$(grep -ls "^PPid:.$run\$" /proc/[0-9]*/status); [ "$status" ]; do kill -0 $run || exit; done
+  worker=$(basename "${status%/*}")
   while kill -STOP "$worker"; do
     until grep -qs 'State:.[TZ]' "/proc/$worker/status"; do [ -e "/proc/$worker" ] || break; done
     [ "$(v4l2-ctl -d "$subdev" --get-subdev-fmt)" = "$format" ] || return 0
@@ -34,7 +35,8 @@ v4l2-ctl -d "$video" --set-fmt-video width=1640,height=1232,pixelformat=pRAA
 format=$(v4l2-ctl -d "$subdev" --get-subdev-fmt)
 state >before
 
-subdev-conform -m $media --report json=full.json >full.txt
+subdev-conform -u "$subdev" --report json=full.json >full.txt
+subdev-conform -m $media streamon.starts >/dev/null
 state >after-full
 
 for signal in INT TERM; do
@@ -56,26 +58,28 @@ catch KILL
 kill -KILL $run "$worker"
 wait $run
 state >after-KILL
-subdev-conform -m $media formats.adjusts --report json=between.json >/dev/null
+subdev-conform -u "$subdev" formats.adjusts --report json=between.json >/dev/null
 subdev-conform restore
 echo "saved: [$(ls /run/subdev-conform)]"
 state >after-restore
 
 echo 1 >/proc/sys/kernel/dmesg_restrict
-su user -c "subdev-conform -m $media --report json" >user.json 2>user.txt &
-subdev-conform -m $media --report json=root.json >/dev/null
+su user -c "subdev-conform -u $subdev --report json" >user.json 2>user.txt &
+subdev-conform -u "$subdev" --report json=root.json >/dev/null
 wait
 
-media-ctl -d $vimc -V "'Sensor A':0 [fmt:SBGGR8_1X8/64x48], 'Debayer A':0 [fmt:SBGGR8_1X8/64x48]"
+small="[fmt:SBGGR8_1X8/64x48 field:none colorspace:srgb]"
+media-ctl -d $vimc -V "'Sensor A':0 $small, 'Debayer A':0 $small"
 capture=$(media-ctl -d $vimc -e "Raw Capture 0")
 v4l2-ctl -d "$capture" --set-fmt-video width=64,height=48,pixelformat=BA81
 v4l2-ctl -d "$capture" --stream-mmap --verbose >first.log 2>&1 &
 first=$!
 v4l2-ctl -d "$video" --stream-mmap --verbose >second.log 2>&1 &
 second=$!
-sleep 3
-subdev-conform --report json=streaming.json >streaming.txt
-kill $first && kill $second && echo "still streaming"
+until [ "$(cat first.log second.log | grep -c STREAMON)" = 2 ]; do usleep 100000; done
+subdev-conform formats.adjusts --report json=streaming.json >streaming.txt
+kill -0 $first && kill -0 $second && echo "still streaming"
+kill -KILL $first $second
 wait
 
 catch unbound
