@@ -3,6 +3,7 @@
 
 media=/dev/media0
 vimc=/dev/media1
+saved=/run/subdev-conform/platform-10010000.unicam.json
 sensor=$(media-ctl -d $media -p | sed -n 's/.*: \(imx219 [^ ]*\) .*/\1/p')
 subdev=$(media-ctl -d $media -e "$sensor") || exit
 video=$(media-ctl -d $media -e unicam-image)
@@ -15,9 +16,13 @@ state() {
 
 # Starts a run, and stops its worker at a moment when the sensor is changed.
 catch() {
-  setsid subdev-conform -u "$subdev" --report "json=$1.json" >/dev/null &
+  setsid subdev-conform -u "$subdev" --timeout 600 --report "json=$1.json" >/dev/null &
   run=$!
-  until status=$(grep -ls "^PPid:.$run\$" /proc/[0-9]*/status); [ "$status" ]; do kill -0 $run || exit; done
+  until [ -e $saved ]; do
+    kill -0 $run || exit
+    usleep 20000
+  done
+  status=$(grep -ls "^PPid:.$run\$" /proc/[0-9]*/status)
   worker=$(basename "${status%/*}")
   while kill -STOP "$worker"; do
     until grep -qs 'State:.[TZ]' "/proc/$worker/status"; do [ -e "/proc/$worker" ] || break; done
@@ -70,13 +75,14 @@ wait
 
 small="[fmt:SBGGR8_1X8/64x48 field:none colorspace:srgb]"
 media-ctl -d $vimc -V "'Sensor A':0 $small, 'Debayer A':0 $small"
+media-ctl -d $vimc -l "'Debayer A':1 -> 'Scaler':0 [0]"
 capture=$(media-ctl -d $vimc -e "Raw Capture 0")
 v4l2-ctl -d "$capture" --set-fmt-video width=64,height=48,pixelformat=BA81
 v4l2-ctl -d "$capture" --stream-mmap --verbose >first.log 2>&1 &
 first=$!
 v4l2-ctl -d "$video" --stream-mmap --verbose >second.log 2>&1 &
 second=$!
-until [ "$(cat first.log second.log | grep -c STREAMON)" = 2 ]; do usleep 100000; done
+until [ "$(grep -hs STREAMON first.log second.log | grep -c returned)" = 2 ]; do usleep 100000; done
 subdev-conform formats.adjusts --report json=streaming.json >streaming.txt
 kill -0 $first && kill -0 $second && echo "still streaming"
 kill -KILL $first $second
