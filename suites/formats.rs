@@ -39,7 +39,9 @@ fn expect_sound(
     let few = formats.list(Probes::Few);
     stream.each_state(|which| {
         let mut answered = false;
-        for &request in formats.list(Probes::All).iter().filter(|&f| is_hostile(f) || few.contains(f)) {
+        for &request in
+            formats.list(stream.depth(Probes::All)).iter().filter(|&f| is_hostile(f) || few.contains(f))
+        {
             stream.attempt();
             let answer = match stream.set(which, request) {
                 Err(error) if error.errno != Errno::ENOTTY => continue,
@@ -320,7 +322,7 @@ fn closest_size(stream: &Stream) -> Outcome {
     require_image(stream)?;
     stream.each_state(|which| {
         let mut supported: Vec<Format> = Vec::new();
-        for &request in stream.formats()?.list(Probes::Usual) {
+        for &request in stream.formats()?.list(stream.depth(Probes::Usual)) {
             let answer = stream.quietly(|| stream.set(which, request)).ok();
             let is_new = |answer: &Format| supported.iter().all(|known| known.size() != answer.size());
             supported.extend(answer.filter(is_new));

@@ -131,7 +131,7 @@ fn try_leaves_active(stream: &Stream) -> Outcome {
     expect_no_leak(
         stream,
         Item::Format(stream.at),
-        formats.list(Probes::Usual).iter().copied().map(Value::Format),
+        formats.list(stream.depth(Probes::Usual)).iter().copied().map(Value::Format),
     )
 }
 

@@ -192,7 +192,7 @@ fn earlier_steps_stay(target: &Target) -> Outcome {
                 }
             }
             let before = target.state(which, &earlier);
-            target.rects(which, Probes::All).into_iter().try_for_each(|request| {
+            target.rects(which, target.depth(Probes::All)).into_iter().try_for_each(|request| {
                 target.attempt();
                 let _ = target.set_rect(which, request, 0);
                 expect_same(
@@ -363,7 +363,11 @@ fn shrink_then_grow(stream: &Stream) -> Outcome {
             Ok((start, stream.state(which, &items)))
         };
         let mut exercised = false;
-        for &format in formats.list(Probes::Usual).iter().filter(|format| format.code == formats.found.code) {
+        for &format in formats
+            .list(stream.depth(Probes::Usual))
+            .iter()
+            .filter(|format| format.code == formats.found.code)
+        {
             stream.attempt();
             let (large, after_large) = coming_from((3264, 2448), format)?;
             let (small, after_small) = coming_from((160, 120), format)?;

@@ -121,7 +121,7 @@ pub fn downstream(stream: &Stream) -> impl Iterator<Item = &Port> {
 /// Requests that move each step of `port`, in the order of configuration. Rectangles are laid out for the
 /// state that `which` has now.
 pub fn requests(stream: &Stream, which: Which, port: &Port, probes: Probes) -> Vec<(Item, Value)> {
-    let mut requests = Vec::new();
+    let (mut requests, probes) = (Vec::new(), stream.depth(probes));
     for step in port.steps() {
         if let Item::Selection(at, actual) = step {
             requests.extend(

@@ -150,14 +150,17 @@ impl Session {
             self.block(Blocked::Gone);
         }
         let file = Some(file.map_err(error)?);
-        Ok(Handle {
-            session: Rc::clone(self),
-            file,
-            id,
-            path: path.into(),
-            client: Cell::new(0),
-            streaming: Cell::new(false),
-        })
+        Ok(self.handle(file, id, path))
+    }
+
+    /// A handle on which every call gives `EBADF`.
+    pub fn closed_handle(self: &Rc<Self>) -> Handle {
+        self.handle(None, u32::MAX, Path::new(""))
+    }
+
+    fn handle(self: &Rc<Self>, file: Option<Box<dyn File>>, id: u32, path: &Path) -> Handle {
+        let (client, streaming) = (Cell::new(0), Cell::new(false));
+        Handle { session: Rc::clone(self), file, id, path: path.into(), client, streaming }
     }
 
     /// Starts a new try at provoking a fault. A finding's evidence is the calls made since, and those cited.
@@ -303,6 +306,10 @@ pub struct Handle {
 impl Handle {
     pub fn session(&self) -> &Rc<Session> {
         &self.session
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.file.is_none()
     }
 
     pub fn path(&self) -> &Rc<Path> {

@@ -12,18 +12,23 @@ pub const UNKNOWN_CODE: u32 = 0xffff_ffff;
 /// No more enumerated sizes, and no more enumerated codes, are tried than this.
 const SAMPLE: usize = 12;
 
+/// The first this many impossible requests are each of another kind.
+const EDGES: usize = 5;
+
 /// Sizes for pads that take a range: common, portrait, odd, and beyond the usual 11-bit limit.
 const COMMON_SIZES: [(u32, u32); 6] =
     [(1280, 720), (320, 240), (1920, 1080), (480, 800), (643, 481), (2592, 1944)];
 
-/// How many requests to try. Each kind includes the ones before it.
+/// How many requests to try.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Probes {
     /// Just enough to move the state.
     Few,
-    /// What an application might ask for.
+    /// Those, and one impossible request of each kind.
+    Edges,
+    /// The few, and what else an application might ask for.
     Usual,
-    /// Also what no hardware can do: empty, huge, outside, undefined.
+    /// Those, and what no hardware can do: empty, huge, outside, undefined.
     All,
 }
 
@@ -37,6 +42,7 @@ pub struct FormatProbes {
     pub found: Format,
     /// A request as far from that as the pad goes: another code, another size and shape.
     pub unlike: Format,
+    edges: Vec<Format>,
     all: Vec<Format>,
     few: usize,
     usual: usize,
@@ -87,13 +93,16 @@ impl FormatProbes {
             found,
         ]
         .into_iter());
-        add(&mut impossible(found).into_iter());
-        Self { codes, sizes, found, unlike, all, few, usual }
+        let impossible = impossible(found);
+        add(&mut impossible.into_iter());
+        let edges = [&all[..few], &impossible[..EDGES]].concat();
+        Self { codes, sizes, found, unlike, edges, all, few, usual }
     }
 
     pub fn list(&self, probes: Probes) -> &[Format] {
         match probes {
             Probes::Few => &self.all[..self.few],
+            Probes::Edges => &self.edges,
             Probes::Usual => &self.all[..self.usual],
             Probes::All => &self.all,
         }
@@ -115,14 +124,14 @@ fn impossible(found: Format) -> [Format; 11] {
     [
         found.with_size((0, 0)),
         found.with_size((u32::MAX, u32::MAX)),
+        found.with_code(UNKNOWN_CODE),
+        Format { field: field::ANY, ..found },
+        Format { colorspace: 0xff, ycbcr_enc: 0xff, quantization: 0xff, xfer_func: 0xff, ..found },
         found.with_size((1, 1)),
         found.with_size((0x1_0002, found.height)),
         found.with_size((found.width, 0x8000_0000)),
-        found.with_code(UNKNOWN_CODE),
         found.with_code(code::AHSV8888_1X32),
-        Format { field: field::ANY, ..found },
         Format { field: 0xff, ..found },
-        Format { colorspace: 0xff, ycbcr_enc: 0xff, quantization: 0xff, xfer_func: 0xff, ..found },
         Format::default(),
     ]
 }
@@ -136,7 +145,7 @@ pub fn rects(room: Rect, probes: Probes, mut random: Rng) -> Vec<Rect> {
     };
     let mut rects =
         vec![rect(width / 4, height / 4, width / 2, height / 2), rect(0, 0, width / 4, height * 3 / 4)];
-    if probes != Probes::Few {
+    if matches!(probes, Probes::Usual | Probes::All) {
         let (left, top) = (random.i64(0..=width / 2), random.i64(0..=height / 2));
         rects.extend([
             rect(width / 2, height * 3 / 4, width / 2, height / 4),
@@ -146,21 +155,24 @@ pub fn rects(room: Rect, probes: Probes, mut random: Rng) -> Vec<Rect> {
             room,
         ]);
     }
-    if probes == Probes::All {
-        rects.extend([
-            rect(width * 3 / 4, 0, width / 2, height / 2),
-            rect(0, height * 3 / 4, width / 2, height / 2),
-            rect(width + 64, height + 64, width / 2, height / 2),
-            Rect { left: -64, top: -48, ..rects[0] },
-            rect(0, 0, width * 2, height / 2),
-            rect(0, 0, width / 2, height * 2),
-            rect(width / 4, height / 4, 0, 0),
-            rect(width - 1, height - 1, 1, 1),
-            Rect { left: i32::MAX, top: i32::MAX, ..rects[0] },
-            Rect { left: i32::MIN, top: i32::MIN, ..rects[0] },
-            Rect { left: 64, top: 64, width: u32::MAX - 31, height: u32::MAX - 31 },
-            Rect { left: -64, top: -48, ..room.with_size((u32::MAX, u32::MAX)) },
-        ]);
+    let impossible = [
+        rect(width * 3 / 4, 0, width / 2, height / 2),
+        rect(0, height * 3 / 4, width / 2, height / 2),
+        rect(0, 0, width * 2, height / 2),
+        rect(0, 0, width / 2, height * 2),
+        rect(width / 4, height / 4, 0, 0),
+        rect(width + 64, height + 64, width / 2, height / 2),
+        Rect { left: -64, top: -48, ..rects[0] },
+        rect(width - 1, height - 1, 1, 1),
+        Rect { left: i32::MAX, top: i32::MAX, ..rects[0] },
+        Rect { left: i32::MIN, top: i32::MIN, ..rects[0] },
+        Rect { left: 64, top: 64, width: u32::MAX - 31, height: u32::MAX - 31 },
+        Rect { left: -64, top: -48, ..room.with_size((u32::MAX, u32::MAX)) },
+    ];
+    match probes {
+        Probes::Few | Probes::Usual => {}
+        Probes::Edges => rects.extend(&impossible[..EDGES]),
+        Probes::All => rects.extend(impossible),
     }
     rects
 }

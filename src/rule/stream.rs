@@ -132,7 +132,7 @@ impl Stream {
             return first;
         }
         self.attempt();
-        match body() {
+        match self.repeating(first.is_ok(), body) {
             Err(super::Stop::Skip(_)) => first,
             second => second,
         }
@@ -142,7 +142,7 @@ impl Stream {
     pub fn probe(&self, which: Which, probes: Probes, mut body: impl FnMut(Format) -> Outcome) -> Outcome {
         let formats = self.formats()?;
         self.each_input(which, &self.sinks().collect::<Vec<_>>(), || {
-            formats.list(probes).iter().try_for_each(|&format| {
+            formats.list(self.depth(probes)).iter().try_for_each(|&format| {
                 self.attempt();
                 body(format)
             })

@@ -1,14 +1,16 @@
 //! The scope of a whole sub-device.
 
+use std::cell::{Cell, OnceCell};
 use std::ops::Deref;
 use std::rc::Rc;
 
 use super::bench::MemoKey;
 use super::layout::Layout;
 use super::outcome::skip;
+use super::probes::Probes;
 use super::tables::{self, Table};
 use super::{Bench, Outcome, Scope, Site, Stop};
-use crate::device::{At, CallError, Handle, Which};
+use crate::device::{At, Blocked, CallError, Handle, Session, Which};
 use crate::graph::Entity;
 use crate::uapi::control::QueryExtControl;
 use crate::uapi::subdev::{Route, capability};
@@ -95,9 +97,10 @@ pub struct Subdev {
     pub index: usize,
     table: usize,
     facts: Rc<Result<Facts, CallError>>,
-    handle: Handle,
-    /// Why the case cannot write ACTIVE state, if so.
-    active: Outcome,
+    /// Opened on first use: most cases that are skipped need no call.
+    handle: OnceCell<Handle>,
+    /// Whether the case now repeats probes that have been made in full, in another state or under another table.
+    repeats: Cell<bool>,
 }
 
 impl Scope for Subdev {
@@ -109,21 +112,16 @@ impl Scope for Subdev {
         let Some(index) = site.entity else { return skip("no sub-device") };
         let facts = Facts::of(bench, index);
         let known = facts.as_ref().as_ref().map_err(|&error| unreachable(bench, index, error))?;
-        let table = &known.tables[site.table].0;
-        let handle = open_with(bench, index, table)?;
-        let active = if known.capabilities & capability::RO_SUBDEV != 0 {
-            skip("the node is read-only")
-        } else if bench.session.is_try_only() {
-            skip(crate::device::Blocked::TryOnly.to_string())
-        } else if let Some(routes) = table.routes.as_ref().filter(|_| table.routes != known.routes) {
-            bench.unless_blocked(handle.set_routes(Which::Active, routes).map(drop).map_err(Stop::from))
-        } else {
-            Ok(())
-        };
-        if active.is_ok() && needs_input(bench, index) {
-            link_input(bench, index)?;
-        }
-        Ok(Self { bench: Rc::clone(bench), index, table: site.table, facts, handle, active })
+        let repeats =
+            Cell::new(known.tables[..site.table].iter().any(|(_, layout)| !layout.ports.is_empty()));
+        Ok(Self {
+            bench: Rc::clone(bench),
+            index,
+            table: site.table,
+            facts,
+            handle: OnceCell::new(),
+            repeats,
+        })
     }
 }
 
@@ -135,8 +133,14 @@ fn unreachable(bench: &Bench, index: usize, error: CallError) -> Stop {
 impl Deref for Subdev {
     type Target = Handle;
 
+    /// If the case cannot be set up, its calls fail and it is skipped with the reason.
     fn deref(&self) -> &Handle {
-        &self.handle
+        self.handle.get_or_init(|| {
+            self.quietly(|| self.set_up()).unwrap_or_else(|error| {
+                self.session().block(Blocked::Hazard(format!("the case cannot be set up: {error}")));
+                self.session().closed_handle()
+            })
+        })
     }
 }
 
@@ -151,6 +155,43 @@ impl Subdev {
                 visit(&Site { table: index, place: table.name.to_owned(), ..site }, table, layout);
             }
         }
+    }
+
+    fn set_up(&self) -> Result<Handle, CallError> {
+        let handle = open_with(&self.bench, self.index, self.table())?;
+        if self.require_active().is_ok() {
+            if let Some(routes) =
+                self.table().routes.as_ref().filter(|_| self.table().routes != self.facts().routes)
+            {
+                handle.set_routes(Which::Active, routes)?;
+            }
+            if needs_input(&self.bench, self.index) {
+                link_input(&self.bench, self.index)?;
+            }
+        }
+        Ok(handle)
+    }
+
+    pub fn session(&self) -> &Rc<Session> {
+        &self.bench.session
+    }
+
+    /// Fewer probes than `wanted` where the case repeats them. `isolation.try-matches-active` makes them all on
+    /// TRY state, and a driver adjusts formats with the same code under every routing table.
+    pub fn depth(&self, wanted: Probes) -> Probes {
+        match (wanted, self.repeats.get()) {
+            (Probes::Usual, true) => Probes::Few,
+            (Probes::All, true) => Probes::Edges,
+            _ => wanted,
+        }
+    }
+
+    /// Runs `body` as a repeat, if `is_repeat`. See [`Self::depth`].
+    pub fn repeating<T>(&self, is_repeat: bool, body: impl FnOnce() -> T) -> T {
+        let was = self.repeats.replace(self.repeats.get() || is_repeat);
+        let result = body();
+        self.repeats.set(was);
+        result
     }
 
     pub fn entity(&self) -> &Entity {
@@ -177,6 +218,7 @@ impl Subdev {
 
     /// Another handle, with the case's routing table.
     pub fn open(&self) -> Outcome<Handle> {
+        let _set_up: &Handle = self;
         Ok(open_with(&self.bench, self.index, self.table())?)
     }
 
@@ -192,20 +234,31 @@ impl Subdev {
 
     /// Skips the case unless it may write ACTIVE state.
     pub fn require_active(&self) -> Outcome {
-        self.active.clone()
+        require!(self.facts().capabilities & capability::RO_SUBDEV == 0, "the node is read-only");
+        require!(!self.session().is_try_only(), "{}", Blocked::TryOnly);
+        Ok(())
+    }
+
+    /// After a failed set-up the reason stays with the session, and the executor skips the whole case with it.
+    fn unless_blocked(&self, outcome: Outcome) -> Outcome {
+        match self.handle.get() {
+            Some(handle) if handle.is_closed() => skip("the case cannot be set up"),
+            _ => self.bench.unless_blocked(outcome),
+        }
     }
 
     /// Applies `body` to ACTIVE state, where the case may write it, and then to TRY state.
     /// The rule counts as exercised if it was on either.
     pub fn each_state(&self, mut body: impl FnMut(Which) -> Outcome) -> Outcome {
         let held_on_active =
-            match self.require_active().and_then(|()| self.bench.unless_blocked(body(Which::Active))) {
+            match self.require_active().and_then(|()| self.unless_blocked(body(Which::Active))) {
                 Ok(()) => true,
                 Err(Stop::Skip(_)) => false,
                 Err(stop) => return Err(stop),
             };
         self.attempt();
-        match self.bench.unless_blocked(body(Which::Try)) {
+        let tried = self.repeating(held_on_active, || body(Which::Try));
+        match self.unless_blocked(tried) {
             Err(Stop::Skip(_)) if held_on_active => Ok(()),
             Err(Stop::Finding(mut finding)) => {
                 finding.held_on_active = Some(held_on_active);

@@ -108,7 +108,7 @@ impl Target {
     ) -> Outcome {
         self.require_settable(which)?;
         self.each_input(which, &self.inputs(), || {
-            self.rects(which, probes).into_iter().try_for_each(|request| {
+            self.rects(which, self.depth(probes)).into_iter().try_for_each(|request| {
                 self.attempt();
                 body(request)
             })

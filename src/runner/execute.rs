@@ -15,17 +15,31 @@ use crate::report::model::{Evidence, Verdict};
 use crate::rule::{self, Bench, Finding, Level, Outcome, Rule, Stop, TRY_PREMISES};
 
 pub struct Executor<'a> {
-    pub bench: &'a Rc<Bench>,
-    pub plan: &'a Plan,
-    pub settings: &'a Settings,
-    pub snapshot: &'a Snapshot,
+    bench: &'a Rc<Bench>,
+    plan: &'a Plan,
+    settings: &'a Settings,
+    snapshot: &'a Snapshot,
     /// For a rule and an entity, the first case in which the rule is broken there.
-    pub causes: HashMap<(&'static str, Option<usize>), Option<String>>,
+    causes: HashMap<(&'static str, Option<usize>), Option<String>>,
+    /// For a rule and an entity, how many of its cases have run without a finding.
+    sound: HashMap<(&'static str, Option<usize>), usize>,
 }
 
-impl Executor<'_> {
+impl<'a> Executor<'a> {
+    pub fn new(bench: &'a Rc<Bench>, plan: &'a Plan, settings: &'a Settings, snapshot: &'a Snapshot) -> Self {
+        let executor =
+            Self { bench, plan, settings, snapshot, causes: HashMap::new(), sound: HashMap::new() };
+        // Planning sets TRY routes, which a faulty driver takes for ACTIVE ones.
+        executor.put_back();
+        executor
+    }
+
     pub fn judge(&mut self, case: &Case<'_>) -> Judgement {
-        let (finding, trace) = match self.run(case) {
+        let ran = self.run(case);
+        if !matches!(ran.0, Err(Stop::Finding(_))) {
+            *self.sound.entry((&case.rule.id, case.site.entity)).or_default() += 1;
+        }
+        let (finding, trace) = match ran {
             (Ok(()), _) => return Judgement(Verdict::Pass, String::new(), None),
             (Err(Stop::Skip(reason)), _) => return Judgement(Verdict::Skip, reason, None),
             (Err(Stop::Error(reason)), _) => return Judgement(Verdict::Error, reason, None),
@@ -88,8 +102,11 @@ impl Executor<'_> {
             // A rule may lead back to itself by way of the TRY premises.
             self.causes.insert((id, entity), None);
             let (rule, plan) = (rule::find(id)?, self.plan);
-            let mut cases = plan.cases_of(rule).filter(|case| case.site.entity == entity);
-            let cause = cases.find_map(|case| {
+            let cases = || plan.cases_of(rule).filter(|case| case.site.entity == entity);
+            if self.sound.get(&(id, entity)) == Some(&cases().count()) {
+                return None;
+            }
+            let cause = cases().find_map(|case| {
                 let Err(Stop::Finding(finding)) = self.run(&case).0 else { return None };
                 if finding.held_on_active.is_some() && self.first_cause(&TRY_PREMISES, entity).is_some() {
                     return None;

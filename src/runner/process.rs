@@ -138,6 +138,13 @@ impl Worker {
         }
     }
 
+    /// Lets events pile up for a moment. Waking for each one would cost more than most cases do.
+    pub fn doze(&self) {
+        if self.channel.is_drained() {
+            thread::sleep(Duration::from_millis(4));
+        }
+    }
+
     /// Waits for the next event. A case has the timeout as a whole. Outside a case, each call has it.
     pub fn receive(&mut self, in_case: bool) -> io::Result<Result<Event, Loss>> {
         loop {

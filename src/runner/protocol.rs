@@ -117,6 +117,11 @@ impl Channel {
         self.stream.get_mut().write_all(&self.outgoing)
     }
 
+    /// Whether all that has been read has been handed out.
+    pub fn is_drained(&self) -> bool {
+        self.stream.buffer().is_empty()
+    }
+
     /// `None` if the other side has gone.
     pub fn receive<T: DeserializeOwned>(&mut self) -> io::Result<Option<T>> {
         match self.stream.read_until(b'\n', &mut self.incoming) {

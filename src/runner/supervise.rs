@@ -130,6 +130,9 @@ impl Supervisor<'_> {
         self.announce(false);
         worker.send(&Request::<(), _>::Work(&self.job))?;
         loop {
+            if self.in_case && !self.job.lockstep {
+                worker.doze();
+            }
             let event = match worker.receive(self.in_case)? {
                 Ok(event) => event,
                 Err(Loss::Stalled) if !self.coroner.gives_up(&self.job, self.in_case, worker)? => continue,

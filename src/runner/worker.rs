@@ -150,8 +150,7 @@ impl Work<'_> {
         self.look(device, None)?;
         self.report(&Event::Planned(planned.clone()))?;
 
-        let mut executor =
-            Executor { bench: &bench, plan: &plan, settings, snapshot, causes: HashMap::new() };
+        let mut executor = Executor::new(&bench, &plan, settings, snapshot);
         for (planned, case) in planned.iter().zip(&cases).filter(|_| job.task == Task::Judge) {
             if self.must_stop() {
                 break;

@@ -145,7 +145,7 @@ fn inside_after_format(target: &Target) -> Outcome {
     target.each_state(|which| {
         let mut answered = false;
         for port in &ports {
-            for &format in target.formats_of(port)?.list(Probes::All) {
+            for &format in target.formats_of(port)?.list(target.depth(Probes::All)) {
                 target.attempt();
                 // A rectangle in the far corner is the first to be left outside.
                 let corner = target.rects(which, Probes::Usual)[2];
