@@ -13,6 +13,7 @@ pub enum Type {
     /// An address, in a C pointer or in a `__u64`.
     Address {
         size: usize,
+        #[cfg_attr(not(test), allow(dead_code, reason = "for the test against the headers"))]
         is_pointer: bool,
     },
     Array {

@@ -68,10 +68,9 @@ fn facts(pointer: usize) -> Vec<(String, u64)> {
             facts.push((format!("sizeof(((struct {name} *)0)->{member})"), size as u64));
         }
     }
-    for info in
-        ioctl::ALL.iter().filter_map(|&number| ioctl::info(number)).filter(|info| !is_old(info.argument))
-    {
-        let number = info.number & !(0x3fff << 16) | (size(info.argument, pointer) as u32) << 16;
+    let calls = ioctl::ALL.iter().filter_map(|&number| Some((number, ioctl::info(number)?)));
+    for (number, info) in calls.filter(|(_, info)| !is_old(info.argument)) {
+        let number = number & !(0x3fff << 16) | (size(info.argument, pointer) as u32) << 16;
         facts.push((info.name.to_owned(), number.into()));
     }
     for group in constants() {

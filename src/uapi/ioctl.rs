@@ -29,7 +29,6 @@ pub enum Effect {
 #[derive(Debug)]
 pub struct Info {
     pub name: &'static str,
-    pub number: u32,
     pub effect: Effect,
     pub argument: &'static Type,
 }
@@ -59,14 +58,14 @@ macro_rules! ioctls {
             $(pub const $name: u32 = ioctls!(@number $direction $group $index $argument) as u32;)*
         }
 
-        $(pub const $name: Ioctl<$argument> = Ioctl { number: number::$name, argument: PhantomData };)*
+        $(#[allow(dead_code, reason = "the simulator serves some calls that no rule makes")]
+        pub const $name: Ioctl<$argument> = Ioctl { number: number::$name, argument: PhantomData };)*
 
         /// The description of ioctl `number`, if it is one of ours.
         pub fn info(number: u32) -> Option<&'static Info> {
             match number {
                 $(number::$name => Some(&Info {
                     name: concat!($prefix, stringify!($name)),
-                    number: number::$name,
                     effect: Effect::$effect,
                     argument: <$argument>::TYPE,
                 }),)*
