@@ -330,7 +330,7 @@ rule! {
 fn try_matches_active(stream: &Stream) -> Outcome {
     stream.require_active()?;
     let steps = align(stream)?;
-    let mut answered = false;
+    let (mut answered, mut last) = (false, None);
     let mut compare = |item: Item, request: &Value| {
         stream.attempt();
         let (tried, active) = (stream.write(Try, item, request), stream.write(Active, item, request));
@@ -339,6 +339,9 @@ fn try_matches_active(stream: &Stream) -> Outcome {
             let message =
                 format!("the same request for {item} is adjusted differently for TRY than for ACTIVE");
             return finding(message).readings(stream.session(), &active, &tried).stop();
+        }
+        if last.replace((item, active.value.clone())) == Some((item, active.value)) {
+            return Ok(());
         }
         let (active, tried) = (stream.state(Active, &steps), stream.state(Try, &steps));
         let Some((active, tried)) = active.changes(&tried).next() else { return Ok(()) };

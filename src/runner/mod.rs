@@ -19,6 +19,7 @@ mod turn;
 mod watch;
 pub mod worker;
 
+use std::cmp::Reverse;
 use std::io;
 use std::sync::Mutex;
 
@@ -155,8 +156,16 @@ fn carry_out(options: &Options, shared: &Shared, survey: Survey, task: Task) -> 
     let alone = lockstep || !survey.can_read_log || survey.chosen.len() == 1;
     let judge =
         |chosen| shared.judge(Job { lockstep, alone, ..Job::new(options.settings.clone(), chosen, task) });
-    match alone {
-        true => survey.chosen.into_iter().map(judge).collect(),
-        false => survey.chosen.into_par_iter().with_max_len(1).map(judge).collect(),
+    if alone {
+        return survey.chosen.into_iter().map(judge).collect();
     }
+    // The largest devices start first, so that the small ones fill the gaps at the end.
+    let mut queue: Vec<_> = survey.chosen.into_iter().enumerate().collect();
+    queue.sort_by_key(|(_, chosen)| {
+        Reverse(chosen.device.entities.iter().map(|e| e.pads.len()).sum::<usize>())
+    });
+    let mut outcomes: Vec<_> =
+        queue.into_iter().par_bridge().map(|(index, chosen)| (index, judge(chosen))).collect();
+    outcomes.sort_by_key(|&(index, _)| index);
+    outcomes.into_iter().map(|(_, outcome)| outcome).collect()
 }
