@@ -71,6 +71,16 @@ impl Stream {
         self.set_format(which, self.at, format)
     }
 
+    /// As [`Subdev::each_state`]. Under a further routing table, TRY state is left to the `isolation` suite once
+    /// the rule has held on ACTIVE state.
+    pub fn each_state(&self, mut body: impl FnMut(Which) -> Outcome) -> Outcome {
+        let (is_further, mut held) = (self.is_repeating(), false);
+        self.subdev.each_state(|which| {
+            require!(!(is_further && held), "ACTIVE state has shown it");
+            body(which).inspect(|()| held = true)
+        })
+    }
+
     /// The sinks that feed this source. None for a sink.
     pub fn sinks(&self) -> impl Iterator<Item = &Port> {
         self.layout().peers(self.port()).filter(|peer| peer.is_sink)

@@ -186,6 +186,10 @@ impl Subdev {
         }
     }
 
+    pub fn is_repeating(&self) -> bool {
+        self.repeats.get()
+    }
+
     /// Runs `body` as a repeat, if `is_repeat`. See [`Self::depth`].
     pub fn repeating<T>(&self, is_repeat: bool, body: impl FnOnce() -> T) -> T {
         let was = self.repeats.replace(self.repeats.get() || is_repeat);
