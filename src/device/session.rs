@@ -154,8 +154,8 @@ impl Session {
     }
 
     /// A handle on which every call gives `EBADF`.
-    pub fn closed_handle(self: &Rc<Self>) -> Handle {
-        self.handle(None, u32::MAX, Path::new(""))
+    pub fn closed_handle(self: &Rc<Self>, path: &Path) -> Handle {
+        self.handle(None, u32::MAX, path)
     }
 
     fn handle(self: &Rc<Self>, file: Option<Box<dyn File>>, id: u32, path: &Path) -> Handle {

@@ -138,7 +138,7 @@ impl Deref for Subdev {
         self.handle.get_or_init(|| {
             self.quietly(|| self.set_up()).unwrap_or_else(|error| {
                 self.session().block(Blocked::Hazard(format!("the case cannot be set up: {error}")));
-                self.session().closed_handle()
+                self.session().closed_handle(self.entity().subdev_path().unwrap_or("".as_ref()))
             })
         })
     }
