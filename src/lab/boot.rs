@@ -39,9 +39,6 @@ pub fn run(args: &Args, cache: &Cache, setup: &Setup, boards: &[Board]) -> Resul
     let initramfs = scratch.path().join("initramfs");
     host::write(&initramfs, root.finish())?;
 
-    let devicetree = scratch.path().join("root.dtb");
-    host::write(&devicetree, overlay::compile("root", overlay::ROOT, scratch.path())?)?;
-
     let log = args.out.join(LOG);
     host::write(&log, "")?;
     if args.script.is_none() {
@@ -51,7 +48,6 @@ pub fn run(args: &Args, cache: &Cache, setup: &Setup, boards: &[Board]) -> Resul
     let machine = Machine {
         image: &setup.kernel.image(),
         initramfs: &initramfs,
-        devicetree: &devicetree,
         shared: &shared,
         out: &args.out,
         log: &log,
@@ -83,6 +79,7 @@ fn probe_plan(
     if reversed {
         order.reverse();
     }
+    root.file("boards/root.dtb", &overlay::compile("root", overlay::ROOT, scratch)?);
     let mut loaded = Vec::new();
     setup.modules.load("rig", &mut loaded)?;
     let mut lines = Vec::from_iter(loaded.iter().map(|(name, _)| format!("load {name}")));

@@ -17,7 +17,7 @@ const PARTS: &[(&str, &str)] = &[
     ("intc", r#"compatible = "rig,intc"; interrupt-controller; #interrupt-cells = <1>;"#),
     ("reset", r#"compatible = "rig,reset"; #reset-cells = <1>;"#),
 ];
-/// The tree that overlays go into. Before Linux 6.9, x86 has none unless it is given one.
+/// The tree that overlays go into, for a kernel that has none.
 pub const ROOT: &str = "/dts-v1/; / { #address-cells = <2>; #size-cells = <2>; };";
 const SOC_CLOCK_HZ: u32 = 500_000_000;
 const BUS_CELLS: &str = "#address-cells = <1>; #size-cells = <0>;";

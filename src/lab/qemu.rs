@@ -27,7 +27,6 @@ const POLL: Duration = Duration::from_millis(20);
 pub struct Machine<'a> {
     pub image: &'a Path,
     pub initramfs: &'a Path,
-    pub devicetree: &'a Path,
     /// The guest's /host.
     pub shared: &'a Path,
     /// The guest's /out.
@@ -48,7 +47,6 @@ impl Machine<'_> {
     pub fn run(&self, cache: &Cache, limit: Duration) -> Result<End> {
         let mut qemu = command(&accelerator(cache, self.image)?, self.image, self.log);
         qemu.arg("-initrd").arg(self.initramfs);
-        qemu.arg("-dtb").arg(self.devicetree);
         for (tag, path) in [("host", self.shared), ("out", self.out)] {
             let share = format!("local,mount_tag={tag},security_model=none,multidevs=remap");
             qemu.arg("-virtfs").arg(with_path(&share, path));
@@ -76,6 +74,8 @@ impl Machine<'_> {
 fn command(accelerator: &str, image: &Path, log: &Path) -> Command {
     let mut qemu = Command::new("setpriv");
     qemu.args(["--pdeathsig", "KILL", "qemu-system-x86_64", "-accel", accelerator])
+        // The older PC machine computes its interrupt routes in ACPI bytecode, for minutes under KASAN.
+        .args(["-machine", "q35,sata=off,smbus=off"])
         .args(["-m", "1536M", "-smp", "2", "-nodefaults", "-no-user-config", "-no-reboot"])
         .args(["-nic", "none", "-display", "none", "-serial", "chardev:log", "-chardev"])
         .arg(with_path("file,id=log", log))
