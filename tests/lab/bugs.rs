@@ -18,13 +18,15 @@ use self::tool::{Complaints, Tool};
 
 /// Sets and bugs by name, joined by commas.
 const CHOICE: &str = "SUBDEV_CONFORM_BUGS";
+/// `harness` to keep the recorded results of v4l2-compliance, or anything else to measure both.
 const REFRESH: &str = "SUBDEV_CONFORM_REFRESH";
 
 #[test]
 fn caught_bugs_stay_caught() {
     let all = catalogue::read();
     let mut record = Record::read();
-    let refresh = env::var_os(REFRESH).is_some_and(|value| !value.is_empty());
+    let tools = env::var(REFRESH).unwrap_or_default();
+    let refresh = !tools.is_empty();
     let chosen = match env::var(CHOICE) {
         Ok(names) if !names.is_empty() => catalogue::choose(&all, &names),
         _ => Vec::from_iter(all.iter().filter(|bug| refresh || record.caught(bug))),
@@ -38,12 +40,17 @@ fn caught_bugs_stay_caught() {
         assert!(lost.is_empty(), "no longer caught: {lost:?}");
         return;
     }
-    let theirs = score(Tool::Compliance, &bugs, &drivers);
+    let current = |bug: &Bug| record.bugs.get(&bug.name).is_some_and(|old| old.kernel == drivers.release);
+    let due = Vec::from_iter(bugs.iter().copied().filter(|bug| tools != "harness" || !current(bug)));
+    let theirs = score(Tool::Compliance, &due, &drivers);
     for bug in bugs {
         let outcome = Outcome {
             kernel: drivers.release.clone(),
             rules: ours[&bug.name].values().cloned().collect(),
-            compliance: theirs[&bug.name].values().cloned().collect(),
+            compliance: match theirs.get(&bug.name) {
+                Some(new) => new.values().cloned().collect(),
+                None => record.bugs[&bug.name].compliance.clone(),
+            },
         };
         record.bugs.insert(bug.name.clone(), outcome);
     }
