@@ -20,29 +20,36 @@ use self::tool::{Complaints, Tool};
 const CHOICE: &str = "SUBDEV_CONFORM_BUGS";
 /// `harness` to keep the recorded results of v4l2-compliance, or anything else to measure both.
 const REFRESH: &str = "SUBDEV_CONFORM_REFRESH";
+/// A filter that every case id passes.
+const EVERY_CASE: &str = ".";
 
 #[test]
 fn caught_bugs_stay_caught() {
     let all = catalogue::read();
     let mut record = Record::read();
-    let tools = env::var(REFRESH).unwrap_or_default();
-    let refresh = !tools.is_empty();
-    let chosen = match env::var(CHOICE) {
-        Ok(names) if !names.is_empty() => catalogue::choose(&all, &names),
-        _ => Vec::from_iter(all.iter().filter(|bug| refresh || record.caught(bug))),
+    let [choice, refresh] = [CHOICE, REFRESH].map(|name| env::var(name).ok().filter(|text| !text.is_empty()));
+    let chosen = match &choice {
+        Some(names) => catalogue::choose(&all, names),
+        None => Vec::from_iter(all.iter().filter(|bug| refresh.is_some() || record.caught(bug))),
     };
+    assert!(!chosen.is_empty(), "no bug is recorded as caught; set {REFRESH}=1");
     let drivers = Drivers::ask();
-    let bugs = applicable(chosen, &drivers, &record);
-    let ours = score(Tool::Harness, &bugs, &drivers);
+    let mut bugs = applicable(chosen, &drivers, &record);
+    if choice.is_none() && refresh.is_none() {
+        // One rule is far quicker than all, and mostly settles it.
+        let quick = score(Tool::Harness, &bugs, &drivers, |bug| record.witness(bug).unwrap_or(EVERY_CASE));
+        bugs.retain(|bug| quick[&bug.name].is_empty());
+    }
+    let ours = score(Tool::Harness, &bugs, &drivers, |_| EVERY_CASE);
     let missed = bugs.iter().filter(|bug| ours[&bug.name].is_empty());
     let lost = Vec::from_iter(missed.filter(|bug| record.caught(bug)).map(|bug| &bug.name));
-    if !refresh {
+    let Some(tools) = refresh else {
         assert!(lost.is_empty(), "no longer caught: {lost:?}");
         return;
-    }
+    };
     let current = |bug: &Bug| record.bugs.get(&bug.name).is_some_and(|old| old.kernel == drivers.release);
     let due = Vec::from_iter(bugs.iter().copied().filter(|bug| tools != "harness" || !current(bug)));
-    let theirs = score(Tool::Compliance, &due, &drivers);
+    let theirs = score(Tool::Compliance, &due, &drivers, |_| EVERY_CASE);
     for bug in bugs {
         let outcome = Outcome {
             kernel: drivers.release.clone(),
@@ -74,10 +81,19 @@ fn applicable<'a>(bugs: Vec<&'a Bug>, drivers: &Drivers, record: &Record) -> Vec
 }
 
 /// For each bug, the tool's complaints that the clean board does not bring.
-fn score(tool: Tool, bugs: &[&Bug], drivers: &Drivers) -> BTreeMap<String, Complaints> {
-    let boards = BTreeSet::from_iter(bugs.iter().map(|bug| bug.board.as_str()));
-    let clean = Vec::from_iter(boards.into_iter().map(|board| Trial { board, bug: None }));
-    let bugged = Vec::from_iter(bugs.iter().map(|&bug| Trial { board: &bug.board, bug: Some(bug) }));
+fn score<'a>(
+    tool: Tool,
+    bugs: &[&'a Bug],
+    drivers: &Drivers,
+    filter: impl Fn(&Bug) -> &'a str,
+) -> BTreeMap<String, Complaints> {
+    let (mut clean, mut bugged) = (BTreeMap::new(), Vec::new());
+    for &bug in bugs {
+        let trial = Trial { board: &bug.board, bug: None, filters: BTreeSet::new() };
+        bugged.push(Trial { bug: Some(bug), filters: [filter(bug)].into(), ..trial });
+        clean.entry(&bug.board).or_insert(trial).filters.insert(filter(bug));
+    }
+    let clean = Vec::from_iter(clean.into_values());
     let mut boots = boots::pack(&clean, drivers);
     boots.extend(boots::pack(&bugged, drivers));
     let mut found = boots::run(tool, &boots);

@@ -1,6 +1,6 @@
 //! Packs trials into boots, and runs them so that none spoils another.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
 
@@ -30,10 +30,12 @@ exit 0
 "#;
 
 /// A board, clean or with one bug.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Trial<'a> {
     pub board: &'a str,
     pub bug: Option<&'a Bug>,
+    /// The harness runs once with each of these.
+    pub filters: BTreeSet<&'a str>,
 }
 
 impl Trial<'_> {
@@ -87,10 +89,13 @@ fn boot(tool: Tool, trials: &[Trial]) -> Vec<Option<Complaints>> {
     if tool == Tool::Compliance {
         lab = lab.with(tool.name());
     }
+    for Trial { board, filters, .. } in trials {
+        lab = lab.file(&format!("{board}.filters"), Vec::from_iter(filters.iter().copied()).join(" "));
+    }
     for bug in trials.iter().filter_map(|trial| trial.bug) {
         lab = lab.options(["--edit".as_ref(), bug.path.as_os_str()]);
     }
-    let run = lab.boot();
+    let run = lab.options(["--time-limit", "7200"]).boot();
     let started = trials.iter().take_while(|trial| run.path(&format!("{}.out", trial.board)).exists());
     let found = Vec::from_iter(started.map(|trial| tool.complaints(&run, trial)));
     let names = Vec::from_iter(trials.iter().map(Trial::name));

@@ -23,7 +23,7 @@ pub struct Record {
 #[derive(Serialize, Deserialize)]
 pub struct Outcome {
     pub kernel: String,
-    /// Our rules that caught the bug.
+    /// Our rules that caught the bug, each with its verdict.
     pub rules: BTreeSet<String>,
     /// The tests of v4l2-compliance that caught it.
     pub compliance: BTreeSet<String>,
@@ -38,6 +38,12 @@ impl Record {
 
     pub fn caught(&self, bug: &Bug) -> bool {
         self.bugs.get(&bug.name).is_some_and(|outcome| !outcome.rules.is_empty())
+    }
+
+    /// A rule that caught the bug. Those of `kernel` need the cases of others to provoke anything.
+    pub fn witness(&self, bug: &Bug) -> Option<&str> {
+        let rules = &self.bugs.get(&bug.name)?.rules;
+        rules.iter().find(|rule| !rule.starts_with("kernel."))?.split(' ').next()
     }
 
     pub fn write(mut self, bugs: &[Bug]) {

@@ -14,10 +14,17 @@ pub type Complaints = BTreeMap<String, String>;
 
 const UNFINISHED: &str = "crashed or hung";
 
+const HARNESS: &str = r#"
+limit=1500
+judge() {
+  for filter in $(cat "$2.filters"); do subdev-conform "$filter" -m "$1" --report "json=$2.$filter.json"; done
+}
+"#;
+
 /// v4l2-compliance 1.22 tests a node's pads only if sysfs has the media device under the node's
 /// parent, which it does not for an I2C chip. So it is shown a /sys/dev/char that has.
 const COMPLIANCE: &str = r#"
-limit=120
+limit=300
 mkdir /tmp/char
 for node in /sys/dev/char/*; do
   case $(readlink $node) in
@@ -51,15 +58,19 @@ impl Tool {
     /// Shell text that defines `judge DEVICE BOARD`, and the seconds after which it counts as hung.
     pub fn definitions(self) -> &'static str {
         match self {
-            Self::Harness => r#"limit=900; judge() { subdev-conform -m "$1" --report "json=$2.json"; }"#,
+            Self::Harness => HARNESS,
             Self::Compliance => COMPLIANCE,
         }
     }
 
     /// None if the harness left no report, which catches nothing.
-    pub fn complaints(self, run: &Run, &Trial { board, bug }: &Trial) -> Option<Complaints> {
+    pub fn complaints(self, run: &Run, Trial { board, bug, filters }: &Trial) -> Option<Complaints> {
         match self {
-            Self::Harness => fs::read(run.path(&format!("{board}.json"))).ok().map(|json| findings(&json)),
+            Self::Harness => {
+                let read = |filter| fs::read(run.path(&format!("{board}.{filter}.json"))).ok();
+                let reports = Vec::from_iter(filters.iter().filter_map(read));
+                (!reports.is_empty()).then(|| reports.iter().flat_map(|report| findings(report)).collect())
+            }
             Self::Compliance => {
                 let output = run.read(&format!("{board}.out"));
                 let tested = output.contains("Sub-Device ioctls");
@@ -75,7 +86,7 @@ fn findings(report: &[u8]) -> Complaints {
     let text = |result: &Value, key: &str| result[key].as_str().unwrap().to_owned();
     (report["results"].as_array().unwrap().iter())
         .filter(|result| ["fail", "warn", "crash", "timeout"].contains(&&*text(result, "verdict")))
-        .map(|result| (text(result, "id"), text(result, "rule")))
+        .map(|result| (text(result, "id"), format!("{} ({})", text(result, "rule"), text(result, "verdict"))))
         .collect()
 }
 
