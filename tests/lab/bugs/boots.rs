@@ -8,6 +8,9 @@ use super::catalogue::{Bug, Drivers};
 use super::tool::{Complaints, Tool};
 use crate::support::Lab;
 
+/// Boots run side by side, so one long one would leave processors idle.
+const MOST_BOARDS: usize = 7;
+
 /// Judges one board after another, so that a kernel message has one possible source. The Nth board
 /// to probe has the Nth media device. It stops when the kernel has oopsed or a tool is stuck.
 const SCRIPT: &str = r#"
@@ -57,7 +60,10 @@ pub fn pack<'a>(trials: &[Trial<'a>], drivers: &Drivers) -> Vec<Vec<Trial<'a>>> 
     trials.sort_by_cached_key(|trial| all.iter().filter(|other| !trial.clashes(other, drivers)).count());
     let mut boots: Vec<Vec<Trial>> = Vec::new();
     for trial in trials {
-        let free = boots.iter_mut().filter(|boot| !boot.iter().any(|other| trial.clashes(other, drivers)));
+        let free = boots
+            .iter_mut()
+            .filter(|boot| boot.len() < MOST_BOARDS)
+            .filter(|boot| !boot.iter().any(|other| trial.clashes(other, drivers)));
         match free.min_by_key(|boot| boot.len()) {
             Some(boot) => boot.push(trial),
             None => boots.push(vec![trial]),
