@@ -73,8 +73,12 @@ fn applicable<'a>(bugs: Vec<&'a Bug>, drivers: &Drivers, record: &Record) -> Vec
         let excused = recorded.is_some_and(|outcome| outcome.kernel != drivers.release);
         assert!(excused, "{} does not build: {problem}", bug.name);
         // Unlike `eprintln!`, this is shown when the test passes.
-        writeln!(io::stderr(), "{} does not fit {} and is left out: {problem}", bug.name, drivers.release)
-            .unwrap();
+        let _ = writeln!(
+            io::stderr(),
+            "{} does not fit {} and is left out: {problem}",
+            bug.name,
+            drivers.release
+        );
         false
     };
     bugs.into_par_iter().filter(builds).collect()
