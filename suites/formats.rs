@@ -111,8 +111,20 @@ rule! {
 }
 fn replaces_field_any(stream: &Stream) -> Outcome {
     require_image(stream)?;
-    let is_actual = |format: &Format| (field::NONE..=field::INTERLACED_BT).contains(&format.field);
+    let is_actual = |format: &Format| format.field != field::ANY;
     expect_sound(stream, |format| !is_actual(format), is_actual, "an actual field order")
+}
+
+rule! {
+    /// A driver replaces a field order that does not exist with one that the hardware has.
+    ///
+    /// A failing driver replaces `V4L2_FIELD_ANY` only, and stores every other value.
+    replaces_unknown_field, Must, G_FMT, each Stream, follows ["formats.replaces-field-any"]
+}
+fn replaces_unknown_field(stream: &Stream) -> Outcome {
+    require_image(stream)?;
+    let exists = |format: &Format| format.field <= field::INTERLACED_BT;
+    expect_sound(stream, |format| !exists(format), exists, "a defined field order")
 }
 
 rule! {
@@ -120,7 +132,8 @@ rule! {
     ///
     /// A failing sensor driver hands back the undefined colorspace, encoding, range or transfer function that
     /// it was given. A sub-device with sink pads may pass colorimetry through, and is not judged.
-    defined_colorimetry, Must, "subdev-formats.rst, Media Bus Formats", each Stream
+    defined_colorimetry, Must, "subdev-formats.rst, Media Bus Formats", each Stream,
+    follows ["node.fills-answer"]
 }
 fn defined_colorimetry(stream: &Stream) -> Outcome {
     require_image(stream)?;
@@ -226,7 +239,9 @@ rule! {
     ///
     /// A failing driver starts from a default that it does not support.
     default_is_accepted, Must, NEGOTIATION, each Stream,
-    follows ["formats.fixed-point", "formats.reads-back", "formats.replaces-field-any"]
+    follows [
+        "formats.fixed-point", "formats.reads-back", "formats.replaces-field-any", "propagation.source-size-follows",
+    ]
 }
 fn default_is_accepted(stream: &Stream) -> Outcome {
     stream.formats()?;

@@ -344,7 +344,14 @@ fn try_matches_active(stream: &Stream) -> Outcome {
             return Ok(());
         }
         let (active, tried) = (stream.state(Active, &steps), stream.state(Try, &steps));
-        let Some((active, tried)) = active.changes(&tried).next() else { return Ok(()) };
+        // Whether the colorimetry of the answer is stored is for `formats.colorimetry-reads-back` to judge.
+        let differs = |(a, b): &(&Reading, &Reading)| match (&a.value, &b.value) {
+            (Value::Format(one), Value::Format(other)) if a.item == item => {
+                one.without_colorimetry() != other.without_colorimetry()
+            }
+            _ => true,
+        };
+        let Some((active, tried)) = active.changes(&tried).find(differs) else { return Ok(()) };
         let message =
             format!("after the same request for {item}, {} differs between TRY and ACTIVE", active.item);
         finding(message).readings(stream.session(), active, tried).stop()

@@ -62,7 +62,8 @@ fn try_leaves_hardware(stream: &Stream) -> Outcome {
     let Some(node) = &stream.entity().node else { return skip("no node") };
     let mut bus = stream.bench.session.system().watch_bus(node).map_err(Stop::Skip)?;
     let formats = stream.formats()?;
-    // The probes were found through a handle of their own, and opening one may power the chip up.
+    // Opening a handle may power the chip up: the one that found the probes, and the case's own at its first call.
+    let _ = stream.quietly(|| stream.get(Try));
     bus.writes().map_err(Stop::Skip)?;
 
     let mut accepted = false;

@@ -78,7 +78,7 @@ rule! {
     /// A driver replaces an empty rectangle with one that the hardware can provide.
     ///
     /// A failing driver has no lower limit, or cuts a rectangle outside the image down to nothing.
-    never_empty, Must, G_CROP, each Target
+    never_empty, Must, G_CROP, each Target, follows ["bounds.reads-back"]
 }
 fn never_empty(target: &Target) -> Outcome {
     target.each_state(|which| {

@@ -15,8 +15,12 @@ fn each_readable(stream: &Stream, item: Item, body: impl Fn(Which, Rect) -> Outc
     for which in [Active, Try] {
         stream.attempt();
         if let Value::Rect(rect) = stream.read(which, item).value {
+            let mut outcome = body(which, rect);
+            if let (Try, Err(Stop::Finding(finding))) = (which, &mut outcome) {
+                finding.held_on_active = Some(exercised);
+            }
+            outcome?;
             exercised = true;
-            body(which, rect)?;
         }
     }
     require!(exercised, "the driver does not have {item}");

@@ -80,7 +80,8 @@ impl<'a> Driver<'a> {
         let code = self.adjust_code(&self.entity.codes, request.code)?;
         let mut format = plain_format(code, self.adjust_size(size_of_format(request)));
         let keeps_any = request.field == field::ANY && self.has(&formats::KEEPS_FIELD_ANY);
-        if keeps_any || self.entity.fields.iter().any(|field| field.0 == request.field) {
+        let keeps_unknown = request.field > field::INTERLACED_BT && self.has(&formats::KEEPS_UNKNOWN_FIELD);
+        if keeps_any || keeps_unknown || self.entity.fields.iter().any(|field| field.0 == request.field) {
             format.field = request.field;
         }
         if self.entity.canvas.is_none() && !is_metadata(code) {

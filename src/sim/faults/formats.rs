@@ -11,6 +11,8 @@ faults! {
         "S_FMT has no upper limit on the size.";
     KEEPS_FIELD_ANY = "keeps-field-any" on "scaler-pipeline" breaks "formats.replaces-field-any":
         "S_FMT leaves the field order at ANY.";
+    KEEPS_UNKNOWN_FIELD = "keeps-unknown-field" on "scaler-pipeline" breaks "formats.replaces-unknown-field":
+        "S_FMT stores a field order that is not defined.";
     ECHOES_COLORIMETRY = "echoes-colorimetry" on "scaler-pipeline" breaks "formats.defined-colorimetry":
         "A sensor returns whatever colorimetry it is given.";
     STORES_ANOTHER_WIDTH = "stores-padded-width" on "scaler-pipeline" breaks "formats.reads-back":
