@@ -13,3 +13,4 @@ mod safety;
 mod simulator;
 mod streamon;
 mod support;
+mod survey;

@@ -14,7 +14,7 @@ use std::process::Command;
 use tempfile::TempDir;
 
 /// The release on which the findings in reports/ were traced. Another point release may have fixed some.
-pub const SURVEYED_KERNEL: &str = "6.12.121";
+pub const SURVEYED_KERNEL: &str = include_str!("../../reports/lab/release").trim_ascii();
 
 /// One boot, yet to happen. Its working directory on the host is also the guest's /out, where a
 /// script starts, so a relative path names the same file for the test, the harness and the script.

@@ -1,0 +1,195 @@
+//! Boots boards together, and takes the run apart by board.
+
+use std::collections::HashMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::causes::Causes;
+use super::{lab, project};
+use crate::support::Lab;
+
+const HEADER: &str = "subdev-conform baseline 1\n";
+
+#[derive(Serialize, Deserialize)]
+pub struct Board {
+    pub name: String,
+    pub release: String,
+    pub cases: Vec<Case>,
+    /// Its lines of the baseline that the run saved.
+    entries: Vec<String>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Case {
+    pub id: String,
+    pub rule: String,
+    pub verdict: String,
+    pub message: String,
+    pub evidence: Option<Evidence>,
+    /// The driver of the entity, or else of the media device.
+    #[serde(default)]
+    pub driver: String,
+    #[serde(default)]
+    pub on_subdev: bool,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Evidence {
+    pub statement: String,
+    pub citation: String,
+    pub expected: Option<String>,
+    pub actual: Option<String>,
+    pub calls: Vec<String>,
+    pub kernel_log: Vec<String>,
+}
+
+impl Case {
+    pub fn suite(&self) -> &str {
+        self.rule.split('.').next().unwrap()
+    }
+
+    /// The id from the entity on.
+    pub fn place(&self) -> &str {
+        self.id.splitn(3, ':').nth(2).unwrap_or_default()
+    }
+
+    pub fn is_fatal(&self) -> bool {
+        matches!(&*self.verdict, "crash" | "timeout")
+    }
+
+    pub fn is_finding(&self) -> bool {
+        self.is_fatal() || matches!(&*self.verdict, "fail" | "warn")
+    }
+
+    pub fn is_judged(&self) -> bool {
+        self.is_finding() || self.verdict == "pass"
+    }
+}
+
+pub fn names() -> Vec<String> {
+    lab(&["--list"]).lines().map(|line| line.split(' ').next().unwrap().to_owned()).collect()
+}
+
+pub fn baseline_path(board: &str) -> PathBuf {
+    project(&format!("reports/lab/{board}.baseline"))
+}
+
+fn kept_path(file: &str) -> PathBuf {
+    let directory = Path::new(env!("CARGO_TARGET_TMPDIR")).join("survey");
+    fs::create_dir_all(&directory).unwrap();
+    directory.join(file)
+}
+
+/// Gives what each board showed, and a line for each case that stands otherwise than in its baseline.
+pub fn boot(names: &[String]) -> (Vec<Board>, Vec<String>) {
+    let baselines = names.iter().filter_map(|name| fs::read_to_string(baseline_path(name)).ok());
+    let joined = String::from_iter(baselines.map(|text| text.replace(HEADER, "")));
+    let run = Lab::new(names)
+        .file("old", HEADER.to_owned() + &joined)
+        .args(["--baseline", "old", "--save-baseline", "new"])
+        .boot();
+    for file in ["kernel.log", "report.json"] {
+        fs::write(kept_path(file), run.read(file)).unwrap();
+    }
+    let report: Value = serde_json::from_str(&run.read("report.json")).unwrap();
+    assert!(report["complete"] == true, "the run was cut short: {}\n{}", report["notes"], run.stderr);
+
+    let cases = cases_of(&report);
+    let differences = differences(&report, &cases);
+    let release = text(&report["kernel"]["release"]);
+    let blank =
+        |name: &String| Board { name: name.clone(), release: release.into(), cases: vec![], entries: vec![] };
+    let mut boards = Vec::from_iter(names.iter().map(blank));
+    let owner = |id: &str| {
+        let owner = names.iter().position(|name| belongs(id, name));
+        owner.unwrap_or_else(|| panic!("{id} is on a media device that is not named after its board"))
+    };
+    for case in cases {
+        boards[owner(&case.id)].cases.push(case);
+    }
+    for entry in run.read("new").lines().filter(|line| line.contains(':')) {
+        boards[owner(entry)].entries.push(entry.to_owned());
+    }
+    (boards, differences)
+}
+
+/// A media device is named after its board, after a node `BOARD@ADDRESS`, or after a node without an address.
+fn belongs(id: &str, board: &str) -> bool {
+    let device = id.split(':').nth(1).unwrap();
+    device == format!("platform-{board}")
+        || device.ends_with(&format!(".{board}"))
+        || device.starts_with(&format!("platform-board-{board}-"))
+}
+
+fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_default()
+}
+
+fn list(value: &Value) -> &[Value] {
+    value.as_array().unwrap()
+}
+
+fn cases_of(report: &Value) -> Vec<Case> {
+    let case = |result: &Value| {
+        let device = list(&report["devices"]).iter().find(|device| device["key"] == result["device"]);
+        let entities = list(&device.unwrap()["entities"]);
+        let entity = entities.iter().find(|entity| entity["name"] == result["entity"]);
+        // A media device may give another name than its driver has, which its video nodes tell.
+        let host = entities.iter().find(|entity| entity["is_subdev"] == false).or(device);
+        let driver = entity.into_iter().chain(host).find_map(|owner| owner["driver"].as_str());
+        Case {
+            driver: driver.unwrap_or(text(&device.unwrap()["driver"])).to_lowercase(),
+            on_subdev: entity.is_some_and(|entity| entity["is_subdev"] == true),
+            ..Case::deserialize(result).unwrap()
+        }
+    };
+    list(&report["results"]).iter().map(case).collect()
+}
+
+fn differences(report: &Value, cases: &[Case]) -> Vec<String> {
+    let by_id = HashMap::<_, _>::from_iter(cases.iter().map(|case| (&*case.id, case)));
+    let describe = |entry: &Value| {
+        let (id, was) = (text(&entry["id"]), entry["was"].as_str().unwrap_or("absent"));
+        let (now, why) = by_id.get(id).map_or(("absent", ""), |case| (&case.verdict, &case.message));
+        (now != was).then(|| format!("CHANGED {id}: {was} -> {now} {why}"))
+    };
+    list(&report["judgement"]["cases"]).iter().filter_map(describe).collect()
+}
+
+impl Board {
+    /// Stores what the board showed, so that a later refresh need not boot it.
+    pub fn keep(&self) {
+        fs::write(kept_path(&format!("{}.json", self.name)), serde_json::to_vec(self).unwrap()).unwrap();
+    }
+
+    pub fn kept(name: &str) -> Self {
+        let kept = fs::read(kept_path(&format!("{name}.json"))).ok();
+        kept.and_then(|bytes| serde_json::from_slice(&bytes).ok())
+            .unwrap_or_else(|| panic!("no run of {name} is kept: run scripts/survey without arguments"))
+    }
+
+    /// The baseline file, with each finding under its cause.
+    pub fn baseline(&self, causes: &Causes) -> String {
+        let mut out = format!(
+            "# The lab board {} on Linux {}. Written by scripts/survey; the causes are model-labelled.\n{HEADER}",
+            self.name, self.release
+        );
+        let mut paragraph = None;
+        for entry in &self.entries {
+            let (_, id) = entry.split_once(' ').unwrap();
+            let finding = self.cases.iter().find(|case| case.is_finding() && case.id == id);
+            let comment = String::from_iter(
+                finding.into_iter().flat_map(|case| causes.of(case)).map(|cause| format!("# {cause}\n")),
+            );
+            if paragraph.as_ref() != Some(&comment) {
+                out.extend(["\n", &comment]);
+            }
+            paragraph = Some(comment);
+            out.extend([entry, "\n"]);
+        }
+        out
+    }
+}
