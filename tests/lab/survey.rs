@@ -18,7 +18,7 @@ use crate::support::SURVEYED_KERNEL;
 /// What the documentation claims.
 const FEWEST_DRIVERS: usize = 50;
 /// The media core can answer all of these for a driver, so they do not show that the driver was judged.
-const CORE_SUITES: [&str; 4] = ["topology", "node", "events", "kernel"];
+const CORE_SUITES: [&str; 5] = ["topology", "node", "routing", "events", "kernel"];
 
 #[test]
 fn every_board_gives_the_published_findings() {
