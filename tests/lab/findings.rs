@@ -18,7 +18,7 @@ const BOARDS: [&str; 14] = [
 const KNOWN: [(&str, &str, &str, &str); 13] = [
     ("ov5693", "isolation.active-leaves-try", "fail", "ignores `which`"),
     ("IMX274", "isolation.active-leaves-try", "fail", "ignores `which`"),
-    ("ov5693", "isolation.try-leaves-active", "crash", "VIDIOC_SUBDEV_S_FMT"),
+    ("ov5693", "", "crash", "VIDIOC_SUBDEV_S_FMT"),
     ("mxc_isi", "keep-config.later-steps-stay", "fail", "KEEP_CONFIG"),
     ("rkisp1_isp", "keep-config.later-steps-stay", "fail", "KEEP_CONFIG"),
     ("imx296", "keep-config.later-steps-stay", "fail", "KEEP_CONFIG"),
