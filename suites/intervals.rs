@@ -200,10 +200,19 @@ rule! {
     /// A driver replaces an interval that has a zero in it with one that the hardware can provide.
     ///
     /// A failing driver stores the zero, refuses it, or divides by it.
-    replaces_zero, Must, DESCRIPTION, each Interval, follows ["intervals.adjusts"]
+    replaces_zero, Must, DESCRIPTION, each Interval, follows ["intervals.has-period"]
 }
 fn replaces_zero(pad: &Interval) -> Outcome {
-    expect_adjusted(pad, &[seconds(0, 30), seconds(1, 0), seconds(0, 0)])
+    let zeros = [seconds(0, 30), seconds(1, 0), seconds(0, 0)];
+    let outcome = expect_adjusted(pad, &zeros);
+    let Err(Stop::Finding(zero)) = &outcome else { return outcome };
+    match pad.quietly(|| expect_adjusted(pad, &REQUESTS)) {
+        Err(Stop::Finding(other)) if other.actual == zero.actual => {
+            skip("other requests get the same answer, which `intervals.adjusts` reports")
+        }
+        // Once more, so that these calls are the evidence.
+        _ => expect_adjusted(pad, &zeros),
+    }
 }
 
 rule! {

@@ -254,7 +254,7 @@ rule! {
     /// A failing driver stores the rectangle and leaves the source as it was. Where a scaler follows, keeping
     /// its output is a valid state, and the case is skipped.
     selection_reaches_later, Must, ORDER, each Target,
-    follows ["propagation.source-size-follows", "bounds.inside-previous"]
+    follows ["propagation.source-size-follows"]
 }
 fn selection_reaches_later(target: &Target) -> Outcome {
     let later = target.later();

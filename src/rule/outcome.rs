@@ -84,7 +84,7 @@ impl From<CallError> for Stop {
         };
         match error.errno {
             ENOTTY => Self::Skip(format!("not implemented: {error}")),
-            _ if error.request.is_none() => Self::Error(error.to_string()),
+            _ if error.request.is_none() && error.errno != EBUSY => Self::Error(error.to_string()),
             E2BIG | EACCES | EBUSY | ECANCELED | EINVAL | ENODATA | ENOLINK | ENXIO | EOPNOTSUPP | EPERM
             | EPIPE | ERANGE => Self::Skip(error.to_string()),
             _ => Self::Error(error.to_string()),

@@ -13,7 +13,7 @@ pub const UNKNOWN_CODE: u32 = 0xffff_ffff;
 const SAMPLE: usize = 12;
 
 /// The first this many impossible requests are each of another kind.
-const EDGES: usize = 5;
+const EDGES: usize = 6;
 
 /// Sizes for pads that take a range: common, portrait, odd, and beyond the usual 11-bit limit.
 const COMMON_SIZES: [(u32, u32); 6] =
@@ -126,12 +126,12 @@ fn impossible(found: Format) -> [Format; 11] {
         found.with_size((u32::MAX, u32::MAX)),
         found.with_code(UNKNOWN_CODE),
         Format { field: field::ANY, ..found },
+        Format { field: 0xff, ..found },
         Format { colorspace: 0xff, ycbcr_enc: 0xff, quantization: 0xff, xfer_func: 0xff, ..found },
         found.with_size((1, 1)),
         found.with_size((0x1_0002, found.height)),
         found.with_size((found.width, 0x8000_0000)),
         found.with_code(code::AHSV8888_1X32),
-        Format { field: 0xff, ..found },
         Format::default(),
     ]
 }

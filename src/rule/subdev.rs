@@ -36,7 +36,10 @@ impl Facts {
                 routes: handle.routes(Which::Active).ok(),
                 tables: Vec::new(),
             };
-            for table in tables::generate(&handle, &bench.device.entities[index]) {
+            let tables = tables::generate(&handle, &bench.device.entities[index]);
+            // A driver may allow only one handle, which `node.many-opens` reports.
+            drop(handle);
+            for table in tables {
                 let handle = open_with(bench, index, &table)?;
                 let states = [Which::Active, Which::Try];
                 let states = if table.routes == facts.routes { &states } else { &states[1..] };

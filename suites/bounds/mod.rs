@@ -120,7 +120,8 @@ rule! {
     ///
     /// A failing driver clamps a crop to the hardware's limit instead of the sink format, or leaves the source
     /// crop as it was when the compose rectangle shrinks.
-    inside_previous, Must, SELECTIONS, each Target, follows ["bounds.inside-bounds"]
+    inside_previous, Must, SELECTIONS, each Target,
+    follows ["bounds.inside-bounds", "propagation.selection-reaches-later"]
 }
 fn inside_previous(target: &Target) -> Outcome {
     let ports = downstream(target).skip(usize::from(target.id != target::CROP));

@@ -228,9 +228,11 @@ fn code_is_listed(stream: &Stream) -> Outcome {
         if which == Active || is_governed(stream) {
             return Ok(());
         }
-        // A code that is missing from the list is most likely of the same kind as those in it.
+        // A code that is missing from the list is most likely of the same kind as those in it, or one of the
+        // few that are neither RGB, YUV nor Bayer.
         let defined = code::ALL.entries.iter().map(|entry| entry.1 as u32);
-        let is_akin = |code: &u32| listed.iter().any(|other| other >> 12 == code >> 12);
+        let is_rare = |code: &u32| !(0x1000..0x4000).contains(code);
+        let is_akin = |code: &u32| is_rare(code) || listed.iter().any(|other| other >> 12 == code >> 12);
         defined.filter(|code| is_akin(code) && !listed.contains(code)).try_for_each(|code| {
             stream.attempt();
             stream.set(which, found.with_code(code)).map_or(Ok(()), check)
