@@ -122,7 +122,6 @@ rule! {
     replaces_unknown_field, Must, G_FMT, each Stream, follows ["formats.replaces-field-any"]
 }
 fn replaces_unknown_field(stream: &Stream) -> Outcome {
-    require_image(stream)?;
     let exists = |format: &Format| format.field <= field::INTERLACED_BT;
     expect_sound(stream, |format| !exists(format), exists, "a defined field order")
 }
