@@ -134,7 +134,8 @@ fn kernel_headers(directory: &Path) -> PathBuf {
     fs::write(linux.join("compiler.h"), "").unwrap();
     for header in fs::read_dir(source).unwrap().map(Result::unwrap) {
         let name = header.file_name().into_string().unwrap();
-        if ["media", "v4l2-", "videodev2"].iter().any(|start| name.starts_with(start)) {
+        if name.ends_with(".h") && ["media", "v4l2-", "videodev2"].iter().any(|start| name.starts_with(start))
+        {
             fs::copy(header.path(), linux.join(name)).unwrap();
         }
     }

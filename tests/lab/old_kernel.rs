@@ -17,7 +17,7 @@ fn missing_features_are_skips() {
     };
 
     assert!(!verdicts("").contains(&"error"), "{run}");
-    for lacking in ["routing.", "client-cap", "formats.rejects-bad-stream"] {
+    for lacking in ["routing.", "node.client-", "formats.rejects-bad-stream"] {
         let verdicts = verdicts(lacking);
         assert!(
             !verdicts.is_empty() && verdicts.iter().all(|&verdict| verdict == "skip"),
