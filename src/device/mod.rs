@@ -9,6 +9,7 @@ pub mod seam;
 mod session;
 mod subdev;
 mod timings;
+mod touched;
 pub mod tracing;
 mod video;
 

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::log::{CAPACITY, CallId, Log, Trace};
 use super::seam::{Argument, Buffer, File, System};
+use super::touched::{Touched, stream_set_by};
 use crate::uapi::describe::Abi;
 use crate::uapi::ioctl::{self, Effect, Ioctl, number};
 use crate::uapi::subdev::{Capability, client_capability, which};
@@ -99,7 +100,7 @@ pub struct Session {
     streams: Cell<u32>,
     hazards: RefCell<Vec<Hazard>>,
     blocked: RefCell<Option<Blocked>>,
-    touched: RefCell<Vec<Rc<Path>>>,
+    touched: RefCell<Touched>,
     restoring: Cell<bool>,
     /// How many calls may have changed a device.
     writes: Cell<u64>,
@@ -208,16 +209,13 @@ impl Session {
     }
 
     /// The nodes whose device may have changed since this was last asked.
-    pub fn take_touched(&self) -> Vec<Rc<Path>> {
+    pub fn take_touched(&self) -> Touched {
         self.touched.take()
     }
 
     /// Notes that the device behind `node` may have changed.
-    pub fn touch(&self, node: &Rc<Path>) {
-        let mut touched = self.touched.borrow_mut();
-        if !touched.iter().any(|known| known.as_os_str() == node.as_os_str()) {
-            touched.push(Rc::clone(node));
-        }
+    pub fn touch(&self, node: &Path) {
+        self.touched.borrow_mut().add(node, None);
     }
 
     /// Gives what `work` gives and why a call of it was blocked, which the current case does not learn.
@@ -346,7 +344,7 @@ impl Handle {
         // A faulty driver changes the device on TRY as well.
         let only_tries = effect == Some(Effect::ByWhich) || request == number::TRY_EXT_CTRLS;
         if writes_device || only_tries && !session.try_only {
-            session.touch(&self.path);
+            session.touched.borrow_mut().add(&self.path, stream_set_by(request, argument.head.as_deref()));
         }
 
         let call = session.log.borrow_mut().ioctl(self.id, request, argument, session.quiet.get());
@@ -361,10 +359,10 @@ impl Handle {
             (number::STREAMOFF, Ok(())) => self.set_streaming(false),
             (number::SUBDEV_S_CLIENT_CAP, Ok(())) => self.note_client_capabilities(argument),
             (_, Err(Errno::ENODEV)) if self.is_unregistered() => drop(session.block(Blocked::Gone)),
-            (_, Err(Errno::EBUSY)) if writes_device && effect == Some(Effect::ByWhich) => {
-                if session.streams.get() == 0 {
-                    session.block(Blocked::Busy);
-                }
+            (_, Err(Errno::EBUSY))
+                if writes_device && effect == Some(Effect::ByWhich) && session.streams.get() == 0 =>
+            {
+                session.block(Blocked::Busy);
             }
             _ => {}
         }

@@ -119,8 +119,8 @@ fn instance() -> io::Result<PathBuf> {
 fn sweep(instances: &Path) {
     for name in fs::read_dir(instances).into_iter().flatten().flatten().map(|entry| entry.file_name()) {
         let pid = name.to_str().and_then(|name| name.rsplit('-').next()?.parse().ok());
-        pid.filter(|&pid| name == *task_name(pid) && !Path::new(&format!("/proc/{pid}")).exists())
-            .map(remove);
+        let is_left = |&pid: &u32| name == *task_name(pid) && !Path::new(&format!("/proc/{pid}")).exists();
+        pid.filter(is_left).into_iter().for_each(remove);
     }
 }
 

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 
-use super::state::{Item, Reading, State, steps};
+use super::state::{Item, Reading, State, Value, steps};
 use super::{Device, Entity, write_back};
 use crate::device::{At, Blocked, CallError, Handle, Session, Which};
 use crate::uapi::ioctl;
@@ -15,6 +15,9 @@ use crate::uapi::subdev::Route;
 use crate::uapi::video::VideoFormat;
 
 const ROUNDS: usize = 3;
+/// Between cases, a sub-device with more settings than this has only the streams put back that a case reached.
+/// That keeps a case's cost independent of their number. The end of a run puts back everything.
+const WIDE: usize = 48;
 
 /// What a restore did not put back.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -65,6 +68,25 @@ impl Snapshot {
             }
         }
         left
+    }
+
+    /// Puts back what the session's calls may have changed since this was last done.
+    pub fn restore_touched(&self, session: &Rc<Session>, device: &Device) {
+        let touched = session.take_touched();
+        if touched.is_empty() {
+            return;
+        }
+        let mut narrowed = Vec::new();
+        for (&index, goal) in self.subdevs.iter().filter(|(_, goal)| goal.0.len() > WIDE) {
+            let Some(path) = device.entities[index].subdev_path() else { continue };
+            if let Some(part) = touched.streams(path).and_then(|streams| reached_from(goal, streams)) {
+                let _ = session
+                    .restoring(|| session.open_subdev(path).map(|handle| restore_subdev(&handle, &part)));
+                narrowed.push(path);
+            }
+        }
+        self.restore(session, device, |path| touched.contains(path) && !narrowed.contains(&path));
+        session.take_touched();
     }
 
     /// Puts back the nodes for which `wanted` holds, and names whatever would not go back.
@@ -135,6 +157,20 @@ impl Snapshot {
         }
         Ok(left)
     }
+}
+
+/// The part of `goal` on the routes through `streams`, with what belongs to no stream. `None` without routing.
+fn reached_from(goal: &State, streams: &[At]) -> Option<State> {
+    let Value::Routes(routes) = &goal.get(Item::Routes)?.value else { return None };
+    let is_used = |route: &&Route| streams.contains(&route.sink()) || streams.contains(&route.source());
+    let sinks: Vec<At> = routes.iter().filter(is_used).map(Route::sink).collect();
+    let sources = routes.iter().filter(|route| sinks.contains(&route.sink())).map(Route::source);
+    let reached: Vec<At> = sources.chain(sinks.iter().copied()).collect();
+    let is_reached = |reading: &&Reading| match reading.item {
+        Item::Format(at) | Item::Selection(at, _) | Item::Interval(at) => reached.contains(&at),
+        item => item != Item::Routes,
+    };
+    Some(State(goal.0.iter().filter(is_reached).cloned().collect()))
 }
 
 fn restore_subdev(handle: &Handle, goal: &State) -> Vec<String> {

@@ -14,6 +14,7 @@ use super::setup::Setup;
 use super::transfer::Transfer;
 use super::{Args, ProbeOrder, host, overlay};
 use crate::input::{MIB, Text};
+use crate::runner::RERUN_PREFIX;
 
 const LOG: &str = "kernel.log";
 /// How an oops starts, and the most lines that it takes.
@@ -112,11 +113,12 @@ fn command_plan(args: &Args, arguments: &[String], root: &mut Initramfs) -> Resu
         words.push("CLICOLOR_FORCE=1");
     }
     let report = format!("json=/out/{REPORT}");
+    let rerun = format!("{RERUN_PREFIX}={}", lab_command()?);
     if let Some(script) = &args.script {
         root.file("script", Text::read(script, MIB)?.content.as_bytes());
         words.extend(["sh", "/script"]);
     } else {
-        words.push("subdev-conform");
+        words.extend([&rerun, "subdev-conform"]);
         if !arguments.first().is_some_and(|word| crate::cli::is_subcommand(word)) {
             words.extend(["--report", &report]);
         }
@@ -124,6 +126,14 @@ fn command_plan(args: &Args, arguments: &[String], root: &mut Initramfs) -> Resu
     words.extend(arguments.iter().map(String::as_str));
     let line = shlex::try_join(words).map_err(|error| Error::Request(error.to_string()))?;
     Ok(line + "\n")
+}
+
+/// The command that started this lab, up to where the harness's arguments go.
+fn lab_command() -> Result<String> {
+    let given = env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
+    let own: Vec<String> = given.take_while(|word| word != "--").collect();
+    let words = ["subdev-conform"].into_iter().chain(own.iter().map(String::as_str)).chain(["--"]);
+    shlex::try_join(words).map_err(|error| Error::Request(error.to_string()))
 }
 
 /// Says from the kernel log why the command did not finish. `limit` is the time limit, if it struck.

@@ -102,6 +102,11 @@ pub struct Output {
 }
 
 impl Options {
+    /// Whether the terminal gets the only report.
+    pub fn is_terminal_only(&self) -> bool {
+        self.report.is_empty() && self.reproducers.is_none()
+    }
+
     /// Finds every mistake that can be found before the run, so that no run is lost to one.
     pub fn prepare(&self, rule_ids: &[&str]) -> Result<Output, ReportError> {
         let exists = |name: &&String| rule_ids.iter().any(|rule| rule == name || id::suite(rule) == *name);

@@ -73,7 +73,7 @@ fn link_input(bench: &Bench, mut entity: usize) -> Result<(), CallError> {
         if !link.is_enabled() {
             device.set_link(&media, link, true)?;
             let ends = [link.source, link.sink].map(|end| device.entities[end.entity].subdev_path());
-            ends.into_iter().flatten().for_each(|path| bench.session.touch(&path.into()));
+            ends.into_iter().flatten().for_each(|path| bench.session.touch(path));
         }
         entity = link.source.entity;
     }

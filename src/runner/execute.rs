@@ -82,14 +82,7 @@ impl<'a> Executor<'a> {
 
     /// What will not go back is reported once, when the job ends.
     fn put_back(&self) {
-        let session = &self.bench.session;
-        let touched = session.take_touched();
-        if !touched.is_empty() {
-            self.snapshot.restore(session, &self.bench.device, |path| {
-                touched.iter().any(|node| node.as_os_str() == path)
-            });
-            session.take_touched();
-        }
+        self.snapshot.restore_touched(&self.bench.session, &self.bench.device);
     }
 
     /// The first case of `rules` that is broken on `entity`. Those cases run now, selected or not, so that a
@@ -153,6 +146,7 @@ pub fn testimony(
         rectangles: finding.rectangles.clone(),
         kernel_log: Vec::new(),
         rerun: settings.rerun(id),
-        reproducer: (!exhibit.needed.is_empty()).then(|| evidence::program(&about, exhibit, device)),
+        reproducer: (!exhibit.needed.is_empty() && !settings.without_programs)
+            .then(|| evidence::program(&about, exhibit, device)),
     })
 }

@@ -27,7 +27,8 @@ use rayon::prelude::*;
 
 use find::{Search, Survey};
 use journal::Journal;
-pub use options::{Options, Source};
+use options::Settings;
+pub use options::{Options, RERUN_PREFIX, Source};
 use process::Pool;
 use progress::Progress;
 use protocol::{Job, Task};
@@ -154,8 +155,9 @@ fn prepare(options: &Options) -> Result<(Shared, Survey), RunError> {
 fn carry_out(options: &Options, shared: &Shared, survey: Survey, task: Task) -> Vec<Outcome> {
     let lockstep = shared.journal.is_some();
     let alone = lockstep || !survey.can_read_log || survey.chosen.len() == 1;
-    let judge =
-        |chosen| shared.judge(Job { lockstep, alone, ..Job::new(options.settings.clone(), chosen, task) });
+    let without_programs = options.output.is_terminal_only() && !lockstep;
+    let settings = Settings { without_programs, ..options.settings.clone() };
+    let judge = |chosen| shared.judge(Job { lockstep, alone, ..Job::new(settings.clone(), chosen, task) });
     if alone {
         return survey.chosen.into_iter().map(judge).collect();
     }

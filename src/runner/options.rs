@@ -53,6 +53,9 @@ pub struct Settings {
     pub risky: bool,
     #[command(flatten)]
     pub hints: Hints,
+    /// Whether no report will hold the C reproducers.
+    #[arg(skip)]
+    pub without_programs: bool,
 }
 
 /// Where the devices come from.
@@ -116,6 +119,9 @@ pub struct Libtest {
     pub nocapture: bool,
 }
 
+/// The lab sets this to the command that boots its boards again, since that is where a case can be run again.
+pub const RERUN_PREFIX: &str = "SUBDEV_CONFORM_RERUN";
+
 /// Arguments hold no NUL, the one character that a shell cannot quote.
 fn quote(word: &str) -> String {
     shlex::try_quote(word).unwrap_or_default().into_owned()
@@ -124,7 +130,7 @@ fn quote(word: &str) -> String {
 impl Settings {
     /// The shell command that runs the case `id` again.
     pub fn rerun(&self, id: &str) -> String {
-        let mut words = vec!["subdev-conform".to_owned()];
+        let mut words = vec![std::env::var(RERUN_PREFIX).unwrap_or_else(|_| "subdev-conform".to_owned())];
         let mut add = |flag: &str, value: &str| words.extend([flag.to_owned(), quote(value)]);
         self.source.sim.iter().for_each(|board| add("--sim", board));
         self.source.fault.iter().for_each(|fault| add("--fault", fault));

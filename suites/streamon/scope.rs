@@ -89,9 +89,7 @@ impl Path {
         require!(!session.is_try_only(), "{}", Blocked::TryOnly);
         self.bench.unless_blocked(Ok(()))?;
         let found = self.bench.memo((0, 0, At::default()), || Snapshot::take(session, device));
-        let touched = session.take_touched();
-        found.restore(session, device, |path| touched.iter().any(|node| **node == *path));
-        session.take_touched();
+        found.restore_touched(session, device);
         session.reset();
         Rig::new(session, device, self.pipeline(), hints).map_err(Stop::Skip)
     }

@@ -149,7 +149,7 @@ impl<'a> Panel<'a> {
         for node in
             [link.source, link.sink].iter().filter_map(|end| self.device.entities[end.entity].node.as_ref())
         {
-            self.media.session().touch(&node.path.as_path().into());
+            self.media.session().touch(&node.path);
         }
         self.device.set_link(&self.media, link, enabled)
     }

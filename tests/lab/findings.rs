@@ -47,6 +47,9 @@ fn upstream_bugs_are_found_and_their_reproducers_show_them_again() {
     run.assert_status(1);
     assert_eq!(results.iter().find(|result| result["verdict"] == "error"), None);
 
+    let rerun = &results.iter().find(|result| is_finding(result)).unwrap()["evidence"]["rerun"];
+    assert!(rerun.as_str().unwrap().starts_with("subdev-conform lab --out . vimc rkisp1 "), "{rerun}");
+
     for clean in ["imx219", "imx290", "rkisp1_csi", "unicam", "platform-vimc"] {
         let is_about = |r: &&Value| text(r, "entity").starts_with(clean) || text(r, "device") == clean;
         let isolation = Vec::from_iter(

@@ -150,7 +150,7 @@ impl<'a> Rig<'a> {
     pub fn switch(&self, link: usize, on: bool) -> Result<(), CallError> {
         let link = &self.device.links[link];
         let nodes = [link.source, link.sink].map(|end| self.device.entities[end.entity].node.as_ref());
-        nodes.into_iter().flatten().for_each(|node| self.session.touch(&node.path.as_path().into()));
+        nodes.into_iter().flatten().for_each(|node| self.session.touch(&node.path));
         self.device.set_link(&self.media, link, on)
     }
 
