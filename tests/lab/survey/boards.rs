@@ -110,7 +110,7 @@ pub fn boot(names: &[String]) -> (Vec<Board>, Vec<String>) {
     for case in cases {
         boards[owner(&case.id)].cases.push(case);
     }
-    for entry in run.read("new").lines().filter(|line| line.contains(':')) {
+    for entry in run.read("new").lines().filter(|line| line.contains(':') && !line.starts_with('#')) {
         boards[owner(entry)].entries.push(entry.to_owned());
     }
     (boards, differences)
