@@ -19,6 +19,11 @@ fn fed_sources(stream: &Stream) -> Outcome<Vec<&Port>> {
     Ok(sources)
 }
 
+/// Whether a length is `now` well below both what it `was` and the `output` that depends on it.
+fn has_shrunk(now: u32, was: u32, output: u32) -> bool {
+    now > 0 && now <= was.min(output) / 4 * 3
+}
+
 fn format_items(ports: &[&Port]) -> Vec<Item> {
     ports.iter().map(|port| Item::Format(port.at)).collect()
 }
@@ -58,7 +63,7 @@ fn size_reaches_source(stream: &Stream) -> Outcome {
                     ("width", large.width, small.width, old.width, new.width),
                     ("height", large.height, small.height, old.height, new.height),
                 ];
-                for (side, _, sink, old, new) in sides.into_iter().filter(|s| s.2 <= s.1.min(s.3) / 4 * 3) {
+                for (side, _, sink, old, new) in sides.into_iter().filter(|s| has_shrunk(s.2, s.1, s.3)) {
                     exercised = true;
                     if new == old {
                         cite(stream, [was, now]);
@@ -277,9 +282,9 @@ fn selection_reaches_later(target: &Target) -> Outcome {
             let after = target.state(which, &outputs);
             for (was, now) in before.0.iter().zip(&after.0) {
                 let (Some(old), Some(new)) = (was.value.area(), now.value.area()) else { continue };
-                let outgrown = |rect: u32, was: u32, output: u32| rect <= was.min(output) / 4 * 3;
-                let wide = outgrown(small.width, large.width, old.width);
-                let tall = outgrown(small.height, large.height, old.height);
+
+                let wide = has_shrunk(small.width, large.width, old.width);
+                let tall = has_shrunk(small.height, large.height, old.height);
                 exercised |= wide || tall;
                 if wide && new.width == old.width || tall && new.height == old.height {
                     let has_input = !target.inputs().is_empty();
@@ -384,4 +389,15 @@ fn shrink_then_grow(stream: &Stream) -> Outcome {
         require!(exercised, "the sink takes no second size");
         Ok(())
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::has_shrunk;
+
+    #[test]
+    fn an_image_that_was_empty_has_not_shrunk() {
+        assert!(has_shrunk(320, 640, 640));
+        assert!(!has_shrunk(0, 0, 0) && !has_shrunk(636, 640, 640) && !has_shrunk(320, 640, 320));
+    }
 }
