@@ -6,6 +6,7 @@ mod command;
 mod compliance;
 mod explain;
 mod findings;
+mod install;
 mod lava;
 mod old_kernel;
 mod routing;
