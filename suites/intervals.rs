@@ -390,21 +390,31 @@ rule! {
     try_leaves_active, Must, DESCRIPTION, each Interval
 }
 fn try_leaves_active(pad: &Interval) -> Outcome {
-    pad.require_which()?;
+    // A driver may take a TRY interval and yet refuse to give one, so this does not read it.
+    let knows_which = pad.client_capabilities() & client_capability::INTERVAL_USES_WHICH != 0;
+    require!(knows_which, "the kernel has no TRY frame intervals");
     let steady = pad.facts().controls.iter().filter(|control| control.is_steady());
     let mut items = vec![Item::Interval(pad.at), Item::Format(pad.at)];
     items.extend(steady.map(|control| Item::Control(control.reference())));
     let before = pad.state(Active, &items);
-    let moved = pad.answers(Try, |_| {
-        expect_same(
-            pad.session(),
-            &before,
-            &pad.state(Active, &items),
-            "on the device, S_FRAME_INTERVAL(TRY)",
-        )
-    })?;
-    require!(moved, "{UNMOVED}");
-    Ok(())
+    let (mut moved, mut refusal) = (false, None);
+    for request in REQUESTS {
+        pad.attempt();
+        match pad.set_interval(Try, pad.at, request) {
+            Ok(answer) => moved |= before.0[0].value != Value::Interval(answer),
+            Err(error) => {
+                refusal = Some(error);
+                continue;
+            }
+        }
+        let cause = "on the device, S_FRAME_INTERVAL(TRY)";
+        expect_same(pad.session(), &before, &pad.state(Active, &items), cause)?;
+    }
+    match refusal {
+        _ if moved => Ok(()),
+        Some(error) => Err(error.into()),
+        None => skip(UNMOVED),
+    }
 }
 
 rule! {

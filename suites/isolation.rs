@@ -99,9 +99,24 @@ fn move_timing_controls(stream: &Stream) {
 
 /// Makes each request on TRY state, and compares the device after each new answer.
 fn expect_no_leak(stream: &Stream, item: Item, requests: impl IntoIterator<Item = Value>) -> Outcome {
-    if stream.require_active().is_ok() {
-        stream.quietly(|| move_timing_controls(stream));
-    }
+    let vblank = stream.require_active().ok().and_then(|()| {
+        stream.quietly(|| {
+            move_timing_controls(stream);
+            let control =
+                stream.query_control(cid::VBLANK).ok().filter(|c| c.is_steady() && c.is_writable())?;
+            let ControlValue::Number(lines) = stream.control(control.reference()).ok()? else { return None };
+            Some((control.reference(), lines.saturating_add(control.step.try_into().ok()?), lines))
+        })
+    });
+    // A mode that the driver has stored shows only when it next works out the limits of exposure.
+    let recompute_limits = || {
+        for (control, lines) in
+            vblank.iter().flat_map(|&(control, away, back)| [(control, away), (control, back)])
+        {
+            let _ = stream.quietly(|| stream.set_control(control, ControlValue::Number(lines)));
+        }
+    };
+    recompute_limits();
     let items = device_items(stream);
     let before = stream.state(Active, &items);
     let mut answers = Vec::new();
@@ -110,6 +125,7 @@ fn expect_no_leak(stream: &Stream, item: Item, requests: impl IntoIterator<Item 
         let answer = stream.write(Try, item, &request).value;
         if !answer.is_refused() && !answers.contains(&answer) {
             answers.push(answer);
+            recompute_limits();
             let cause = format_args!("on the device, {}", call_for(item, Try));
             expect_same(stream.session(), &before, &stream.state(Active, &items), cause)?;
         }
