@@ -390,9 +390,8 @@ rule! {
     try_leaves_active, Must, DESCRIPTION, each Interval
 }
 fn try_leaves_active(pad: &Interval) -> Outcome {
+    pad.require_which()?;
     // A driver may take a TRY interval and yet refuse to give one, so this does not read it.
-    let knows_which = pad.client_capabilities() & client_capability::INTERVAL_USES_WHICH != 0;
-    require!(knows_which, "the kernel has no TRY frame intervals");
     let steady = pad.facts().controls.iter().filter(|control| control.is_steady());
     let mut items = vec![Item::Interval(pad.at), Item::Format(pad.at)];
     items.extend(steady.map(|control| Item::Control(control.reference())));
