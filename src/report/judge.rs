@@ -132,12 +132,9 @@ impl<'a> Judged<'a> {
         };
         let absent = baseline.map(|baseline| absent(report, baseline)).unwrap_or_default();
         let results = report.results.iter().map(Cow::Borrowed).chain(absent.into_iter().map(Cow::Owned));
-        Self {
-            report,
-            cases: results.map(judge).collect(),
-            notes: report.notes.clone(),
-            has_baseline: baseline.is_some(),
-        }
+        let mut cases: Vec<Case> = results.map(judge).collect();
+        excuse_losses(&mut cases);
+        Self { report, cases, notes: report.notes.clone(), has_baseline: baseline.is_some() }
     }
 
     pub fn with(&self, standing: Standing) -> impl Iterator<Item = &Case<'a>> {
@@ -197,6 +194,17 @@ impl<'a> Judged<'a> {
         let mut cases: Vec<&Case> = self.with(standing).collect();
         cases.sort_by_key(|&case| (case.id().group(), std::cmp::Reverse(severity(case.result.verdict))));
         cases.chunk_by(|a, b| a.id().group() == b.id().group()).map(<[_]>::to_vec).collect()
+    }
+}
+
+/// A case that a new failure keeps from being judged is no second regression. Its reason names that failure.
+fn excuse_losses(cases: &mut [Case<'_>]) {
+    let failed = cases.iter().filter(|case| case.standing == Standing::Failed);
+    let failed: HashSet<String> = failed.map(|case| case.result.id.clone()).collect();
+    for case in cases.iter_mut().filter(|case| case.standing == Standing::Lost) {
+        if case.result.message.split(' ').any(|word| failed.contains(word)) {
+            case.standing = Standing::Skipped;
+        }
     }
 }
 

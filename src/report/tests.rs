@@ -110,6 +110,14 @@ fn a_skip_that_the_user_asked_for_is_not_a_loss() {
 }
 
 #[test]
+fn a_case_that_defers_to_a_new_failure_is_not_a_second_regression() {
+    let mut report = run(&[("s.a:d", Fail), ("s.b:d", Skip)]);
+    report.results[1].message = "not judged, since it is tripped by the fault that s.a:d reports".into();
+    assert!(lost(&report, "pass s.a:d\npass s.b:d").is_empty());
+    assert_eq!(lost(&report, "fail s.a:d\npass s.b:d"), ["s.b:d"]);
+}
+
+#[test]
 fn saving_keeps_the_comments_of_what_remains() {
     let mut baseline = parse(
         "# Our board.\nsubdev-conform baseline 1\n\n# One cause.\nfail s.a:d:e:p0\nfail s.c:d:e:p0 # Seen twice.\n\n\
