@@ -141,7 +141,7 @@ fn arm_agrees_with_the_headers_for_64_bit_time() {
 #[test]
 fn arm_with_32_bit_time_differs_in_timestamps_only() {
     let has_time = |name: &str| {
-        ["v4l2_event)", "v4l2_event,", "v4l2_event *", "v4l2_buffer", "DQEVENT", "QBUF"]
+        ["v4l2_event)", "v4l2_event,", "v4l2_event *", "v4l2_buffer", "DQEVENT", "QBUF", "QUERYBUF"]
             .iter()
             .any(|part| name.contains(part))
     };
