@@ -11,7 +11,8 @@ const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/lava");
 /// Turns a lab guest into a board's root file system, and saves its baseline.
 const PREPARE: &str = r#"
 set -e
-subdev-conform --save-baseline vimc.baseline --report lava=expected >/dev/null || test $? = 1
+subdev-conform --save-baseline vimc.baseline >/dev/null || test $? = 1
+subdev-conform --baseline vimc.baseline --report lava=expected >/dev/null
 modules=$(cut -d' ' -f1 /proc/modules | grep -v '^rig$' | tac | xargs)
 rm /init
 cat >/init <<INIT
@@ -108,13 +109,6 @@ fn lava_run_gets_every_case_from_the_example_job() {
     assert!(expected.lines().count() > 100);
     for signal in expected.lines() {
         let (case, result) = signal.split_once("TEST_CASE_ID=").unwrap().1.split_once(" RESULT=").unwrap();
-        // The job's baseline knows every failure, so those come as skips.
-        let result = result.trim_end_matches('>').replace("fail", "skip");
-        assert_eq!(
-            outcome(case),
-            Some(&*result),
-            "{case}
-{log}"
-        );
+        assert_eq!(outcome(case), Some(result.trim_end_matches('>')), "{case}\n{log}");
     }
 }
