@@ -1,5 +1,6 @@
 //! Tests against real kernels in QEMU. A lab that cannot start fails them.
 
+mod access;
 mod baseline;
 mod bugs;
 mod command;
