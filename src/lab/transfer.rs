@@ -11,7 +11,7 @@ use super::error::{At, Error, Result};
 use super::{fixtures, host};
 
 /// Options whose value the harness reads, if it names a file.
-const INPUTS: &[&str] = &["--baseline", "--setup", "--sim"];
+const INPUTS: &[&str] = &["--baseline", "--sim"];
 /// Options whose value is a file or directory that the harness writes.
 const OUTPUTS: &[&str] = &["--journal", "--report", "--reproducers", "--save-baseline"];
 
