@@ -16,5 +16,5 @@ mod video;
 pub use control::{ControlRef, ControlValue};
 pub use media::{Listed, OBJECT_LIMIT, RawTopology, TopologyArray};
 pub use session::{Blocked, CallError, Handle, Hazard, Session, Upset, is_write_to_device};
-pub use subdev::{At, LIST_LIMIT, SizeRange, Which};
+pub use subdev::{At, LIST_LIMIT, SizeRange, Which, has_active};
 pub use video::Picture;

@@ -82,6 +82,13 @@ impl Route {
     }
 }
 
+/// Whether `table` has an active route between the same streams as `route`.
+pub fn has_active(table: &[Route], route: &Route) -> bool {
+    table
+        .iter()
+        .any(|other| other.is_active() && (other.sink(), other.source()) == (route.sink(), route.source()))
+}
+
 impl Format {
     pub fn size(&self) -> (u32, u32) {
         (self.width, self.height)

@@ -3,7 +3,7 @@
 //! No ioctl lists what a driver can route, so each shape of table is tried on a few pads until the driver
 //! takes one. A sub-device gets at most one table of each shape, however many pads it has.
 
-use crate::device::{At, Handle, Which};
+use crate::device::{At, Handle, Which, has_active};
 use crate::graph::Entity;
 use crate::uapi::subdev::{Route, route_flag};
 
@@ -71,13 +71,6 @@ fn outer_pads(entity: &Entity, is_on_side: fn(&Entity, u32) -> bool) -> Vec<u32>
         pads.drain(PADS / 2..pads.len() - PADS / 2);
     }
     pads
-}
-
-/// Whether `table` has an active route between the same streams as `route`.
-pub fn has_active(table: &[Route], route: &Route) -> bool {
-    table
-        .iter()
-        .any(|other| other.is_active() && (other.sink(), other.source()) == (route.sink(), route.source()))
 }
 
 struct Search<'a> {

@@ -5,9 +5,9 @@ use std::mem::offset_of;
 use super::scope::{Routed, Router, require_streams_api};
 use super::{DEVICE_TYPES, G_ROUTING, show};
 use crate::device::CallError;
+use crate::device::has_active;
 use crate::device::seam::{Buffer, Slot};
 use crate::rule::prelude::*;
-use crate::rule::tables::has_active;
 use crate::uapi::ioctl::Ioctl;
 use crate::uapi::subdev::{MAX_ROUTES, Route, Routing, capability, route_flag};
 

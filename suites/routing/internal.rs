@@ -3,8 +3,8 @@
 
 use super::scope::{Generator, Router};
 use super::{DEVICE_TYPES, moves, show, switched_off};
+use crate::device::has_active;
 use crate::rule::prelude::*;
-use crate::rule::tables::has_active;
 use crate::uapi::bus_code::{code, is_metadata};
 use crate::uapi::subdev::{Route, route_flag};
 

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::hints::Hints;
 use super::{Hop, Tables};
-use crate::device::{At, Session, Which};
+use crate::device::{At, Session, Which, has_active};
 use crate::graph::Device;
 use crate::uapi::bus_code::is_metadata;
 use crate::uapi::subdev::{Route, route_flag};
@@ -98,7 +98,7 @@ impl<'a> Router<'a> {
         let immutable = self.tables[&entity].iter().filter(|route| route.flags & route_flag::IMMUTABLE != 0);
         let mut routes: Vec<Route> = Vec::new();
         for route in immutable.chain(table.iter().filter(|route| route.is_active())).chain([&route]) {
-            if !has(&routes, route) {
+            if !has_active(&routes, route) {
                 routes.push(*route);
             }
         }
@@ -109,7 +109,7 @@ impl<'a> Router<'a> {
     fn add(&self, tables: &mut Tables, entity: usize, route: Route) -> bool {
         let accepted = || {
             if let Some(given) = self.given.get(&entity) {
-                return has(given, &route).then(|| given.clone());
+                return has_active(given, &route).then(|| given.clone());
             }
             let wanted = self.completed(entity, tables.get(&entity).map_or(&[], Vec::as_slice), route);
             if wanted.iter().filter(|other| other.source() == route.source()).count() > 1 {
@@ -119,12 +119,8 @@ impl<'a> Router<'a> {
             // A driver without S_ROUTING still has its table.
             let answer =
                 handle.set_routes(Which::Try, &wanted).unwrap_or_else(|_| self.tables[&entity].clone());
-            wanted.iter().all(|route| has(&answer, route)).then_some(answer)
+            wanted.iter().all(|route| has_active(&answer, route)).then_some(answer)
         };
         accepted().map(|table| tables.insert(entity, table)).is_some()
     }
-}
-
-fn has(table: &[Route], route: &Route) -> bool {
-    table.iter().any(|own| own.is_active() && (own.sink(), own.source()) == (route.sink(), route.source()))
 }
