@@ -111,6 +111,8 @@ impl Edited {
             } else {
                 let content = host::read(&kernel.path.join(object))?;
                 files.insert(format!("{part}.o_shipped").into(), content);
+                // For a module with a MODULE_VERSION, modpost reads the command that made each object.
+                files.insert(format!(".{part}.o.cmd").into(), Vec::new());
             }
         }
         files.insert("Kbuild".into(), kbuild.into_bytes());

@@ -230,3 +230,10 @@ fn missing_tools_are_named_with_their_packages() {
     assert_eq!(output.status.code(), Some(2));
     assert!(message.contains("apt-get install busybox-static device-tree-compiler"), "{message}");
 }
+
+#[test]
+fn one_file_of_a_module_with_a_version_can_be_edited() {
+    let (file, function) = ("drivers/media/platform/ti/cal/cal-camerarx.c", "cal_camerarx_sd_init_state");
+    let run = Lab::new(["cal"]).edit(file, function, r"\.width = \d+", ".width = 648").script("media-ctl -p");
+    run.with("media-ctl").boot().assert_stdout("/648x");
+}
