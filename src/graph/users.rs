@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use super::Device;
+use crate::device::seam::{Node, System};
 use crate::device::{Hazard, Session};
 use crate::uapi::control::control_flag;
 use crate::uapi::ioctl::number;
@@ -68,4 +69,19 @@ pub fn departed(session: &Rc<Session>, device: &Device) -> Vec<usize> {
     let Some(topology) = topology else { return Vec::new() };
     let present: BTreeSet<u32> = topology.entities.iter().map(|entity| entity.id).collect();
     (0..device.entities.len()).filter(|&index| !present.contains(&device.entities[index].id)).collect()
+}
+
+/// The entities whose nodes are gone. Unlike [`departed`], this calls no driver, so a dead one cannot hang it.
+pub fn without_their_nodes(system: &dyn System, device: &Device) -> Vec<usize> {
+    let Ok(nodes) = system.nodes() else { return Vec::new() };
+    let is_gone = |node: &Node| nodes.iter().all(|other| other.path != node.path);
+    (0..device.entities.len())
+        .filter(|&index| device.entities[index].node.as_ref().is_some_and(is_gone))
+        .collect()
+}
+
+pub fn describe_departure(device: &Device, entities: &[usize]) -> String {
+    let names: Vec<_> = entities.iter().map(|&index| format!("{:?}", device.entities[index].name)).collect();
+    let what = if names.is_empty() { "the device".to_owned() } else { names.join(", ") };
+    format!("{what} was unbound during the run")
 }

@@ -10,9 +10,9 @@ use super::{interrupt, splat, watch};
 use crate::device::kernel::Linux;
 use crate::device::log::{Action, Call};
 use crate::device::seam::{KernelLog, Node, NodeKind, System};
-use crate::device::{Hazard, is_write_to_device};
+use crate::device::{Blocked, Hazard, is_write_to_device};
 use crate::evidence;
-use crate::graph::Device;
+use crate::graph::{Device, users};
 use crate::report::model::Verdict;
 use crate::rule::{self, Finding};
 
@@ -82,8 +82,9 @@ impl Coroner {
         let made = made.trim_end_matches(" -> never returned");
         let (mut hazard, was_restoring) = hazard(job, call, path, case.is_some())?;
 
-        if loss == Loss::Stalled || was_restoring {
+        if loss == Loss::Stalled || was_restoring || job.unbound {
             hazard.reason = match &self.cause {
+                _ if job.unbound => Blocked::Gone.to_string(),
                 Some(cause) => format!("not judged: the driver has not recovered from the {cause}"),
                 None => format!("not judged: the run was stopped while it waited for {made}"),
             };
@@ -98,10 +99,17 @@ impl Coroner {
         let device = &job.chosen.device;
         let entity = node(device, path).map(|(entity, _)| entity);
         let case = case.unwrap_or_else(|| watch::place(OUTSIDE_A_CASE, device, entity));
-        let (verdict, message) = match loss {
+        let (mut verdict, mut message) = match loss {
             Loss::Died => (Verdict::Crash, format!("the kernel killed the process in {made}")),
             _ => (Verdict::Timeout, format!("the driver did not return from {made}")),
         };
+        // Many drivers do not survive the unbinding of a neighbour. That is not what the case's rule is about.
+        if job.settings.source.sim.is_none()
+            && let departed @ [_, ..] = &users::without_their_nodes(&Linux, device)[..]
+        {
+            (verdict, job.unbound) = (Verdict::Error, true);
+            message = format!("{}, and then {message}", users::describe_departure(device, departed));
+        }
         let finding = Finding { message, ..Finding::default() };
         let evidence = case.0.split(':').next().and_then(rule::find).map(|rule| {
             let exhibit = evidence::before_death(&remains.trace);

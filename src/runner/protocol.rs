@@ -46,6 +46,8 @@ pub struct Job {
     pub hazards: Vec<Hazard>,
     pub snapshot: Option<Snapshot>,
     pub remaining: Option<Vec<Planned>>,
+    /// Whether it has been reported that an entity was unbound.
+    pub unbound: bool,
 }
 
 impl Job {
@@ -61,6 +63,7 @@ impl Job {
             hazards: Vec::new(),
             snapshot,
             remaining,
+            unbound: false,
         }
     }
 }
@@ -77,6 +80,8 @@ pub enum Event {
     /// A finding under a `kernel` rule, made in the course of another case.
     Observed(Planned, Judgement),
     Note(String),
+    /// An entity has been unbound, which the next verdict says.
+    Unbound,
     /// No more cases will run. The last restore begins.
     Closing,
     /// The job is over.

@@ -151,6 +151,7 @@ impl Supervisor<'_> {
                 Event::Observed(case, _) if self.job.settings.filter.skips(&case.0) => {}
                 Event::Observed(case, judgement) => self.record(case, judgement),
                 Event::Note(note) => self.note(note),
+                Event::Unbound => self.job.unbound = true,
                 Event::Closing => self.announce(false),
                 Event::Finished(left) => {
                     left.settings

@@ -14,12 +14,13 @@ use std::rc::Rc;
 use memmap2::MmapMut;
 
 use super::RunError;
+use super::blame::OUTSIDE_A_CASE;
 use super::execute::Executor;
 use super::plan::{Case, Plan};
 use super::process::STOP_FLAG;
 use super::protocol::{Channel, Event, Job, Judgement, Planned, Request, Task};
 use super::saved::Slot;
-use super::watch::Watch;
+use super::watch::{Watch, place};
 use crate::device::seam::task_name;
 use crate::device::{At, Blocked, Hazard, Session, Upset, Which, kernel, tracing};
 use crate::exit::Exit;
@@ -66,8 +67,8 @@ fn answer(request: Request, log: &File, shared: &MmapMut, channel: &mut Channel)
             let session =
                 Session::with_log(settings.source.system()?, settings.try_only, kernel::map_log(log)?);
             let watch = Watch::start(session.system(), settings, *alone);
-            let hazards = job.hazards.clone();
-            Work { job: &job, session: &session, channel, shared, watch, hazards, unbound: false }.carry_out()
+            let (hazards, unbound) = (job.hazards.clone(), job.unbound);
+            Work { job: &job, session: &session, channel, shared, watch, hazards, unbound }.carry_out()
         }
     }
 }
@@ -148,6 +149,13 @@ impl Work<'_> {
         session.set_hazards(self.hazards.clone());
         let (planned, cases) = select(&plan, job);
         self.look(device, None)?;
+        if planned.is_empty()
+            && !self.unbound
+            && let departed @ [first, ..] = &self.avoid_departed(device)[..]
+        {
+            let judgement = Judgement(Verdict::Error, users::describe_departure(device, departed), None);
+            self.channel.send(&Event::Observed(place(OUTSIDE_A_CASE, device, Some(*first)), judgement))?;
+        }
         self.report(&Event::Planned(planned.clone()))?;
 
         let mut executor = Executor::new(&bench, &plan, settings, snapshot);
@@ -161,7 +169,7 @@ impl Work<'_> {
                 Some(case) => {
                     let judgement = executor.judge(case);
                     self.look(device, Some(planned))?;
-                    self.confirm(device, case, judgement)
+                    self.confirm(device, case, judgement)?
                 }
             };
             self.report(&Event::Judged(judgement))?;
@@ -182,25 +190,37 @@ impl Work<'_> {
         Ok(())
     }
 
+    /// What the kernel logs once an entity has been unbound is no finding: no case would cause it again.
     fn look(&mut self, device: &Device, case: Option<&Planned>) -> io::Result<()> {
-        self.watch.look(device, case).iter().try_for_each(|event| self.channel.send(event))
+        for event in self.watch.look(device, case) {
+            let event = match event {
+                Event::Observed(_, Judgement(_, message, _)) if !self.avoid_departed(device).is_empty() => {
+                    self.session.block(Blocked::Gone);
+                    Event::Note(format!("after a sub-device was unbound: {message}"))
+                }
+                event => event,
+            };
+            self.channel.send(&event)?;
+        }
+        Ok(())
     }
 
     /// A verdict stands only if the device was ours alone, and still there.
-    fn confirm(&mut self, device: &Device, case: &Case<'_>, judgement: Judgement) -> Judgement {
+    fn confirm(&mut self, device: &Device, case: &Case<'_>, judgement: Judgement) -> io::Result<Judgement> {
         let upset = self.session.take_upset();
         if upset == Upset::None && matches!(judgement.0, Verdict::Pass | Verdict::Skip) {
-            return self.watch.blind_spot(&case.rule.id, case.site.entity).map_or(judgement, Judgement::skip);
+            return Ok(self
+                .watch
+                .blind_spot(&case.rule.id, case.site.entity)
+                .map_or(judgement, Judgement::skip));
         }
         let departed = self.avoid_departed(device);
         if upset == Upset::Gone || !departed.is_empty() {
             self.unbound = true;
-            let names: Vec<_> =
-                departed.iter().map(|&index| format!("{:?}", device.entities[index].name)).collect();
-            let what = if names.is_empty() { "the device".to_owned() } else { names.join(", ") };
-            return Judgement(Verdict::Error, format!("{what} was unbound during the run"), None);
+            self.channel.send(&Event::Unbound)?;
+            return Ok(Judgement(Verdict::Error, users::describe_departure(device, &departed), None));
         }
-        self.avoid_other_users(device).map_or(judgement, Judgement::skip)
+        Ok(self.avoid_other_users(device).map_or(judgement, Judgement::skip))
     }
 
     /// Gives the reason if another program has begun to use the device.

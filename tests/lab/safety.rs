@@ -9,39 +9,74 @@ use crate::support::{Lab, Run};
 const IMX219: &str = "drivers/media/i2c/imx219.c";
 const IMX274: &str = "drivers/media/i2c/imx274.c";
 const IMX290: &str = "drivers/media/i2c/imx290.c";
+const IMX334: &str = "drivers/media/i2c/imx334.c";
+const IMX412: &str = "drivers/media/i2c/imx412.c";
 const OV5640: &str = "drivers/media/i2c/ov5640.c";
+const OV9282: &str = "drivers/media/i2c/ov9282.c";
 const VIMC: &str = "drivers/media/test-drivers/vimc/vimc-common.c";
 
-/// Four broken drivers beside a sound one. The boot ends in a panic.
+/// Broken drivers beside a sound one. The boot ends in a panic.
 static BROKEN: LazyLock<Run> = LazyLock::new(|| {
-    Lab::new(["imx219", "imx290", "ov5640", "imx274", "ov5693", "vimc", "rkisp1"])
-        .edit(IMX219, "imx219_set_pad_format", r"int hblank;", "$0 *(volatile int *)8 = 1;")
-        .edit(
-            IMX290,
-            "imx290_set_fmt",
-            r"imx290->current_mode = mode;",
-            "for (;;) { set_current_state(TASK_UNINTERRUPTIBLE); schedule(); }",
-        )
-        .edit(OV5640, "ov5640_set_fmt", r"sensor->fmt = \*mbus_fmt;", "$0 WARN_ON_ONCE(1);")
-        .edit(
-            OV5640,
-            "ov5640_set_fmt",
-            r"mutex_lock\(&sensor->lock\);",
-            "$0 { u8 id; ov5640_read_reg(sensor, 0x300a, &id); }",
-        )
-        .edit(
-            IMX274,
-            "imx274_set_fmt",
-            r"fmt->field = V4L2_FIELD_NONE;",
-            "$0 regmap_write(imx274->regmap, 0x3132, fmt->width);",
-        )
-        .edit(VIMC, "vimc_vdev_link_validate", r"\{\n\tstruct", "{ *(volatile int *)8 = 1; struct")
-        .script(include_str!("safety/broken.sh"))
-        .boot()
+    Lab::new([
+        "imx219", "imx290", "ov5640", "imx274", "imx334", "imx412", "ov9282", "ov5693", "vimc", "rkisp1",
+    ])
+    .edit(IMX219, "imx219_set_pad_format", r"int hblank;", "$0 *(volatile int *)8 = 1;")
+    .edit(
+        IMX290,
+        "imx290_set_fmt",
+        r"imx290->current_mode = mode;",
+        "for (;;) { set_current_state(TASK_UNINTERRUPTIBLE); schedule(); }",
+    )
+    .edit(OV5640, "ov5640_set_fmt", r"sensor->fmt = \*mbus_fmt;", "$0 WARN_ON_ONCE(1);")
+    .edit(
+        OV5640,
+        "ov5640_set_fmt",
+        r"mutex_lock\(&sensor->lock\);",
+        "$0 { u8 id; ov5640_read_reg(sensor, 0x300a, &id); }",
+    )
+    .edit(
+        IMX274,
+        "imx274_set_fmt",
+        r"fmt->field = V4L2_FIELD_NONE;",
+        "$0 regmap_write(imx274->regmap, 0x3132, fmt->width);",
+    )
+    .edit(
+        IMX334,
+        "imx334_set_pad_format",
+        r"int ret = 0;",
+        "$0 if (fmt->which) { device_release_driver(sd->dev); *(volatile int *)8 = 1; }",
+    )
+    .edit(
+        IMX412,
+        "imx412_set_pad_format",
+        r"int ret = 0;",
+        "$0 if (fmt->which) { device_release_driver(sd->dev); WARN_ON(1); return -ENODEV; }",
+    )
+    .edit(
+        OV9282,
+        "ov9282_set_pad_format",
+        r"int ret = 0;",
+        "$0 device_release_driver(sd->dev); return -ENODEV;",
+    )
+    .edit(VIMC, "vimc_vdev_link_validate", r"\{\n\tstruct", "{ *(volatile int *)8 = 1; struct")
+    .script(include_str!("safety/broken.sh"))
+    .boot()
 });
 
+const HALT: &str = "if (stop_caller && fmt->which == V4L2_SUBDEV_FORMAT_ACTIVE && format->width != fmt->format.width) \
+                    { stop_caller = false; send_sig(SIGSTOP, current, 1); } $0";
+
+/// Sound drivers. On request, the sensor stops the process that next changes its mode, so that the script acts
+/// at the same point of a run however fast the host is.
 static SOUND: LazyLock<Run> = LazyLock::new(|| {
     let run = Lab::new(["unicam", "vimc"])
+        .edit(
+            IMX219,
+            "imx219_supply_name",
+            r"\}",
+            "$0; static bool stop_caller; module_param(stop_caller, bool, 0644)",
+        )
+        .edit(IMX219, "imx219_set_pad_format", r"\*format = fmt->format;", HALT)
         .with("media-ctl")
         .with("v4l2-ctl")
         .script(include_str!("safety/sound.sh"))
@@ -207,6 +242,20 @@ fn a_sensor_that_is_unbound_in_mid_run_gives_one_error_and_no_new_finding() {
     for finding in report.with("", FINDINGS) {
         assert!(full.with("", FINDINGS).iter().any(|known| known["id"] == finding["id"]), "{finding:#}");
     }
+}
+
+#[test]
+fn what_the_kernel_suffers_from_an_unbinding_is_told_and_is_no_finding() {
+    let report = Report::of(&BROKEN, "unbound");
+    report.none("formats.", FINDINGS);
+    report.none("kernel.", FINDINGS);
+    let oops = report.one("platform-imx334", LOSSES);
+    assert_has(&oops["message"], "was unbound during the run, and then the kernel killed the process");
+    assert_has(&oops["evidence"]["kernel_log"], "imx334_set_pad_format");
+    // This one leaves before it has any case.
+    assert_has(&report.one("platform-ov9282", LOSSES)["message"], "unbound");
+    assert_has(&report.one("platform-imx412", LOSSES)["message"], "unbound");
+    assert_has(&report.0["notes"], "after a sub-device was unbound: during formats.adjusts:platform-imx412");
 }
 
 #[test]

@@ -9,6 +9,10 @@
 echo "pipes closed"
 echo "instances: [$(ls /sys/kernel/tracing/instances)]"
 
+# These are unbound in the middle of a call.
+subdev-conform -m platform:imx334 -m platform:imx412 -m platform:ov9282 formats.adjusts \
+  --report json=unbound.json >unbound.txt
+
 # This oops comes with the media device's own lock held.
 subdev-conform -m platform:vimc streamon. --report json=graph.json >graph.txt
 subdev-conform kernel.answers --timeout 4 --report json=later.json >later.txt

@@ -3,7 +3,6 @@
 
 media=/dev/media0
 vimc=/dev/media1
-saved=/run/subdev-conform/platform-10010000.unicam.json
 sensor=$(media-ctl -d $media -p | sed -n 's/.*: \(imx219 [^ ]*\) .*/\1/p')
 subdev=$(media-ctl -d $media -e "$sensor") || exit
 video=$(media-ctl -d $media -e unicam-image)
@@ -14,30 +13,21 @@ state() {
   v4l2-ctl -d "$video" --get-fmt-video
 }
 
-# Starts a run, and stops its worker at a moment when the sensor is changed.
+# Starts a run, and waits until the sensor has stopped its worker on a change of mode.
 catch() {
+  echo 1 >/sys/module/imx219/parameters/stop_caller
   setsid subdev-conform -u "$subdev" --timeout 600 --report "json=$1.json" >/dev/null &
   run=$!
-  until [ -e $saved ]; do
+  until status=$(grep -ls 'State:.T' /proc/[0-9]*/status) || [ -n "$status" ]; do
     kill -0 $run || exit
     usleep 20000
   done
-  status=$(grep -ls "^PPid:.$run\$" /proc/[0-9]*/status)
   worker=$(basename "${status%/*}")
-  while kill -STOP "$worker"; do
-    until grep -qs 'State:.[TZ]' "/proc/$worker/status"; do [ -e "/proc/$worker" ] || break; done
-    [ "$(v4l2-ctl -d "$subdev" --get-subdev-fmt)" = "$format" ] || return 0
-    kill -CONT "$worker"
-    usleep 3000
-  done
-  echo "the run for $1 ended uncaught"
-  exit 1
 }
 
 media-ctl -d $media -V "'$sensor':0 [fmt:SRGGB10_1X10/1640x1232], 'unicam':0 [fmt:SRGGB10_1X10/1640x1232]"
 v4l2-ctl -d "$subdev" --set-ctrl vertical_blanking=777,analogue_gain=33
 v4l2-ctl -d "$video" --set-fmt-video width=1640,height=1232,pixelformat=pRAA
-format=$(v4l2-ctl -d "$subdev" --get-subdev-fmt)
 state >before
 
 subdev-conform -u "$subdev" --report json=full.json >full.txt
