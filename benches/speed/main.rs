@@ -2,6 +2,7 @@
 //!
 //! `cargo bench -- lab` and `cargo bench -- scale` run one part.
 
+mod board;
 mod lab;
 mod scale;
 

@@ -17,4 +17,5 @@ pub use control::{ControlRef, ControlValue};
 pub use media::{Listed, OBJECT_LIMIT, RawTopology, TopologyArray};
 pub use session::{Blocked, CallError, Handle, Hazard, Session, Upset, is_write_to_device};
 pub use subdev::{At, LIST_LIMIT, SizeRange, Which, has_active};
+pub use touched::{LinkEnds, Touched};
 pub use video::Picture;

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::log::{CAPACITY, CallId, Log, Trace};
 use super::seam::{Argument, Buffer, File, System};
-use super::touched::{Touched, stream_set_by};
+use super::touched::{Touched, link_set_by, stream_set_by};
 use crate::uapi::describe::Abi;
 use crate::uapi::ioctl::{self, Effect, Ioctl, number};
 use crate::uapi::subdev::{Capability, client_capability, which};
@@ -227,9 +227,9 @@ impl Session {
 
     /// As [`Self::apart`], for `work` that puts the device back.
     pub fn restoring<T>(&self, work: impl FnOnce() -> T) -> (T, Option<Blocked>) {
-        self.restoring.set(true);
+        let was = self.restoring.replace(true);
         let result = self.apart(work);
-        self.restoring.set(false);
+        self.restoring.set(was);
         result
     }
 
@@ -347,6 +347,7 @@ impl Handle {
             session.touched.borrow_mut().add(&self.path, stream_set_by(request, argument.head.as_deref()));
         }
 
+        let link = link_set_by(request, argument.head.as_deref());
         let call = session.log.borrow_mut().ioctl(self.id, request, argument, session.quiet.get());
         let result = self.file.as_ref().map_or(Err(Errno::EBADF), |file| file.ioctl(request, argument));
         session.finish(call, result, argument);
@@ -355,6 +356,7 @@ impl Handle {
         }
 
         match (request, result) {
+            (number::SETUP_LINK, Ok(())) => session.touched.borrow_mut().add_link(link),
             (number::STREAMON, Ok(())) => self.set_streaming(true),
             (number::STREAMOFF, Ok(())) => self.set_streaming(false),
             (number::SUBDEV_S_CLIENT_CAP, Ok(())) => self.note_client_capabilities(argument),

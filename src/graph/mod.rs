@@ -2,6 +2,7 @@
 
 mod choose;
 mod discover;
+mod keeper;
 mod keys;
 pub mod pipeline;
 mod restore;
@@ -14,5 +15,6 @@ pub mod users;
 
 pub use choose::{Chosen, choose};
 pub use discover::{DiscoveryError, discover};
+pub use keeper::Keeper;
 pub use restore::write_back;
 pub use topology::{Device, End, Entity, Link};

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 
-use super::state::{Item, Reading, State, Value, steps};
+use super::state::{Item, Reading, State, steps};
 use super::{Device, Entity, write_back};
 use crate::device::{At, Blocked, CallError, Handle, Session, Which};
 use crate::uapi::ioctl;
@@ -15,9 +15,13 @@ use crate::uapi::subdev::Route;
 use crate::uapi::video::VideoFormat;
 
 const ROUNDS: usize = 3;
-/// Between cases, a sub-device with more settings than this has only the streams put back that a case reached.
-/// That keeps a case's cost independent of their number. The end of a run puts back everything.
-const WIDE: usize = 48;
+
+/// The links that a restore looks at.
+pub enum Links {
+    All,
+    /// The index of each that was switched, and whether it is on now.
+    Known(Vec<(usize, bool)>),
+}
 
 /// What a restore did not put back.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -59,10 +63,10 @@ impl Snapshot {
 
     /// Puts everything back. One node's settings may move another's, so it goes round again after a write.
     pub fn restore_all(&self, session: &Rc<Session>, device: &Device) -> Left {
-        let mut left = Left::default();
+        let (mut left, entities) = (Left::default(), Vec::from_iter(0..device.entities.len()));
         for _ in 0..ROUNDS {
             let writes = session.writes();
-            left = self.restore(session, device, |_| true);
+            left = self.restore(session, device, &Links::All, &entities);
             if session.writes() == writes {
                 break;
             }
@@ -70,110 +74,86 @@ impl Snapshot {
         left
     }
 
-    /// Puts back what the session's calls may have changed since this was last done.
-    pub fn restore_touched(&self, session: &Rc<Session>, device: &Device) {
-        let touched = session.take_touched();
-        if touched.is_empty() {
-            return;
-        }
-        let mut narrowed = Vec::new();
-        for (&index, goal) in self.subdevs.iter().filter(|(_, goal)| goal.0.len() > WIDE) {
-            let Some(path) = device.entities[index].subdev_path() else { continue };
-            if let Some(part) = touched.streams(path).and_then(|streams| reached_from(goal, streams)) {
-                let _ = session
-                    .restoring(|| session.open_subdev(path).map(|handle| restore_subdev(&handle, &part)));
-                narrowed.push(path);
-            }
-        }
-        self.restore(session, device, |path| touched.contains(path) && !narrowed.contains(&path));
-        session.take_touched();
-    }
-
-    /// Puts back the nodes for which `wanted` holds, and names whatever would not go back.
-    pub fn restore(&self, session: &Rc<Session>, device: &Device, wanted: impl Fn(&Path) -> bool) -> Left {
-        // Some drivers take a format only while they are linked to a source, so the links go back in between.
-        if let Some(media) = device.media_path().filter(|path| !self.links.is_empty() && wanted(path))
-            && let (Ok(now), _) = session.restoring(|| device.link_flags(&session.open(media)?))
-            && now != self.links
-        {
-            self.restore_in_order(session, device, &|path| path != media && wanted(path));
-        }
-        self.restore_in_order(session, device, &wanted)
-    }
-
-    fn restore_in_order(
-        &self,
-        session: &Rc<Session>,
-        device: &Device,
-        wanted: &dyn Fn(&Path) -> bool,
-    ) -> Left {
+    /// Puts back `links` and the nodes of `entities`, and names whatever would not go back.
+    pub fn restore(&self, session: &Rc<Session>, device: &Device, links: &Links, entities: &[usize]) -> Left {
         let mut left = Left::default();
-        let mut put_back = |name: &str, work: &dyn Fn() -> Result<Vec<String>, CallError>| {
-            let (problems, blocked) = session.restoring(work);
-            let problems = problems.unwrap_or_else(|error| match blocked {
-                Some(_) => vec!["its settings were out of reach".to_owned()],
-                None => vec![error.to_string()],
+        if let Some(path) = device.media_path().filter(|_| !self.links.is_empty()) {
+            left.attempt(session, &device.key, || {
+                let astray = self.links_astray(session, device, path, links)?;
+                if astray.is_empty() {
+                    return Ok(Vec::new());
+                }
+                // Some drivers take a format only while they are linked to a source, so the links go back between
+                // two rounds of the rest.
+                self.restore_nodes(session, device, entities, &mut Left::default());
+                let media = session.open(path)?;
+                let switch = |&(on, link): &(bool, usize)| {
+                    let error = device.set_link(&media, &device.links[link], on).err()?;
+                    Some(format!("link {}: {error}", device.describe_link(&device.links[link])))
+                };
+                Ok(astray.iter().filter_map(switch).collect())
             });
-            let why = blocked.as_ref().map(|reason| format!(" ({reason})")).unwrap_or_default();
-            left.untried |= !problems.is_empty() && blocked.is_some_and(|reason| reason != Blocked::Gone);
-            left.settings.extend(problems.iter().map(|problem| format!("{name}: {problem}{why}")));
-        };
-        if let Some(path) = device.media_path().filter(|path| !self.links.is_empty() && wanted(path)) {
-            put_back(&device.key, &|| {
-                session.open(path).and_then(|media| self.restore_links(&media, device))
-            });
         }
-        for (&index, goal) in &self.subdevs {
-            let entity = &device.entities[index];
-            if let Some(path) = entity.subdev_path().filter(|path| wanted(path)) {
-                put_back(&entity.name, &|| {
-                    session.open_subdev(path).map(|handle| restore_subdev(&handle, goal))
-                });
-            }
-        }
-        for (&index, goal) in &self.videos {
-            let entity = &device.entities[index];
-            if let Some(path) = entity.video_path().filter(|path| wanted(path)) {
-                put_back(&entity.name, &|| session.open(path).map(|handle| restore_video(&handle, goal)));
-            }
-        }
+        self.restore_nodes(session, device, entities, &mut left);
         left
     }
 
-    fn restore_links(&self, media: &Handle, device: &Device) -> Result<Vec<String>, CallError> {
+    /// The links that are to be switched off, and then those to be switched on: a sink takes one at a time.
+    fn links_astray(
+        &self,
+        session: &Rc<Session>,
+        device: &Device,
+        media: &Path,
+        links: &Links,
+    ) -> Result<Vec<(bool, usize)>, CallError> {
         let is_enabled = |flags: &u32| flags & link_flag::ENABLED != 0;
-        let now = device.link_flags(media)?;
-        let mut left = Vec::new();
-        // Links are switched off first, since a sink takes one enabled link at a time.
-        for enable in [false, true] {
-            for ((link, goal), now) in device.links.iter().zip(&self.links).zip(&now) {
-                if is_enabled(goal) == enable
-                    && is_enabled(now) != enable
-                    && let Err(error) = device.set_link(media, link, enable)
-                {
-                    left.push(format!("link {}: {error}", device.describe_link(link)));
-                }
+        let now = match links {
+            Links::All => {
+                device.link_flags(&session.open(media)?)?.iter().map(is_enabled).enumerate().collect()
+            }
+            Links::Known(known) => known.clone(),
+        };
+        let astray = now.into_iter().filter(|&(link, on)| self.links.get(link).map(is_enabled) == Some(!on));
+        let mut astray: Vec<_> = astray.map(|(link, on)| (!on, link)).collect();
+        astray.sort_unstable();
+        Ok(astray)
+    }
+
+    fn restore_nodes(&self, session: &Rc<Session>, device: &Device, entities: &[usize], left: &mut Left) {
+        let entities = || entities.iter().map(|index| (index, &device.entities[*index]));
+        for (index, entity) in entities() {
+            if let Some((goal, path)) = self.subdevs.get(index).zip(entity.subdev_path()) {
+                left.attempt(session, &entity.name, || Ok(restore_subdev(&session.open_subdev(path)?, goal)));
             }
         }
-        Ok(left)
+        for (index, entity) in entities() {
+            if let Some((goal, path)) = self.videos.get(index).zip(entity.video_path()) {
+                left.attempt(session, &entity.name, || Ok(restore_video(&session.open(path)?, goal)));
+            }
+        }
     }
 }
 
-/// The part of `goal` on the routes through `streams`, with what belongs to no stream. `None` without routing.
-fn reached_from(goal: &State, streams: &[At]) -> Option<State> {
-    let Value::Routes(routes) = &goal.get(Item::Routes)?.value else { return None };
-    let is_used = |route: &&Route| streams.contains(&route.sink()) || streams.contains(&route.source());
-    let sinks: Vec<At> = routes.iter().filter(is_used).map(Route::sink).collect();
-    let sources = routes.iter().filter(|route| sinks.contains(&route.sink())).map(Route::source);
-    let reached: Vec<At> = sources.chain(sinks.iter().copied()).collect();
-    let is_reached = |reading: &&Reading| match reading.item {
-        Item::Format(at) | Item::Selection(at, _) | Item::Interval(at) => reached.contains(&at),
-        item => item != Item::Routes,
-    };
-    Some(State(goal.0.iter().filter(is_reached).cloned().collect()))
+impl Left {
+    /// Does the `work` that puts back what `name` has, and adds what it leaves.
+    fn attempt(
+        &mut self,
+        session: &Session,
+        name: &str,
+        work: impl FnOnce() -> Result<Vec<String>, CallError>,
+    ) {
+        let (problems, blocked) = session.restoring(work);
+        let problems = problems.unwrap_or_else(|error| match blocked {
+            Some(_) => vec!["its settings were out of reach".to_owned()],
+            None => vec![error.to_string()],
+        });
+        let why = blocked.as_ref().map(|reason| format!(" ({reason})")).unwrap_or_default();
+        self.untried |= !problems.is_empty() && blocked.is_some_and(|reason| reason != Blocked::Gone);
+        self.settings.extend(problems.iter().map(|problem| format!("{name}: {problem}{why}")));
+    }
 }
 
-fn restore_subdev(handle: &Handle, goal: &State) -> Vec<String> {
+pub(super) fn restore_subdev(handle: &Handle, goal: &State) -> Vec<String> {
     let reached = write_back(handle, Which::Active, goal);
     let describe = |(goal, now): (&Reading, &Reading)| {
         format!("{} was {:#} and is now {:#}", goal.item, goal.value, now.value)

@@ -8,11 +8,14 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::snapshot::{Snapshot, streams};
-use super::{Device, Entity, discover};
+use super::{Device, Entity, Keeper, discover};
 use crate::device::{At, ControlValue, Handle, Session, Which::Active};
 use crate::sim::{Simulator, boards};
 use crate::uapi::ioctl;
 use crate::uapi::subdev::{Fraction, Rect, Route, target};
+
+#[path = "../../benches/speed/board.rs"]
+mod board;
 
 fn change(session: &Rc<Session>, device: &Device, random: &mut Rng) {
     let entity = &device.entities[random.usize(..device.entities.len())];
@@ -88,4 +91,31 @@ proptest! {
         let text = |snapshot: &Snapshot| serde_json::to_string(snapshot).unwrap();
         prop_assert_eq!(text(&Snapshot::take(&session, device)), text(&before));
     }
+}
+
+#[test]
+fn on_a_wide_board_putting_back_what_was_touched_is_enough() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, board::generate(77, 25)).unwrap();
+    let system = Simulator::load(file.path().to_str().unwrap(), &[]).unwrap();
+    let session = Session::new(Arc::new(system), false).unwrap();
+    let device = &discover(&session).unwrap().devices[0];
+    let state = || serde_json::to_string(&Snapshot::take(&session, device)).unwrap();
+    let (found, keeper) = (state(), Keeper::new(&session, device, Snapshot::take(&session, device)));
+    let mut random = Rng::with_seed(1);
+    let mut stir = |goal: &str| {
+        for _ in 0..20 {
+            (0..60).for_each(|_| change(&session, device, &mut random));
+            assert_ne!(state(), goal);
+            keeper.put_back(device);
+            assert_eq!(state(), goal);
+        }
+    };
+    stir(&found);
+    assert!(keeper.park(device));
+    let parked = state();
+    assert_ne!(parked, found);
+    stir(&parked);
+    keeper.unpark(device);
+    assert_eq!(state(), found);
 }

@@ -7,8 +7,9 @@ use std::rc::Rc;
 
 use super::{Outcome, Stop};
 use crate::device::{At, Blocked, Session};
-use crate::graph::Device;
 use crate::graph::pipeline::hints::Hints;
+use crate::graph::snapshot::Snapshot;
+use crate::graph::{Device, Keeper};
 
 /// Tells apart the things of one type that a bench remembers: entity, routing table and stream.
 pub type MemoKey = (usize, usize, At);
@@ -19,6 +20,7 @@ type Memo = (Rc<dyn Any>, Option<Blocked>);
 pub struct Bench {
     pub session: Rc<Session>,
     pub device: Device,
+    pub keeper: Keeper,
     /// The entities that `-u` chose, or `None` if the whole device is judged.
     pub chosen: Option<Vec<usize>>,
     pub seed: u64,
@@ -33,12 +35,14 @@ impl Bench {
     pub fn new(
         session: Rc<Session>,
         device: Device,
+        found: Snapshot,
         chosen: Option<Vec<usize>>,
         seed: u64,
         risky: bool,
         hints: Hints,
     ) -> Rc<Self> {
-        Rc::new(Self { session, device, chosen, seed, risky, hints, memo: RefCell::default() })
+        let keeper = Keeper::new(&session, &device, found);
+        Rc::new(Self { session, device, keeper, chosen, seed, risky, hints, memo: RefCell::default() })
     }
 
     /// The indexes of the sub-devices to judge.

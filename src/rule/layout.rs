@@ -92,7 +92,7 @@ impl Layout {
         };
         for (sink, source) in flows {
             for (from, to) in [(sink, source), (source, sink)] {
-                layout.ports.iter_mut().filter(|port| port.at == from).for_each(|port| port.peers.push(to));
+                layout.position(from).into_iter().for_each(|index| layout.ports[index].peers.push(to));
             }
         }
         layout
@@ -114,7 +114,13 @@ impl Layout {
     }
 
     pub fn port(&self, at: At) -> Option<&Port> {
-        self.ports.iter().find(|port| port.at == at)
+        self.position(at).map(|index| &self.ports[index])
+    }
+
+    pub fn position(&self, at: At) -> Option<usize> {
+        let find =
+            |is_source| self.ports.binary_search_by_key(&(is_source, at), |port| (!port.is_sink, port.at));
+        find(false).or_else(|_| find(true)).ok()
     }
 
     /// The ports at the other side of `port`.

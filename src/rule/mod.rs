@@ -74,6 +74,7 @@ pub enum Level {
 pub struct ScopeRef {
     pub name: fn() -> &'static str,
     pub sites: fn(&Rc<Bench>) -> Vec<Site>,
+    pub sets_up_pipelines: bool,
 }
 
 /// What `rule!` registers.
@@ -111,6 +112,7 @@ macro_rules! rule {
             scope: $crate::rule::ScopeRef {
                 name: std::any::type_name::<$scope>,
                 sites: <$scope as $crate::rule::Scope>::sites,
+                sets_up_pipelines: <$scope as $crate::rule::Scope>::SETS_UP_PIPELINES,
             },
             run: |bench, site| {
                 let scope = bench.session.quietly(|| <$scope as $crate::rule::Scope>::enter(bench, site))?;

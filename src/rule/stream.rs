@@ -30,7 +30,7 @@ impl Scope for Stream {
 
     fn enter(bench: &Rc<Bench>, site: &Site) -> Outcome<Self> {
         let subdev = Subdev::enter(bench, site)?;
-        match subdev.layout().ports.iter().position(|port| port.at == site.at) {
+        match subdev.layout().position(site.at) {
             Some(port) => Ok(Self { subdev, at: site.at, port }),
             None => skip("the stream is not routed"),
         }
@@ -93,12 +93,13 @@ impl Stream {
 
     /// This stream, its peers and the others nearest to it, sinks first.
     pub fn neighbourhood(&self) -> impl Iterator<Item = &Port> {
-        let near = self.port.saturating_sub(NEIGHBOURS / 2)..=self.port + NEIGHBOURS / 2;
-        let ports = self.layout().ports.iter().enumerate();
-        let few = self.layout().ports.len() <= NEIGHBOURS;
-        ports
-            .filter(move |(index, port)| few || near.contains(index) || self.port().peers.contains(&port.at))
-            .map(|(_, port)| port)
+        let (layout, count) = (self.layout(), self.layout().ports.len());
+        let near = self.port.saturating_sub(NEIGHBOURS / 2)..count.min(self.port + NEIGHBOURS / 2 + 1);
+        let mut indexes = Vec::from_iter(if count <= NEIGHBOURS { 0..count } else { near });
+        indexes.extend(self.port().peers.iter().filter_map(|&peer| layout.position(peer)));
+        indexes.sort_unstable();
+        indexes.dedup();
+        indexes.into_iter().map(|index| &layout.ports[index])
     }
 
     /// The formats and rectangles of the neighbourhood.

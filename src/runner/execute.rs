@@ -10,7 +10,7 @@ use super::protocol::Judgement;
 use crate::device::log::Trace;
 use crate::evidence::{self, Exhibit};
 use crate::graph::Device;
-use crate::graph::snapshot::Snapshot;
+
 use crate::report::model::{Evidence, Verdict};
 use crate::rule::{self, Bench, Finding, Level, Outcome, Rule, Stop, TRY_PREMISES};
 
@@ -18,7 +18,7 @@ pub struct Executor<'a> {
     bench: &'a Rc<Bench>,
     plan: &'a Plan,
     settings: &'a Settings,
-    snapshot: &'a Snapshot,
+
     /// For a rule and an entity, the first case in which the rule is broken there.
     causes: HashMap<(&'static str, Option<usize>), Option<String>>,
     /// For a rule and an entity, how many of its cases have run without a finding.
@@ -26,9 +26,8 @@ pub struct Executor<'a> {
 }
 
 impl<'a> Executor<'a> {
-    pub fn new(bench: &'a Rc<Bench>, plan: &'a Plan, settings: &'a Settings, snapshot: &'a Snapshot) -> Self {
-        let executor =
-            Self { bench, plan, settings, snapshot, causes: HashMap::new(), sound: HashMap::new() };
+    pub fn new(bench: &'a Rc<Bench>, plan: &'a Plan, settings: &'a Settings) -> Self {
+        let executor = Self { bench, plan, settings, causes: HashMap::new(), sound: HashMap::new() };
         // Planning sets TRY routes, which a faulty driver takes for ACTIVE ones.
         executor.put_back();
         executor
@@ -60,6 +59,7 @@ impl<'a> Executor<'a> {
             return same_cause(&cause);
         }
 
+        self.bench.keeper.unpark(&self.bench.device);
         let exhibit = evidence::minimise(&trace, &self.bench.session, || self.put_back());
         let verdict = if case.rule.level == Level::Must { Verdict::Fail } else { Verdict::Warn };
         let (id, device) = (case.id(&self.bench.device), &self.bench.device);
@@ -69,6 +69,19 @@ impl<'a> Executor<'a> {
 
     /// Runs a case and puts the device back. The trace is empty unless there is a finding.
     fn run(&self, case: &Case<'_>) -> (Outcome, Trace) {
+        let Bench { keeper, device, .. } = &**self.bench;
+        if case.rule.scope.sets_up_pipelines && keeper.park(device) {
+            let ran = self.run_once(case);
+            // The evidence of a finding has to start from the device as it was found.
+            if !matches!(ran.0, Err(Stop::Finding(_))) {
+                return ran;
+            }
+        }
+        keeper.unpark(device);
+        self.run_once(case)
+    }
+
+    fn run_once(&self, case: &Case<'_>) -> (Outcome, Trace) {
         let session = &self.bench.session;
         session.reset();
         let outcome = catch_unwind(AssertUnwindSafe(|| (case.rule.run)(self.bench, case.site)));
@@ -82,7 +95,7 @@ impl<'a> Executor<'a> {
 
     /// What will not go back is reported once, when the job ends.
     fn put_back(&self) {
-        self.snapshot.restore_touched(&self.bench.session, &self.bench.device);
+        self.bench.keeper.put_back(&self.bench.device);
     }
 
     /// The first case of `rules` that is broken on `entity`. Those cases run now, selected or not, so that a

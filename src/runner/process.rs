@@ -32,6 +32,9 @@ const TICK: Duration = Duration::from_millis(100);
 const TICKS_PER_SECOND: u64 = 10;
 /// The least time that a worker gets for starting and planning, however short the timeout for drivers is.
 const OWN_WORK: u64 = 120 * TICKS_PER_SECOND;
+/// How many events may pile up. A socket holds under three times as many, and then stalls the worker.
+const BATCH: u32 = 100;
+const LONGEST_NAP: Duration = Duration::from_millis(4);
 /// In the flags of `/proc/PID/stat`.
 const PF_EXITING: u64 = 4;
 
@@ -110,6 +113,9 @@ pub struct Worker {
     /// In ticks.
     timeout: u64,
     silence: Silence,
+    /// How long the supervisor last slept, and how many events it has taken since.
+    nap: Duration,
+    events: u32,
 }
 
 impl Worker {
@@ -127,7 +133,16 @@ impl Worker {
         command.arg("worker").process_group(0).stdin(OwnedFd::from(theirs));
         let child = command.stdout(log.try_clone()?).stderr(errors.try_clone()?).spawn()?;
         let timeout = u64::from(timeout) * TICKS_PER_SECOND;
-        Ok(Self { child, channel: Channel::new(ours), log, errors, timeout, silence: Silence::default() })
+        Ok(Self {
+            child,
+            channel: Channel::new(ours),
+            log,
+            errors,
+            timeout,
+            silence: Silence::default(),
+            nap: LONGEST_NAP,
+            events: 0,
+        })
     }
 
     /// A worker that has died is noticed when its answer is awaited.
@@ -139,9 +154,12 @@ impl Worker {
     }
 
     /// Lets events pile up for a moment. Waking for each one would cost more than most cases do.
-    pub fn doze(&self) {
+    pub fn doze(&mut self) {
+        self.events += 1;
         if self.channel.is_drained() {
-            thread::sleep(Duration::from_millis(4));
+            self.nap =
+                (self.nap * BATCH / std::mem::take(&mut self.events)).clamp(LONGEST_NAP / 16, LONGEST_NAP);
+            thread::sleep(self.nap);
         }
     }
 

@@ -112,7 +112,7 @@ pub struct Channel {
 
 impl Channel {
     pub fn new(stream: UnixStream) -> Self {
-        Self { stream: BufReader::new(stream), outgoing: Vec::new(), incoming: Vec::new() }
+        Self { stream: BufReader::with_capacity(1 << 16, stream), outgoing: Vec::new(), incoming: Vec::new() }
     }
 
     pub fn send(&mut self, message: &impl Serialize) -> io::Result<()> {

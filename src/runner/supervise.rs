@@ -1,6 +1,6 @@
 //! Sees one device's cases through, with as many workers as it takes.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::io;
 use std::sync::{Mutex, PoisonError};
 
@@ -64,8 +64,15 @@ impl Shared {
     /// Carries out a job whose device's turn it is.
     pub fn supervise(&self, job: Job) -> Outcome {
         let coroner = Coroner::new(&job, self.pool.timeout);
-        let mut supervisor =
-            Supervisor { job, shared: self, coroner, outcome: Outcome::default(), in_case: false };
+        let mut supervisor = Supervisor {
+            job,
+            shared: self,
+            coroner,
+            outcome: Outcome::default(),
+            in_case: false,
+            watched: HashSet::new(),
+            crashes: HashMap::new(),
+        };
         if let Err(error) = supervisor.see_through() {
             supervisor.note(format!("the work on {} ended early: {error}", supervisor.job.chosen.device.key));
         }
@@ -99,6 +106,10 @@ struct Supervisor<'a> {
     outcome: Outcome,
     /// Whether the worker is in the first of the pending cases.
     in_case: bool,
+    /// The ids of the results under the rules that watch the kernel.
+    watched: HashSet<String>,
+    /// The first case that crashed on each entity.
+    crashes: HashMap<Option<usize>, String>,
 }
 
 impl Supervisor<'_> {
@@ -210,23 +221,26 @@ impl Supervisor<'_> {
 
     /// A finding under one of the `kernel` rules may be made at any time, and outranks that rule's own case.
     fn record(&mut self, case: Planned, judgement: Judgement) {
+        let entity = case.1;
         let mut result = self.result(case, judgement);
         let results = &mut self.outcome.results;
         if [OUTSIDE_A_CASE, LOG_RULE, TAINT_RULE].contains(&&*result.rule) {
-            match results.iter().position(|earlier| earlier.id == result.id) {
-                Some(_) if !result.verdict.is_finding() => return,
-                Some(earlier) => drop(results.remove(earlier)),
-                None => {}
+            if !self.watched.insert(result.id.clone()) {
+                if !result.verdict.is_finding() {
+                    return;
+                }
+                results.retain(|earlier| earlier.id != result.id);
             }
             // What the kernel said about a crash was quoted with it, and the worker that watched is gone.
-            let is_crash =
-                |other: &&CaseResult| other.verdict == Verdict::Crash && other.entity == result.entity;
             if result.verdict == Verdict::Pass
                 && result.rule != OUTSIDE_A_CASE
-                && let Some(crash) = results.iter().find(is_crash)
+                && let Some(crash) = self.crashes.get(&entity)
             {
-                (result.verdict, result.message) = (Verdict::Skip, format!("see the crash in {}", crash.id));
+                (result.verdict, result.message) = (Verdict::Skip, format!("see the crash in {crash}"));
             }
+        }
+        if result.verdict == Verdict::Crash {
+            self.crashes.entry(entity).or_insert_with(|| result.id.clone());
         }
         self.shared.journal(|| Entry::Result(result.clone()));
         results.push(result);

@@ -140,6 +140,7 @@ impl Work<'_> {
         let bench = Bench::new(
             Rc::clone(session),
             device.clone(),
+            snapshot.clone(),
             job.chosen.entities.clone(),
             settings.seed,
             settings.risky,
@@ -158,7 +159,7 @@ impl Work<'_> {
         }
         self.report(&Event::Planned(planned.clone()))?;
 
-        let mut executor = Executor::new(&bench, &plan, settings, snapshot);
+        let mut executor = Executor::new(&bench, &plan, settings);
         for (planned, case) in planned.iter().zip(&cases).filter(|_| job.task == Task::Judge) {
             if self.must_stop() {
                 break;

@@ -21,6 +21,8 @@ pub struct Kernel {
     pub graph: Graph,
     pub faults: Faults,
     pub mishaps: super::mishaps::Mishaps,
+    /// For each entity, the TRY state of a new file handle.
+    pub fresh: Vec<State>,
     live: Mutex<Live>,
     opened: AtomicU64,
 }
@@ -78,7 +80,9 @@ impl Kernel {
         });
         let link_flags = board.links.iter().map(|link| link.flags()).collect();
         let live = Mutex::new(Live { devices: devices.collect(), link_flags });
+        let fresh = |entity| Driver { entity, faults: &faults, which: Which::Try }.initial_state();
         Self {
+            fresh: board.entities.iter().map(fresh).collect(),
             graph: Graph::new(&board),
             board,
             faults,
@@ -90,10 +94,6 @@ impl Kernel {
 
     pub fn lock(&self) -> MutexGuard<'_, Live> {
         self.live.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub fn driver(&self, entity: usize, which: Which) -> Driver<'_> {
-        Driver { entity: &self.board.entities[entity], faults: &self.faults, which }
     }
 
     /// A number that no other file handle has.

@@ -37,7 +37,7 @@ fn walk(kernel: &Kernel, live: &Live, origin: End) -> Vec<End> {
         next += 1;
         let links = kernel.graph.links_at(end).iter().filter(|&&link| live.is_enabled(link));
         let across = links.flat_map(|&link| [kernel.graph.links[link].source, kernel.graph.links[link].sink]);
-        let flows = live.devices[end.entity].active.flows.iter().map(|(sink, source)| [sink.0, source.0]);
+        let flows = live.devices[end.entity].active.flows.pads();
         let within = flows.filter(|pads| pads.contains(&end.pad)).flatten().map(|pad| End { pad, ..end });
         pads.extend(across.chain(within).filter(|&end| seen.insert(end)));
     }

@@ -39,7 +39,7 @@ impl SubdevFile {
         let tried = if kernel.faults.has(&isolation::OPEN_COPIES_ACTIVE) {
             kernel.lock().devices[entity].active.clone()
         } else {
-            kernel.driver(entity, Which::Try).initial_state()
+            kernel.fresh[entity].clone()
         };
         let client_capabilities = node::initial_client(&kernel.faults);
         Self {

@@ -9,7 +9,6 @@ use std::rc::Rc;
 
 use crate::device::Blocked;
 use crate::graph::pipeline::{self, Choice, Hop, Pipeline, Rig, Side, StartError};
-use crate::graph::snapshot::Snapshot;
 use crate::rule::prelude::*;
 use crate::rule::{Bench, Scope, Site};
 
@@ -52,6 +51,8 @@ pub struct Path {
 }
 
 impl Scope for Path {
+    const SETS_UP_PIPELINES: bool = true;
+
     fn sites(bench: &Rc<Bench>) -> Vec<Site> {
         let site = |(pipeline, detail): (&Pipeline, u32)| Site {
             entity: Some(pipeline.node),
@@ -84,14 +85,14 @@ impl Path {
 
     /// Puts the device back, forgets the calls so far, and sets links and routes. No other rig may be open.
     pub fn rig(&self) -> Outcome<Rig<'_>> {
-        let Bench { session, device, hints, .. } = &*self.bench;
+        let Bench { session, device, keeper, hints, .. } = &*self.bench;
         self.pipeline().obstacle.clone().map_or(Ok(()), skip)?;
         require!(!session.is_try_only(), "{}", Blocked::TryOnly);
         self.bench.unless_blocked(Ok(()))?;
-        let found = self.bench.memo((0, 0, At::default()), || Snapshot::take(session, device));
-        found.restore_touched(session, device);
+        keeper.put_back(device);
         session.reset();
-        Rig::new(session, device, self.pipeline(), hints).map_err(Stop::Skip)
+        Rig::new(session, device, self.pipeline(), hints, |link| keeper.is_enabled(device, link))
+            .map_err(Stop::Skip)
     }
 
     /// Looks for a configuration that starts.
@@ -215,6 +216,8 @@ pub struct Link {
 }
 
 impl Scope for Link {
+    const SETS_UP_PIPELINES: bool = true;
+
     fn sites(bench: &Rc<Bench>) -> Vec<Site> {
         let (device, all, mut seen) = (&bench.device, pipelines(bench), HashSet::new());
         let hops = all.iter().filter(|pipeline| pipeline.captures_stream).flat_map(|pipeline| &pipeline.path);
@@ -255,6 +258,8 @@ pub struct Stage {
 }
 
 impl Scope for Stage {
+    const SETS_UP_PIPELINES: bool = true;
+
     fn sites(bench: &Rc<Bench>) -> Vec<Site> {
         let all = pipelines(bench);
         let streams = all.iter().filter(|pipeline| pipeline.captures_stream);

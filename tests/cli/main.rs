@@ -12,3 +12,4 @@ mod safety;
 mod streamon;
 mod support;
 mod topology;
+mod wide;

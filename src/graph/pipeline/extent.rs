@@ -34,8 +34,7 @@ pub fn complete(pipeline: &mut Pipeline, search: &Search, links: BTreeSet<usize>
     }
 
     let nearby: BTreeSet<usize> = reached.iter().flat_map(|&e| device.entities[e].links.clone()).collect();
-    let switches = nearby.into_iter().map(|link| (link, extent.on.contains(&link)));
-    pipeline.switches = switches.filter(|&(link, on)| device.links[link].is_enabled() != on).collect();
+    pipeline.switches = nearby.into_iter().map(|link| (link, extent.on.contains(&link))).collect();
     pipeline.switches.sort_by_key(|&(_, on)| on);
     pipeline.tables =
         reached.iter().filter_map(|entity| Some((*entity, tables.get(entity)?.clone()))).collect();

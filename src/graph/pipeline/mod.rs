@@ -61,7 +61,7 @@ pub struct Pipeline {
     pub captures_stream: bool,
     /// Why it cannot be set up, if that is known without trying.
     pub obstacle: Option<String>,
-    /// The links to switch off, and then those to switch on.
+    /// The links that are to be off, and then those to be on.
     switches: Vec<(usize, bool)>,
     /// The table of each of `entities` that has routing.
     tables: Tables,

@@ -89,18 +89,19 @@ pub struct Rig<'a> {
 }
 
 impl<'a> Rig<'a> {
-    /// Opens the nodes, and sets links and routes on a device that is as it was found. Dropping it stops the stream.
+    /// Opens the nodes, and sets links and routes. Dropping it stops the stream.
     pub fn new(
         session: &'a Rc<Session>,
         device: &'a Device,
         pipeline: &'a Pipeline,
         hints: &'a Hints,
+        is_enabled: impl Fn(usize) -> bool,
     ) -> Result<Self, String> {
         pipeline.obstacle.clone().map_or(Ok(()), Err)?;
         let media = device.media_path().ok_or("no media device")?;
         let media = session.quietly(|| session.open(media)).map_err(|error| error.to_string())?;
         let mut rig = Self { session, device, pipeline, hints, media, handles: BTreeMap::new() };
-        for &(link, on) in &pipeline.switches {
+        for &(link, on) in pipeline.switches.iter().filter(|&&(link, on)| is_enabled(link) != on) {
             let (name, verb) = (device.describe_link(&device.links[link]), if on { "on" } else { "off" });
             rig.switch(link, on)
                 .map_err(|error| format!("link {name} cannot be switched {verb}: {error}"))?;

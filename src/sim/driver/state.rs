@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
+use std::sync::Arc;
 
 use super::geometry::{full, resized};
 use super::{Driver, Which};
@@ -25,9 +26,32 @@ pub struct Config {
 pub struct State {
     /// Empty in a driver without routing.
     pub routes: Vec<Route>,
-    /// Which sink feeds which source.
-    pub flows: Vec<(Key, Key)>,
+    pub flows: Arc<Flows>,
     pub streams: BTreeMap<Key, Config>,
+}
+
+/// Which sink feeds which source.
+#[derive(Debug, Default)]
+pub struct Flows {
+    sources: BTreeMap<Key, Vec<Key>>,
+    /// The first sink of each source.
+    sinks: BTreeMap<Key, Key>,
+}
+
+impl Flows {
+    fn new(pairs: Vec<(Key, Key)>) -> Arc<Self> {
+        let mut flows = Self::default();
+        for (sink, source) in pairs {
+            flows.sources.entry(sink).or_default().push(source);
+            flows.sinks.entry(source).or_insert(sink);
+        }
+        Arc::new(flows)
+    }
+
+    /// The sink pad and the source pad of each.
+    pub fn pads(&self) -> impl Iterator<Item = [u32; 2]> {
+        self.sources.iter().flat_map(|(sink, sources)| sources.iter().map(|source| [sink.0, source.0]))
+    }
 }
 
 impl State {
@@ -36,12 +60,12 @@ impl State {
     }
 
     pub fn sources_of(&self, sink: Key) -> Vec<Key> {
-        self.flows.iter().filter(|flow| flow.0 == sink).map(|flow| flow.1).collect()
+        self.flows.sources.get(&sink).cloned().unwrap_or_default()
     }
 
     /// The first, in a composer. `None` in a sensor without internal pads.
     pub fn sink_of(&self, source: Key) -> Option<Key> {
-        self.flows.iter().find(|flow| flow.1 == source).map(|flow| flow.0)
+        self.flows.sinks.get(&source).copied()
     }
 
     /// The ids of the streams on a pad.
@@ -108,7 +132,11 @@ impl Driver<'_> {
             flows = entity.pads_of(PadKind::Sink).flat_map(to_sources).collect();
             keys = (0..entity.pads.len() as u32).map(|pad| (pad, 0)).collect();
         }
-        State { routes, flows, streams: keys.into_iter().map(|key| (key, Config::default())).collect() }
+        State {
+            routes,
+            flows: Flows::new(flows),
+            streams: keys.into_iter().map(|key| (key, Config::default())).collect(),
+        }
     }
 
     /// Sets what a source does not inherit from a sink.
