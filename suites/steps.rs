@@ -99,6 +99,7 @@ impl Relation {
         cite(stream, [&first, &second]);
         finding(format!("{} {verb} {} ({which})", second.item, first.item))
             .values(format_args!("{expected} {outer}"), &second.value)
+            .about(if let Self::Sizes(..) = self { first.item } else { second.item })
             .rectangle(first.item, outer)
             .rectangle(second.item, inner)
             .stop()
@@ -143,4 +144,11 @@ pub fn call_for(item: Item, which: Which) -> String {
         Item::Format(at) => format!("S_FMT({which}) on {at}"),
         item => format!("setting {item} ({which})"),
     }
+}
+
+/// Takes this stream, and the sinks that feed it, away from their defaults. False if nothing moves.
+pub fn move_steps(stream: &Stream, which: Which) -> bool {
+    let steps =
+        stream.sinks().chain([stream.port()]).flat_map(|port| port.steps().map(move |step| (port, step)));
+    stream.quietly(|| steps.filter(|&(port, step)| stream.move_step(which, port, step)).count() > 0)
 }

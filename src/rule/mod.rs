@@ -17,7 +17,7 @@ use std::sync::LazyLock;
 
 pub use bench::Bench;
 pub use layout::{Port, TARGETS};
-pub use outcome::{Finding, Outcome, Stop};
+pub use outcome::{Finding, Outcome, Reach, Stop};
 pub use probes::{UNKNOWN_CODE, spread};
 pub use scope::{Scope, Site};
 pub use subdev::Facts;
@@ -27,7 +27,9 @@ pub use target::bounds_of;
 pub mod prelude {
     pub use nix::errno::Errno;
 
-    pub use super::outcome::{Finding, Outcome, Stop, expect_errno, expect_same, finding, skip};
+    pub use super::outcome::{
+        Finding, Outcome, Reach, Stop, confine, expect_errno, expect_same, finding, skip,
+    };
     pub use super::probes::Probes;
     pub use super::scope::Media;
     pub use super::stream::Stream;
@@ -95,7 +97,7 @@ inventory::collect!(Declaration);
 ///
 /// The first paragraph of the comment states the rule, and the rest says what a failing driver looks like.
 /// `follows` names rules whose faults trip this one too: where one of them complains about the same entity,
-/// this one keeps quiet, so that one cause is reported once.
+/// this one keeps quiet, so that one cause is reported once. A finding can narrow that with its [`Reach`].
 macro_rules! rule {
     (
         $(#[doc = $doc:literal])+

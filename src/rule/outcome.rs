@@ -4,8 +4,8 @@ use std::fmt::Display;
 
 use nix::errno::Errno;
 
-use crate::device::{CallError, Session};
-use crate::graph::state::{Reading, State, Value};
+use crate::device::{At, CallError, Session};
+use crate::graph::state::{Item, Reading, State, Value};
 use crate::report::model::Rectangle;
 use crate::uapi::subdev::Rect;
 
@@ -30,6 +30,38 @@ pub struct Finding {
     pub rectangles: Vec<Rectangle>,
     /// Set if only TRY state showed it: whether the rule was exercised on ACTIVE state.
     pub held_on_active: Option<bool>,
+    /// The stream whose rectangles it is about, if it is about rectangles.
+    pub rectangles_of: Option<At>,
+    pub reach: Reach,
+}
+
+/// Which findings a fault accounts for, under the rules that follow its own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Reach {
+    /// Any on the same entity.
+    #[default]
+    Entity,
+    /// Those about the rectangles of one stream.
+    Rectangles(At),
+    Nothing,
+}
+
+impl Reach {
+    pub fn covers(self, finding: &Finding) -> bool {
+        match self {
+            Self::Entity => true,
+            Self::Rectangles(at) => finding.rectangles_of == Some(at),
+            Self::Nothing => false,
+        }
+    }
+}
+
+/// Narrows what the finding in `outcome` accounts for.
+pub fn confine(mut outcome: Outcome, reach: impl FnOnce(&Finding) -> Reach) -> Outcome {
+    if let Err(Stop::Finding(finding)) = &mut outcome {
+        finding.reach = reach(finding);
+    }
+    outcome
 }
 
 pub fn finding(message: impl Into<String>) -> Finding {
@@ -49,6 +81,10 @@ impl Finding {
         self
     }
 
+    pub fn about(self, item: Item) -> Self {
+        Self { rectangles_of: if let Item::Selection(at, _) = item { Some(at) } else { None }, ..self }
+    }
+
     /// Adds a rectangle to the drawing. Add the outermost first.
     pub fn rectangle(mut self, label: impl Display, rect: Rect) -> Self {
         self.rectangles.push(Rectangle { label: label.to_string(), rect });
@@ -59,7 +95,7 @@ impl Finding {
     pub fn readings(self, session: &Session, expected: &Reading, actual: &Reading) -> Self {
         session.cite(expected.call);
         session.cite(actual.call);
-        let finding = self.values(&expected.value, &actual.value);
+        let finding = self.values(&expected.value, &actual.value).about(actual.item);
         match (&expected.value, &actual.value) {
             (&Value::Rect(expected), &Value::Rect(actual)) => {
                 finding.rectangle("expected", expected).rectangle("actual", actual)

@@ -9,7 +9,7 @@ use super::probes::{FormatProbes, Probes};
 use super::subdev::Subdev;
 use super::{Bench, Outcome, Scope, Site};
 use crate::device::{At, CallError, Which};
-use crate::graph::state::Item;
+use crate::graph::state::{Item, Value};
 use crate::uapi::subdev::Format;
 
 /// How many other streams a case watches. The bound keeps a case's cost independent of the board's size.
@@ -126,20 +126,33 @@ impl Stream {
         }))
     }
 
-    /// Runs `body` as things stand, and again after the sinks that govern this stream have another format.
+    /// Gives a step of `port` a value far from its default. False if it stays as it was.
+    pub fn move_step(&self, which: Which, port: &Port, step: Item) -> bool {
+        let request = match (step, self.formats_of(port)) {
+            (Item::Selection(at, actual), _) => {
+                Value::Rect(self.rects_for(which, at, actual, Probes::Few)[1])
+            }
+            (_, Ok(formats)) => Value::Format(formats.unlike),
+            (_, Err(_)) => return false,
+        };
+        let before = self.read(which, step).value;
+        let answer = self.write(which, step, &request).value;
+        !answer.is_refused() && answer != before
+    }
+
+    /// Runs `body` as things stand, and again after each step before `step` has another value.
     /// The rule counts as exercised if it was in either round.
-    pub fn each_input(&self, which: Which, sinks: &[&Port], mut body: impl FnMut() -> Outcome) -> Outcome {
+    pub fn each_input(&self, which: Which, step: Item, mut body: impl FnMut() -> Outcome) -> Outcome {
         let first = body();
         if !matches!(first, Ok(()) | Err(super::Stop::Skip(_))) {
             return first;
         }
-        let change = |sink: &&&Port| {
-            let before = self.format(which, sink.at);
-            self.formats_of(sink).is_ok_and(|formats| {
-                self.set_format(which, sink.at, formats.unlike).is_ok_and(|format| Ok(format) != before)
-            })
-        };
-        if self.quietly(|| sinks.iter().filter(change).count()) == 0 {
+        let steps =
+            self.sinks().chain([self.port()]).flat_map(|port| port.steps().map(move |own| (port, own)));
+        let earlier = steps.take_while(|&(_, earlier)| earlier != step);
+        if self.quietly(|| earlier.filter(|&(port, earlier)| self.move_step(which, port, earlier)).count())
+            == 0
+        {
             return first;
         }
         self.attempt();
@@ -149,10 +162,10 @@ impl Stream {
         }
     }
 
-    /// Hands `body` each format as a new attempt. A source gets them under two formats of its sink.
+    /// Hands `body` each format as a new attempt. A source gets them under two settings of the steps before it.
     pub fn probe(&self, which: Which, probes: Probes, mut body: impl FnMut(Format) -> Outcome) -> Outcome {
         let formats = self.formats()?;
-        self.each_input(which, &self.sinks().collect::<Vec<_>>(), || {
+        self.each_input(which, Item::Format(self.at), || {
             formats.list(self.depth(probes)).iter().try_for_each(|&format| {
                 self.attempt();
                 body(format)

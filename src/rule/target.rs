@@ -99,7 +99,7 @@ impl Target {
         self.rects_for(which, self.at, self.id, probes)
     }
 
-    /// Hands `body` each rectangle as a new attempt, under two formats of the sink where there is one.
+    /// Hands `body` each rectangle as a new attempt, under two settings of the steps before it.
     pub fn probe_rects(
         &self,
         which: Which,
@@ -107,7 +107,7 @@ impl Target {
         mut body: impl FnMut(Rect) -> Outcome,
     ) -> Outcome {
         self.require_settable(which)?;
-        self.each_input(which, &self.inputs(), || {
+        self.each_input(which, self.item(), || {
             self.rects(which, self.depth(probes)).into_iter().try_for_each(|request| {
                 self.attempt();
                 body(request)

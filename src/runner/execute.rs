@@ -1,6 +1,7 @@
 //! Runs cases in this process, and turns their outcomes into verdicts.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 
@@ -12,15 +13,15 @@ use crate::evidence::{self, Exhibit};
 use crate::graph::Device;
 
 use crate::report::model::{Evidence, Verdict};
-use crate::rule::{self, Bench, Finding, Level, Outcome, Rule, Stop, TRY_PREMISES};
+use crate::rule::{self, Bench, Finding, Level, Outcome, Reach, Rule, Stop, TRY_PREMISES};
 
 pub struct Executor<'a> {
     bench: &'a Rc<Bench>,
     plan: &'a Plan,
     settings: &'a Settings,
 
-    /// For a rule and an entity, the first case in which the rule is broken there.
-    causes: HashMap<(&'static str, Option<usize>), Option<String>>,
+    /// For a rule and an entity, the cases in which the rule is broken there, up to one that accounts for everything.
+    causes: HashMap<(&'static str, Option<usize>), Vec<(String, Reach)>>,
     /// For a rule and an entity, how many of its cases have run without a finding.
     sound: HashMap<(&'static str, Option<usize>), usize>,
 }
@@ -46,7 +47,7 @@ impl<'a> Executor<'a> {
         };
         let entity = case.site.entity;
         if let Some(held_on_active) = finding.held_on_active
-            && let Some(cause) = self.first_cause(&TRY_PREMISES, entity)
+            && let Some(cause) = self.first_cause(&TRY_PREMISES, entity, &finding)
         {
             return match held_on_active {
                 true => {
@@ -55,7 +56,7 @@ impl<'a> Executor<'a> {
                 false => same_cause(&cause),
             };
         }
-        if let Some(cause) = self.first_cause(case.rule.follows, entity) {
+        if let Some(cause) = self.first_cause(case.rule.follows, entity, &finding) {
             return same_cause(&cause);
         }
 
@@ -98,30 +99,45 @@ impl<'a> Executor<'a> {
         self.bench.keeper.put_back(&self.bench.device);
     }
 
-    /// The first case of `rules` that is broken on `entity`. Those cases run now, selected or not, so that a
-    /// verdict does not depend on the filter.
-    fn first_cause(&mut self, rules: &[&'static str], entity: Option<usize>) -> Option<String> {
+    /// The first case of `rules` that is broken on `entity` and accounts for `finding`.
+    fn first_cause(
+        &mut self,
+        rules: &[&'static str],
+        entity: Option<usize>,
+        finding: &Finding,
+    ) -> Option<String> {
         rules.iter().find_map(|&id| {
-            if let Some(known) = self.causes.get(&(id, entity)) {
-                return known.clone();
+            if let Entry::Vacant(entry) = self.causes.entry((id, entity)) {
+                // A rule may lead back to itself by way of the TRY premises.
+                entry.insert(Vec::new());
+                let causes = self.find_causes(rule::find(id)?, entity);
+                self.causes.insert((id, entity), causes);
             }
-            // A rule may lead back to itself by way of the TRY premises.
-            self.causes.insert((id, entity), None);
-            let (rule, plan) = (rule::find(id)?, self.plan);
-            let cases = || plan.cases_of(rule).filter(|case| case.site.entity == entity);
-            if self.sound.get(&(id, entity)) == Some(&cases().count()) {
-                return None;
-            }
-            let cause = cases().find_map(|case| {
-                let Err(Stop::Finding(finding)) = self.run(&case).0 else { return None };
-                if finding.held_on_active.is_some() && self.first_cause(&TRY_PREMISES, entity).is_some() {
-                    return None;
-                }
-                Some(self.first_cause(rule.follows, entity).unwrap_or_else(|| case.id(&self.bench.device)))
-            });
-            self.causes.insert((id, entity), cause.clone());
-            cause
+            let cause = self.causes[&(id, entity)].iter().find(|(_, reach)| reach.covers(finding));
+            cause.map(|(case, _)| case.clone())
         })
+    }
+
+    /// The rule's cases run now, selected or not, so that a verdict does not depend on the filter.
+    fn find_causes(&mut self, rule: &'static Rule, entity: Option<usize>) -> Vec<(String, Reach)> {
+        let (plan, mut causes) = (self.plan, Vec::new());
+        let cases = || plan.cases_of(rule).filter(|case| case.site.entity == entity);
+        if self.sound.get(&(rule.id.as_str(), entity)) == Some(&cases().count()) {
+            return causes;
+        }
+        for case in cases() {
+            let Err(Stop::Finding(finding)) = self.run(&case).0 else { continue };
+            if finding.held_on_active.is_some() && self.first_cause(&TRY_PREMISES, entity, &finding).is_some()
+            {
+                continue;
+            }
+            let root = self.first_cause(rule.follows, entity, &finding);
+            causes.push((root.unwrap_or_else(|| case.id(&self.bench.device)), finding.reach));
+            if finding.reach == Reach::Entity {
+                break;
+            }
+        }
+        causes
     }
 }
 

@@ -43,6 +43,8 @@ pub struct Device {
     pub cable: Cable,
     /// For each pad, how many video nodes stream through it.
     pub users: Vec<u32>,
+    /// The link that a faulty driver still takes for its input.
+    pub stale_input: Option<usize>,
 }
 
 impl Device {
@@ -76,6 +78,7 @@ impl Kernel {
                 queue: Queue::new(entity),
                 cable: Cable::new(entity),
                 users,
+                stale_input: None,
             }
         });
         let link_flags = board.links.iter().map(|link| link.flags()).collect();

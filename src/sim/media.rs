@@ -159,6 +159,11 @@ impl MediaFile {
         if is_locked && (live.is_streaming(source) || live.is_streaming(sink)) {
             return Err(Errno::EBUSY);
         }
+        if self.has(&fault::KEEPS_INPUT)
+            && *live.devices[sink.entity].stale_input.get_or_insert(index) != index
+        {
+            return Err(Errno::EBUSY);
+        }
         let rival =
             graph.links_at(sink).iter().find(|&&other| flags & ENABLED == 0 && live.is_enabled(other));
         match rival {

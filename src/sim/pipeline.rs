@@ -93,7 +93,9 @@ fn compare(faults: &Faults, source: Format, sink: Format) -> Result<()> {
     let matches = (source.width == sink.width
         || source.width > sink.width && faults.has(&fault::ALLOWS_NARROWER))
         && (source.height == sink.height || faults.has(&fault::IGNORES_HEIGHT))
-        && (source.code == sink.code || faults.has(&fault::IGNORES_CODE))
+        && (source.code == sink.code
+            || faults.has(&fault::IGNORES_CODE)
+            || faults.has(&fault::IGNORES_ORDER) && super::pixel::differ_by_flips(source.code, sink.code))
         && (source.field == sink.field || sink.field == field::NONE || faults.has(&fault::IGNORES_FIELD));
     if matches { Ok(()) } else { Err(Errno::EPIPE) }
 }

@@ -41,6 +41,9 @@ impl SubdevFile {
         } else {
             kernel.fresh[entity].clone()
         };
+        if kernel.faults.has(&isolation::OPEN_RESETS) {
+            kernel.lock().devices[entity].active = kernel.fresh[entity].clone();
+        }
         let client_capabilities = node::initial_client(&kernel.faults);
         Self {
             id: kernel.new_handle(),

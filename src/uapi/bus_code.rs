@@ -53,3 +53,11 @@ pub fn is_bayer(code: u32) -> bool {
 pub fn is_compressed(code: u32) -> bool {
     matches!(code, 0x4000..=0x5fff)
 }
+
+/// The Bayer codes that differ from `own` in the order of the colours alone.
+pub fn other_bayer_orders(own: u32) -> impl Iterator<Item = u32> {
+    // The names start with `S` and four letters for the order.
+    let rest = |code: u32| code::ALL.name(code).get(5..).map(str::to_owned);
+    let bayer = code::ALL.entries.iter().map(|entry| entry.1 as u32).filter(|&other| is_bayer(other));
+    bayer.filter(move |&other| is_bayer(own) && other != own && rest(other) == rest(own))
+}

@@ -127,7 +127,8 @@ fn inside_previous(target: &Target) -> Outcome {
     let ports = downstream(target).skip(usize::from(target.id != target::CROP));
     let relations: Vec<_> = ports.filter_map(|port| Relation::inside_previous(target, port)).collect();
     require!(!relations.is_empty(), "no crop rectangle here refers to a known step");
-    hold_after_requests(target, &relations)
+    let outcome = hold_after_requests(target, &relations);
+    confine(outcome, |finding| finding.rectangles_of.map_or(Reach::Entity, Reach::Rectangles))
 }
 
 rule! {
@@ -146,7 +147,12 @@ fn inside_after_format(target: &Target) -> Outcome {
     target.each_state(|which| {
         let mut answered = false;
         for port in &ports {
-            for &format in target.formats_of(port)?.list(target.depth(Probes::All)) {
+            let formats = target.formats_of(port)?;
+            // A driver may look at one side only, so each shrinks by itself.
+            let (found, (width, height)) = (formats.found, formats.found.size());
+            let sides =
+                [found, found.with_size((width, height / 2)), found, found.with_size((width / 2, height))];
+            for &format in sides.iter().chain(formats.list(target.depth(Probes::All))) {
                 target.attempt();
                 // A rectangle in the far corner is the first to be left outside.
                 let corner = target.rects(which, Probes::Usual)[2];

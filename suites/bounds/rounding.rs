@@ -28,7 +28,7 @@ impl Side {
     }
 }
 
-/// Two rectangles that the driver has returned. They differ in one side, and it returned none between them.
+/// Two rectangles that the driver has returned. It returned none between them in one side.
 struct Gap {
     side: Side,
     below: Rect,
@@ -45,7 +45,19 @@ fn find_gap(target: &Target, which: Which, side: Side) -> Outcome<Option<Gap>> {
     let is_gap = |&above: &Rect| {
         side.of(above) > side.of(below).saturating_add(1) && above == side.with(below, side.of(above))
     };
-    Ok(above.filter(is_gap).map(|above| Gap { side, below, above }))
+    if above.is_some_and(|above| is_gap(&above) || side.of(above) == side.of(below).saturating_add(1)) {
+        return Ok(above.filter(is_gap).map(|above| Gap { side, below, above }));
+    }
+    // Binning changes both sides at once.
+    let above = set(room)?;
+    let is_larger = |side: Side| side.of(above) > side.of(below).saturating_add(1);
+    Ok((is_larger(Side::Width) && is_larger(Side::Height)).then_some(Gap { side, below, above }))
+}
+
+impl Gap {
+    fn is_in_one_side(&self) -> bool {
+        self.above == self.side.with(self.below, self.side.of(self.above))
+    }
 }
 
 /// Requests the length that `request` picks inside each gap, and expects a rectangle that `accepts` takes.
@@ -62,7 +74,8 @@ fn expect_rounding(
         let mut exercised = false;
         for side in [Side::Width, Side::Height] {
             target.quietly(|| target.set_rect(which, start, 0))?;
-            let Some(gap) = find_gap(target, which, side)? else { continue };
+            let gap = find_gap(target, which, side)?.filter(|gap| flags != 0 || gap.is_in_one_side());
+            let Some(gap) = gap else { continue };
             for (length, best) in request(&gap) {
                 target.attempt();
                 // This shows that the hardware can do better.
@@ -70,7 +83,7 @@ fn expect_rounding(
                     continue;
                 }
                 exercised = true;
-                let asked = side.with(gap.below, length);
+                let asked = side.with(if flags == LE { gap.above } else { gap.below }, length);
                 let answer = target.set_rect(which, asked, flags)?;
                 if !accepts(length, side.of(answer), side.of(best)) {
                     return finding(format!("{} {complaint}: {asked} ({which})", target.item()))

@@ -2,6 +2,7 @@
 
 pub(super) mod calls;
 pub(super) mod lists;
+mod states;
 mod truth;
 
 use lists::{Entry, Kind, List, Listed, MARK, Query, Survey};
@@ -64,7 +65,9 @@ fn rejects_bad_index(stream: &Stream) -> Outcome {
         for index in [length + 1, u32::MAX] {
             stream.attempt();
             let what = format_args!("index {index} of {}, which ends at {length},", list.query);
-            expect_errno(list.query.entry(stream, index), Errno::EINVAL, what)?;
+            let outcome = expect_errno(list.query.entry(stream, index), Errno::EINVAL, what);
+            // An index that wraps around hides no entry.
+            confine(outcome, |_| if index == u32::MAX { Reach::Nothing } else { Reach::Entity })?;
         }
     }
     Ok(())
@@ -236,11 +239,26 @@ rule! {
     sizes_reject_bad_code, Must, "vidioc-subdev-enum-frame-size.rst, Return Value", each Stream
 }
 fn sizes_reject_bad_code(stream: &Stream) -> Outcome {
+    let with = |code, sound| Query { kind: Kind::Sizes { code }, ..sound };
     expect_refused(stream, "sizes", |sound| match sound.kind {
-        Kind::Sizes { .. } => {
-            vec![("a code that does not exist", Query { kind: Kind::Sizes { code: UNKNOWN_CODE }, ..sound })]
-        }
+        Kind::Sizes { .. } => vec![("a code that does not exist", with(UNKNOWN_CODE, sound))],
         _ => Vec::new(),
+    })?;
+    // What a source can give may depend on its sink, so only a sink is asked about the codes of its neighbours.
+    let formats = stream.formats()?;
+    let others = stream.sources().filter_map(|source| stream.formats_of(source).ok());
+    let mut foreign: Vec<u32> = others.flat_map(|other| other.codes.clone()).collect();
+    foreign.retain(|code| !formats.codes.is_empty() && !formats.codes.contains(code));
+    crate::rule::spread(&foreign).try_for_each(|code| {
+        stream.attempt();
+        let query = Query::new(Try, stream.at, Kind::Sizes { code });
+        let is_refused =
+            || stream.set(Try, formats.found.with_code(code)).is_ok_and(|taken| taken.code != code);
+        ensure!(
+            query.entry(stream, 0).is_err() || !is_refused(),
+            "{query} has an entry, though the pad neither lists nor takes that code"
+        );
+        Ok(())
     })
 }
 

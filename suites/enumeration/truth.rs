@@ -4,7 +4,7 @@ use super::lists::{Kind, Listed, Query, Survey};
 use super::{CODES, SIZES};
 use crate::device::SizeRange;
 use crate::rule::prelude::*;
-use crate::rule::{Port, spread};
+use crate::rule::{Port, UNKNOWN_CODE, spread};
 use crate::uapi::bus_code::{code, is_metadata};
 use crate::uapi::media::function;
 
@@ -225,6 +225,8 @@ fn code_is_listed(stream: &Stream) -> Outcome {
                 .stop()
         };
         stream.probe_answers(which, Probes::Few, |_, answer| check(answer))?;
+        stream.attempt();
+        stream.set(which, found.with_code(UNKNOWN_CODE)).map_or(Ok(()), check)?;
         if which == Active || is_governed(stream) {
             return Ok(());
         }
@@ -267,6 +269,10 @@ fn size_is_listed(stream: &Stream) -> Outcome {
     let sizes = [(1, 1), (u32::MAX, u32::MAX)].into_iter().chain(USUAL_MODES);
     let mut requests: Vec<Format> = sizes.map(|size| formats.found.with_size(size)).collect();
     requests.extend([(1, 1), (u32::MAX, u32::MAX)].map(|size| formats.unlike.with_size(size)));
+    // A code may take another way through the sub-device, such as past its scaler.
+    requests.extend(
+        spread(&formats.codes).filter(|_| is_governed(stream)).map(|code| formats.found.with_code(code)),
+    );
 
     stream.each_state(|which| {
         let query = |answer: Format| Query::new(which, stream.at, Kind::Sizes { code: answer.code });

@@ -17,8 +17,7 @@ fn answers(link: &Link) -> Outcome<Vec<Answer>> {
         let (rig, proof) = link.ready()?;
         let mut answers: Vec<Answer> = Vec::new();
         for aspect in [Aspect::Width, Aspect::Height, Aspect::Code, Aspect::Field] {
-            let is_size = matches!(aspect, Aspect::Width | Aspect::Height);
-            for larger in [true, false].into_iter().filter(|&larger| larger || is_size) {
+            for larger in [true, false].into_iter().filter(|&larger| larger || aspect != Aspect::Field) {
                 let result = rig.breaks(link.hop, aspect, larger).into_iter().find_map(|change| {
                     let before = rig.ends(link.hop);
                     let provoked = rig.provoke(link.hop, change, proof.choice, &proof.tolerated);

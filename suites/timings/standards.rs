@@ -105,6 +105,38 @@ fn standard_reads_back(analogue: &Analogue) -> Outcome {
 }
 
 rule! {
+    /// A format whose size cannot be chosen has another height under a 625-line standard than under a 525-line one.
+    ///
+    /// A failing driver has the height of one standard built in, and the receiver of the bus expects the wrong frames.
+    format_follows_standard, Should, "dev-subdev.rst, Format Negotiation", each Analogue,
+    follows ["timings.standard-reads-back"]
+}
+fn format_follows_standard(analogue: &Analogue) -> Outcome {
+    analogue.require_active()?;
+    let Some(port) = analogue.layout().ports.iter().rfind(|port| port.is_image()) else {
+        return skip("no pad has a format");
+    };
+    let listed = analogue.listed()?;
+    let under = |lines| -> Outcome<Format> {
+        let mut standards = listed.iter().filter(|standard| standard.framelines == lines);
+        let is_set = standards.any(|standard| analogue.call(ioctl::SUBDEV_S_STD, standard.id).is_ok());
+        require!(is_set, "no standard with {lines} lines can be set");
+        Ok(analogue.format(Active, port.at)?)
+    };
+    let (short, tall) = (under(525)?, under(625)?);
+    if short.height != tall.height {
+        return Ok(());
+    }
+    let halved = analogue
+        .quietly(|| analogue.set_format(Active, port.at, tall.with_size((tall.width, tall.height / 2))));
+    let scales = port.has(target::CROP) || halved.is_ok_and(|answer| answer.height != tall.height);
+    require!(!scales, "the sub-device crops or scales");
+    finding(format!("the format of {} has the same height under 525 and 625 lines", port.at))
+        .values("two heights", tall)
+        .stop()
+}
+
+rule! {
     /// Setting no standard at all gives `EINVAL`.
     ///
     /// A failing driver stores the empty set, and its format then follows no standard.

@@ -250,3 +250,44 @@ fn sink_takes_one_link(member: &Member) -> Outcome {
     require!(exercised, "no sink pad has two links that can be enabled");
     Ok(())
 }
+
+rule! {
+    /// Once an input's link has been disabled, another input's link is not refused as busy.
+    ///
+    /// A failing driver forgets to release its multiplexer. The rule asks only while no other link of the two
+    /// entities could stand in the way, and is a warning because the hardware may have limits beyond those.
+    input_is_released, Should, SETUP_LINK, each Member, follows ["topology.link-switches"]
+}
+fn input_is_released(member: &Member) -> Outcome {
+    let panel = Panel::new(member)?;
+    let enabled: Vec<_> = member.incoming().filter(|link| link.is_enabled()).collect();
+    let has_idle_source = |link: &&Link| {
+        let mut outgoing = panel.device.links_of(link.source.entity).map(|(_, other)| other);
+        !outgoing
+            .any(|other| other != *link && other.source.entity == link.source.entity && other.is_enabled())
+    };
+    let links: Vec<_> = panel.switchable().filter(has_idle_source).take(FEW).collect();
+    require!(links.len() > 1, "the entity has no second input with an idle source");
+    let is_released =
+        |link: &&Link| panel.switchable().any(|other| other == *link) && panel.switch(link, false).is_ok();
+    require!(enabled.len() <= FEW && enabled.iter().all(is_released), "an input cannot be disabled");
+    let (mut last, mut exercised) = (enabled.first().copied(), false);
+    for &link in links.iter().chain(&links[..1]) {
+        let result = panel.switch(link, true);
+        if let Some(last) = last.filter(|&last| last != link) {
+            exercised |= result.is_ok();
+            if result.is_err_and(|error| error.errno == Errno::EBUSY) {
+                let [last, link] = [last, link].map(|link| panel.device.describe_link(link));
+                return finding(format!("{link} is refused as busy after {last} was disabled"))
+                    .values("success", "EBUSY")
+                    .stop();
+            }
+        }
+        if result.is_ok() {
+            panel.switch(link, false)?;
+            last = Some(link);
+        }
+    }
+    require!(exercised, "the driver takes no second input");
+    Ok(())
+}

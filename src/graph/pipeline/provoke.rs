@@ -2,7 +2,7 @@
 
 use super::{Aspect, Choice, Ends, Hop, Rig};
 use crate::device::{At, Picture, Which::Active};
-use crate::uapi::bus_code::{code, is_metadata};
+use crate::uapi::bus_code::{code, is_metadata, other_bayer_orders};
 use crate::uapi::subdev::{MAX_STREAM, Route, field};
 
 /// By how much a size is changed. A driver may round the first away, or have no room for it.
@@ -32,7 +32,8 @@ pub struct Break {
 }
 
 impl Rig<'_> {
-    /// What may break `aspect` on a hop, the likeliest first. A size is to end up larger at the sink, or smaller.
+    /// What may break `aspect` on a hop, the likeliest first. A size is to end up larger at the sink, or smaller,
+    /// and a code far from the other, or near it.
     pub fn breaks(&self, hop: Hop, aspect: Aspect, larger: bool) -> Vec<Break> {
         let Some(ends) = self.ends(hop) else { return Vec::new() };
         let values = |side| -> Vec<u32> {
@@ -45,7 +46,8 @@ impl Rig<'_> {
             match aspect {
                 Aspect::Width => resized(ends.source.width),
                 Aspect::Height => resized(ends.source.height),
-                Aspect::Code => self.other_codes(hop, side, &ends),
+                Aspect::Code if larger => self.other_codes(hop, side, &ends),
+                Aspect::Code => self.other_orders(hop, side, &ends),
                 Aspect::Field => {
                     let others: &[u32] = if ends.picture.is_some() { &NODE_FIELDS } else { &PAD_FIELDS };
                     others.iter().copied().filter(|&other| other != ends.source.field).collect()
@@ -77,6 +79,18 @@ impl Rig<'_> {
         codes.retain(|&other| other != own && is_metadata(other) == is_metadata(own));
         codes.sort_by_key(|&other| std::cmp::Reverse(other.abs_diff(own)));
         codes.iter().copied().step_by(codes.len().div_ceil(OTHERS).max(1)).collect()
+    }
+
+    /// The same samples in another Bayer order, which a check of the depth alone lets through.
+    fn other_orders(&self, hop: Hop, side: Side, ends: &Ends) -> Vec<u32> {
+        let mut orders = other_bayer_orders(ends.source.code);
+        let value = match self.capture(hop, ends.source.code).filter(|_| side == Side::Sink) {
+            Some((node, kind)) => {
+                orders.find_map(|code| self.session.quietly(|| node.carriers(kind, code))?.first().copied())
+            }
+            None => orders.next(),
+        };
+        Vec::from_iter(value)
     }
 
     /// Makes the change and carries it downstream. Gives the hop's ends if they now differ in that aspect

@@ -40,7 +40,8 @@ impl Ops<'_> {
                 vec![(entity.sizes.min, entity.sizes.max)]
             }
             _ => {
-                let size = size_of_format(self.state(which)[key].format);
+                let leaks = self.faults.has(&enumeration::LISTS_ACTIVE_SIZES) && self.device.active.has(key);
+                let size = size_of_format(self.state(if leaks { Which::Active } else { which })[key].format);
                 vec![(size, size)]
             }
         }
@@ -75,6 +76,9 @@ impl Ops<'_> {
         match () {
             () if has(&enumeration::SIZES_FOR_FIRST_CODE) => codes.truncate(1),
             () if has(&enumeration::SIZES_FOR_ANY_CODE) => codes.push(request.code),
+            () if has(&enumeration::SIZES_FOR_SOURCE_CODES) => {
+                codes.extend(self.entity.pads.iter().flat_map(|pad| &pad.codes).map(|code| code.0));
+            }
             () if has(&enumeration::EXTRA_CODE) => codes.push(EXTRA_CODE),
             () => {}
         }

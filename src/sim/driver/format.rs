@@ -121,6 +121,7 @@ impl<'a> Driver<'a> {
         match () {
             () if self.has(&propagation::NOTHING) => old,
             () if self.has(&propagation::NO_HEIGHT) => Format { height: old.height, ..new },
+            () if self.has(&propagation::NO_QUANTIZATION) => Format { quantization: old.quantization, ..new },
             () if self.has(&propagation::NO_CODE) => Format { code: old.code, ..new },
             () if self.has(&propagation::ONLY_SHRINKS) => {
                 resized(new, smaller(size_of_format(old), size_of_format(new)))

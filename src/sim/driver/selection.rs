@@ -144,6 +144,9 @@ impl Driver<'_> {
             self.propagate(state, key, step);
             self.update_embedded_data(state);
         }
+        if self.entity.sensor.is_some() && self.has(&propagation::PASSES_REQUEST) {
+            state[key].format.height = request.rect.height;
+        }
         Ok(rect)
     }
 

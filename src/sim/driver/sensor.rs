@@ -33,6 +33,8 @@ impl Driver<'_> {
             if index + 1 == sensor.modes.len() && self.has(&bounds::MODE_CROP_OUTSIDE) {
                 config.crop.left = (sensor.native[0] - config.crop.width / 2) as i32;
             }
+        } else {
+            config.format = config.format.with_size(config.crop.size());
         }
         if self.has(&formats::ECHOES_COLORIMETRY) {
             let Format { colorspace, ycbcr_enc, quantization, xfer_func, .. } = request;

@@ -44,4 +44,8 @@ faults! {
         "The list of codes stops one entry early.";
     HIDES_LAST_MODE = "hides-last-mode" on "scaler-pipeline" breaks "enumeration.size-is-listed":
         "A sensor's list of sizes stops one entry early.";
+    LISTS_ACTIVE_SIZES = "try-lists-active-sizes" on "scaler-pipeline" breaks "enumeration.states-are-apart":
+        "A source lists the size of its ACTIVE format whatever `which` says.";
+    SIZES_FOR_SOURCE_CODES = "sizes-for-source-codes" on "composer" breaks "enumeration.sizes-reject-bad-code":
+        "A sink lists sizes for the codes that only its source has.";
 }

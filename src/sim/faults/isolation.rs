@@ -25,4 +25,6 @@ faults! {
         "TRY rounds sizes to a coarser grid than ACTIVE.";
     ACTIVE_ALIGNS_SOURCE = "active-aligns-source" on "scaler-pipeline" breaks "isolation.negotiated-applies":
         "Only ACTIVE rounds a source's width to the hardware's burst length.";
+    OPEN_RESETS = "open-resets-active" on "scaler-pipeline" breaks "isolation.queries-leave-active":
+        "Opening the node puts the ACTIVE formats back to their defaults.";
 }

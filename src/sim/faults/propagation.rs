@@ -19,4 +19,8 @@ faults! {
         "A scaled compose rectangle outlives a new sink format.";
     ONLY_SHRINKS = "source-only-shrinks" on "scaler-pipeline" breaks "propagation.shrink-then-grow":
         "A sink format limits the source's size, but never raises it.";
+    NO_QUANTIZATION = "quantization-not-propagated" on "scaler-pipeline" breaks "propagation.colorimetry-reaches-source":
+        "A sink format's colorimetry reaches the source, except for the quantization.";
+    PASSES_REQUEST = "crop-request-propagated" on "sink-crop" breaks "propagation.result-is-accepted":
+        "A sensor's format gets the height that was asked of its crop, and not the adjusted one.";
 }

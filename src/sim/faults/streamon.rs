@@ -37,4 +37,6 @@ faults! {
         "S_FMT stores the format, and only then finds that the device is streaming.";
     LINKS_UNLOCKED = "links-not-locked" on "two-sensor-mux" breaks "streamon.links-are-locked":
         "The links of a streaming pipeline can be disabled.";
+    IGNORES_ORDER = "validation-ignores-bayer-order" on "camera-module" breaks "streamon.refuses-mismatch":
+        "Link validation compares the depth of two Bayer codes, and not their order.";
 }

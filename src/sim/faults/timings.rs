@@ -45,4 +45,6 @@ faults! {
         "S_STD stores a set without a known standard.";
     DETECTION_SETS_STANDARD = "detection-sets-standard" on "receivers" breaks "timings.detection-keeps-standard":
         "QUERYSTD switches to what it finds.";
+    STANDARD_LEAVES_FORMAT = "standard-leaves-format" on "receivers" breaks "timings.format-follows-standard":
+        "The format has 480 lines under every standard.";
 }

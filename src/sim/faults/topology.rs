@@ -69,4 +69,6 @@ faults! {
         "Enabling a link disables the one that its sink pad had.";
     SHARES_SINK = "link-shares-sink" on "receivers" breaks "topology.sink-takes-one-link":
         "A second link into a sink pad can be enabled.";
+    KEEPS_INPUT = "input-never-released" on "receivers" breaks "topology.input-is-released":
+        "Once an entity's input has been disabled, enabling any other gives EBUSY.";
 }

@@ -1,4 +1,4 @@
-//! Analogue standards. The signal on the cable is PAL, and the decoder scales every standard to one size.
+//! Analogue standards. The signal on the cable is PAL.
 
 use nix::Result;
 use nix::errno::Errno;
@@ -28,7 +28,17 @@ pub fn ioctl(ops: &mut Ops, call: &mut Call) -> Result<()> {
             let request: u64 = call.read()?;
             match LISTED.iter().find(|standard| standard.0 & request != 0) {
                 Some(_) if faults.has(&fault::STANDARD_NOT_STORED) => {}
-                Some(standard) => *stored = standard.0,
+                Some(standard) => {
+                    *stored = standard.0;
+                    if !faults.has(&fault::STANDARD_LEAVES_FORMAT) {
+                        let height = if standard.0 == PAL { 576 } else { 480 };
+                        ops.device
+                            .active
+                            .streams
+                            .values_mut()
+                            .for_each(|config| config.format.height = height);
+                    }
+                }
                 None if faults.has(&fault::TAKES_NO_STANDARD) => *stored = request,
                 None => return Err(Errno::EINVAL),
             }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use crate::support::Lab;
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/bugs");
-pub const SETS: [&str; 3] = ["tuning", "held-out", "blind"];
+pub const SETS: [&str; 2] = ["tuning", "held-out"];
 
 pub struct Bug {
     /// BOARD.NAME

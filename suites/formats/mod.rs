@@ -1,10 +1,12 @@
 //! A format request is adjusted, never refused, and what comes back can be relied on.
 
+mod colorimetry;
+
 use super::cite::{G_FMT, NEGOTIATION};
 use crate::device::CallError;
 use crate::rule::prelude::*;
 use crate::rule::{Port, UNKNOWN_CODE};
-use crate::uapi::subdev::{MAX_STREAM, PadFormat, client_capability, colorspace, field, quantization};
+use crate::uapi::subdev::{MAX_STREAM, PadFormat, client_capability, field};
 
 const G_FMT_ERRORS: &str = "vidioc-subdev-g-fmt.rst, Return Value";
 
@@ -126,31 +128,6 @@ fn replaces_unknown_field(stream: &Stream) -> Outcome {
     expect_sound(stream, |format| !exists(format), exists, "a defined field order")
 }
 
-rule! {
-    /// A sub-device that produces images sets their colorimetry itself.
-    ///
-    /// A failing sensor driver hands back the undefined colorspace, encoding, range or transfer function that
-    /// it was given. A sub-device with sink pads may pass colorimetry through, and is not judged.
-    defined_colorimetry, Must, "subdev-formats.rst, Media Bus Formats", each Stream,
-    follows ["node.fills-answer"]
-}
-fn defined_colorimetry(stream: &Stream) -> Outcome {
-    require_image(stream)?;
-    let entity = stream.entity();
-    let has_input = (0..entity.pad_count()).any(|pad| entity.is_sink(pad) && !entity.is_internal(pad));
-    let is_known = entity.pad_count() == 1 || entity.has_direction(stream.at.pad);
-    require!(is_known, "without a media device, it is not known whether the sub-device has an input");
-    require!(!has_input, "the sub-device takes its colorimetry from its input");
-    // The limits leave room for values that later kernels may define.
-    let is_defined = |format: &Format| {
-        format.colorspace < colorspace::DCI_P3 + 16
-            && format.quantization <= quantization::LIM_RANGE
-            && format.xfer_func < 32
-            && format.ycbcr_enc < 160
-    };
-    expect_sound(stream, |format| !is_defined(format), is_defined, "defined colorimetry")
-}
-
 pub(super) fn expect_read_back(stream: &Stream, which: Which) -> Outcome {
     let (first, mut moved) = (stream.quietly(|| stream.get(which))?, false);
     stream.probe_answers(which, Probes::All, |_, answer| {
@@ -180,34 +157,6 @@ rule! {
 fn reads_back(stream: &Stream) -> Outcome {
     stream.require_active()?;
     expect_read_back(stream, Active)
-}
-
-rule! {
-    /// `S_FMT` returns the colorimetry that `G_FMT` then gives.
-    ///
-    /// A failing driver fills in the colorspace, encoding, range or transfer function in only one of the two calls.
-    colorimetry_reads_back, Must, G_FMT, each Stream, follows ["formats.reads-back", "formats.defined-colorimetry"]
-}
-fn colorimetry_reads_back(stream: &Stream) -> Outcome {
-    let formats = stream.formats()?;
-    let has_own_colorimetry =
-        |format: &&Format| format.without_colorimetry() == formats.found.without_colorimetry();
-    stream.each_state(|which| {
-        let requests = formats.list(Probes::All).iter().filter(has_own_colorimetry);
-        requests.chain(formats.list(Probes::Few)).try_for_each(|&request| {
-            stream.attempt();
-            let (answer, stored) = (stream.set(which, request)?, stream.get(which)?);
-            let expected =
-                Format { code: stored.code, field: stored.field, ..answer.with_size(stored.size()) };
-            ensure_eq!(
-                expected,
-                stored,
-                "G_FMT({which}) on {} gives other colorimetry than S_FMT returned",
-                stream.at
-            );
-            Ok(())
-        })
-    })
 }
 
 rule! {

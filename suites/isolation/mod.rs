@@ -1,5 +1,7 @@
 //! TRY state belongs to a file handle. It neither reaches ACTIVE state nor depends on it.
 
+mod queries;
+
 use super::cite::{G_CROP, G_FMT, NEGOTIATION};
 use super::steps::{call_for, cite, requests};
 use crate::device::{ControlValue, Handle};
@@ -8,6 +10,7 @@ use crate::graph::write_back;
 use crate::rule::prelude::*;
 use crate::uapi::bus_code::code;
 use crate::uapi::control::cid;
+use crate::uapi::subdev::Fraction;
 
 const UNMOVED: &str = "the driver adjusts every request back to where it was";
 
@@ -25,6 +28,15 @@ fn stir(stream: &Stream, which: Which, mut check: impl FnMut(Item) -> Outcome) -
     }
     require!(moved, "{UNMOVED}");
     Ok(())
+}
+
+/// What a fault in the TRY value of `item` accounts for. A rectangle that cannot be set is no input to a format.
+fn reach_of(stream: &Stream, item: Item) -> Reach {
+    let is_fixed = || stream.write(Try, item, &Value::Rect(Rect::sized((640, 480)))).value.is_refused();
+    match item {
+        Item::Selection(at, target::CROP) if stream.quietly(is_fixed) => Reach::Rectangles(at),
+        _ => Reach::Entity,
+    }
 }
 
 rule! {
@@ -50,7 +62,7 @@ fn active_leaves_try(stream: &Stream) -> Outcome {
             }
             _ => format!("{} changed {} in TRY state", call_for(item, Active), was.item),
         };
-        finding(message).readings(stream.session(), was, now).stop()
+        confine(finding(message).readings(stream.session(), was, now).stop(), |_| reach_of(stream, was.item))
     })
 }
 
@@ -83,18 +95,39 @@ fn device_items(stream: &Stream) -> Vec<Item> {
 }
 
 /// Moves the controls that a mode change resets, so that a reset shows on a sensor with one mode too.
-fn move_timing_controls(stream: &Stream) {
+fn move_timing_controls(stream: &Stream) -> bool {
+    let mut moved = false;
     for id in [cid::VBLANK, cid::HBLANK, cid::EXPOSURE] {
-        let Some(control) = stream.query_control(id).ok().filter(|c| c.is_steady() && c.is_writable()) else {
-            continue;
-        };
+        let exists = stream.facts().controls.iter().any(|control| control.id == id && control.is_writable());
+        let control = exists.then(|| stream.query_control(id).ok()).flatten();
+        let Some(control) = control.filter(|c| c.is_steady() && c.is_writable()) else { continue };
         let step = control.step.try_into().unwrap_or(1);
         let towards_room = if control.default_value < control.maximum { step } else { -step };
-        let _ = stream.set_control(
-            control.reference(),
-            ControlValue::Number(control.default_value.saturating_add(towards_room)),
-        );
+        let value = ControlValue::Number(control.default_value.saturating_add(towards_room));
+        moved |= stream.set_control(control.reference(), value.clone()) == Ok(value);
     }
+    moved
+}
+
+/// A mode that the driver has stored on TRY shows in the shortest frame interval that it then takes.
+fn expect_same_rate_limit(stream: &Stream, item: Item, requests: &[Value]) -> Outcome {
+    if !stream.port().has_interval || stream.require_active().is_err() {
+        return Ok(());
+    }
+    let shortest = Value::Interval(Fraction { numerator: 1, denominator: 1000 });
+    let limit = || stream.quietly(|| stream.write(Active, Item::Interval(stream.at), &shortest));
+    let before = limit();
+    requests.iter().try_for_each(|request| {
+        stream.attempt();
+        stream.write(Try, item, request);
+        let after = limit();
+        if after.value == before.value {
+            return Ok(());
+        }
+        finding(format!("on the device, {} changed the shortest frame interval", call_for(item, Try)))
+            .readings(stream.session(), &before, &after)
+            .stop()
+    })
 }
 
 /// Makes each request on TRY state, and compares the device after each new answer.
@@ -133,7 +166,7 @@ fn expect_no_leak(stream: &Stream, item: Item, requests: impl IntoIterator<Item 
     require!(!answers.is_empty(), "the driver refuses to set {item} in TRY state");
     let has_choice = answers.iter().any(|answer| before.get(item).is_none_or(|now| now.value != *answer));
     require!(has_choice || items.iter().any(|item| matches!(item, Item::Range(_))), "{UNMOVED}");
-    Ok(())
+    expect_same_rate_limit(stream, item, &answers)
 }
 
 rule! {
@@ -224,9 +257,9 @@ fn fresh_defaults(stream: &Stream) -> Outcome {
         let Some(area) = default.area() else { continue };
         read = true;
         if area.is_empty() {
-            return finding(format!("on a new handle, {step} is empty"))
-                .values("a usable default", default)
-                .stop();
+            let finding =
+                finding(format!("on a new handle, {step} is empty")).values("a usable default", default);
+            return confine(finding.stop(), |_| reach_of(stream, step));
         }
         if let Value::Format(format) = default
             && (format.code == 0 || !formats.codes.is_empty() && !formats.codes.contains(&format.code))
@@ -372,10 +405,16 @@ fn try_matches_active(stream: &Stream) -> Outcome {
             format!("after the same request for {item}, {} differs between TRY and ACTIVE", active.item);
         finding(message).readings(stream.session(), active, tried).stop()
     };
-    let own = requests(stream, Active, stream.port(), Probes::All);
-    own.iter()
-        .filter(|(item, _)| steps.contains(item))
-        .try_for_each(|(item, request)| compare(*item, request))?;
+    let mut compare_on = |port, probes| {
+        let requests = requests(stream, Active, port, probes);
+        let mut comparable = requests.iter().filter(|(item, _)| steps.contains(item));
+        comparable.try_for_each(|(item, request)| compare(*item, request))
+    };
+    compare_on(stream.port(), Probes::All)?;
+    // A source is asked again behind a changed sink. If the states part there, that is the sink's own finding.
+    if stream.sinks().next().is_some_and(|sink| compare_on(sink, Probes::Few).is_ok()) {
+        compare_on(stream.port(), Probes::Few)?;
+    }
     require!(answered, "the driver refuses every request");
     Ok(())
 }

@@ -1,5 +1,7 @@
 //! A change flows from a sink towards its sources, and never the other way.
 
+mod results;
+
 use super::cite::{NEGOTIATION, ORDER};
 use super::steps::{Relation, call_for, check_all, cite, composes, downstream, requests};
 use crate::rule::Port;
@@ -86,7 +88,7 @@ rule! {
     ///
     /// A failing driver propagates the size only. A source that lists the code it keeps is taken for a converter,
     /// unless it never changes its code and belongs to a bridge, a multiplexer or a scaler.
-    code_reaches_source, Should, NEGOTIATION, each Stream, follows ["propagation.size-reaches-source"]
+    code_reaches_source, Should, NEGOTIATION, each Stream
 }
 fn code_reaches_source(stream: &Stream) -> Outcome {
     let (sources, formats) = (fed_sources(stream)?, stream.formats()?);
@@ -165,7 +167,7 @@ fn source_leaves_sink(stream: &Stream) -> Outcome {
     earlier.extend(stream.port().steps().filter(|step| matches!(step, Item::Selection(..))));
     let formats = stream.formats()?;
     stream.each_state(|which| {
-        stream.each_input(which, &stream.sinks().collect::<Vec<_>>(), || {
+        stream.each_input(which, Item::Format(stream.at), || {
             let before = stream.state(which, &earlier);
             formats.list(Probes::Few).iter().try_for_each(|&request| {
                 stream.attempt();
@@ -188,7 +190,7 @@ fn earlier_steps_stay(target: &Target) -> Outcome {
     require!(!earlier.is_empty(), "{} is the first step", target.item());
     target.each_state(|which| {
         target.require_settable(which)?;
-        target.each_input(which, &target.inputs(), || {
+        target.each_input(which, target.item(), || {
             // An earlier rectangle at its default would hide a reset.
             for &step in &earlier {
                 if let Item::Selection(at, actual) = step {

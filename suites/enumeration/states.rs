@@ -1,0 +1,54 @@
+//! The lists of each state follow that state's formats and rectangles, and never the other's.
+
+use super::lists::{Kind, Listed, Query};
+use crate::rule::prelude::*;
+use crate::suites::cite::G_FMT;
+use crate::suites::steps::move_steps;
+
+/// How many entries of a list are compared.
+const ENTRIES: u32 = 3;
+
+rule! {
+    /// The codes and sizes that are listed for TRY state do not depend on ACTIVE state, nor the other way round.
+    ///
+    /// A failing driver lists a source's sizes from the ACTIVE sink format or crop, whatever `which` says.
+    states_are_apart, Must, G_FMT, each Stream,
+    follows [
+        "enumeration.entries-are-filled", "isolation.active-leaves-try", "isolation.try-leaves-active",
+        "isolation.try-selection-leaves-active",
+    ]
+}
+fn states_are_apart(stream: &Stream) -> Outcome {
+    stream.require_active()?;
+    stream.formats()?;
+    let mut exercised = false;
+    for (listed, moved) in [(Active, Try), (Try, Active)] {
+        stream.attempt();
+        let Ok(Format { code, .. }) = stream.quietly(|| stream.get(listed)) else { continue };
+        let read = |query: Query, index| {
+            let entry = stream.quietly(|| query.entry(stream, index));
+            (entry.ok().map(|entry| entry.value), stream.session().last_call())
+        };
+        let mut before = Vec::new();
+        for query in [Kind::Codes, Kind::Sizes { code }].map(|kind| Query::new(listed, stream.at, kind)) {
+            let entries = (0..ENTRIES).map(|index| (query, index, read(query, index)));
+            before.extend(entries.take_while(|(_, _, (entry, _))| entry.is_some()));
+        }
+        if before.is_empty() || !move_steps(stream, moved) {
+            continue;
+        }
+        exercised = true;
+        for (query, index, (was, first)) in before {
+            let (now, second) = read(query, index);
+            if was != now {
+                [first, second].into_iter().for_each(|call| stream.session().cite(call));
+                let show = |entry: Option<Listed>| entry.map_or("no entry".to_owned(), |e| e.to_string());
+                return finding(format!("index {index} of {query} changes with {moved} state"))
+                    .values(show(was), show(now))
+                    .stop();
+            }
+        }
+    }
+    require!(exercised, "the pad lists nothing, or its state cannot be changed");
+    Ok(())
+}

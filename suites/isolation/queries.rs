@@ -1,0 +1,42 @@
+//! A program that only looks at a sub-device does not disturb the one that has configured it.
+
+use super::{device_items, move_timing_controls};
+use crate::rule::prelude::*;
+use crate::suites::enumeration::lists::{Kind, Query};
+use crate::suites::steps::move_steps;
+
+rule! {
+    /// Opening a node, reading from it and closing it leave the device's state as it was.
+    ///
+    /// A failing driver sets up a new handle's defaults by way of its ACTIVE state, or keeps the mode that it
+    /// has looked up for an enumeration.
+    queries_leave_active, Must, "func-open.rst, Description; dev-subdev.rst, Format Negotiation", each Stream,
+    follows ["isolation.try-leaves-active"]
+}
+fn queries_leave_active(stream: &Stream) -> Outcome {
+    stream.require_active()?;
+    let (items, code) = (device_items(stream), stream.formats()?.found.code);
+    // A reset shows only on a device that is away from its defaults.
+    let mut moved = move_steps(stream, Active);
+    moved |= stream.quietly(|| move_timing_controls(stream));
+    require!(moved, "{}", super::UNMOVED);
+    let before = stream.state(Active, &items);
+    let expect_no_change =
+        |cause| expect_same(stream.session(), &before, &stream.state(Active, &items), cause);
+
+    let path = stream.path();
+    let other = stream.session().open_subdev(path)?;
+    stream.session().cite(stream.session().last_call());
+    let own = stream.read(Active, Item::Format(stream.at));
+    if before.get(own.item).is_some_and(|was| was.value != own.value) {
+        expect_no_change("opening another handle")?;
+    }
+    for which in [Try, Active] {
+        stream.port().items().for_each(|item| _ = other.read(which, item));
+        for kind in [Kind::Codes, Kind::Sizes { code }] {
+            let _ = Query::new(which, stream.at, kind).entry(&other, 0);
+        }
+    }
+    drop(other);
+    expect_no_change("opening another handle, reading from it and closing it")
+}
