@@ -31,10 +31,15 @@ fn states_are_apart(stream: &Stream) -> Outcome {
         };
         let mut before = Vec::new();
         for query in [Kind::Codes, Kind::Sizes { code }].map(|kind| Query::new(listed, stream.at, kind)) {
-            let entries = (0..ENTRIES).map(|index| (query, index, read(query, index)));
-            before.extend(entries.take_while(|(_, _, (entry, _))| entry.is_some()));
+            for index in 0..ENTRIES {
+                let (entry, call) = read(query, index);
+                before.push((query, index, (entry, call)));
+                if entry.is_none() {
+                    break;
+                }
+            }
         }
-        if before.is_empty() || !move_steps(stream, moved) {
+        if before.iter().all(|(_, _, (entry, _))| entry.is_none()) || !move_steps(stream, moved) {
             continue;
         }
         exercised = true;

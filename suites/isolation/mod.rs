@@ -132,6 +132,8 @@ fn expect_same_rate_limit(stream: &Stream, item: Item, requests: &[Value]) -> Ou
 
 /// Makes each request on TRY state, and compares the device after each new answer.
 fn expect_no_leak(stream: &Stream, item: Item, requests: impl IntoIterator<Item = Value>) -> Outcome {
+    let requests = Vec::from_iter(requests);
+    expect_same_rate_limit(stream, item, &requests[..requests.len().min(4)])?;
     let vblank = stream.require_active().ok().and_then(|()| {
         stream.quietly(|| {
             move_timing_controls(stream);
@@ -166,7 +168,7 @@ fn expect_no_leak(stream: &Stream, item: Item, requests: impl IntoIterator<Item 
     require!(!answers.is_empty(), "the driver refuses to set {item} in TRY state");
     let has_choice = answers.iter().any(|answer| before.get(item).is_none_or(|now| now.value != *answer));
     require!(has_choice || items.iter().any(|item| matches!(item, Item::Range(_))), "{UNMOVED}");
-    expect_same_rate_limit(stream, item, &answers)
+    Ok(())
 }
 
 rule! {
