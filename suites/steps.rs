@@ -2,8 +2,9 @@
 
 use crate::graph::state::Reading;
 use crate::rule::prelude::*;
-use crate::rule::{Port, bounds_of};
+use crate::rule::{Layout, Port, bounds_of};
 use crate::uapi::media::function;
+use crate::uapi::subdev::{colorspace, quantization};
 
 /// Whether a sink places its image on a canvas, as opposed to only scaling it.
 struct Composes(bool);
@@ -151,4 +152,30 @@ pub fn move_steps(stream: &Stream, which: Which) -> bool {
     let steps =
         stream.sinks().chain([stream.port()]).flat_map(|port| port.steps().map(move |step| (port, step)));
     stream.quietly(|| steps.filter(|&(port, step)| stream.move_step(which, port, step)).count() > 0)
+}
+
+/// Gives ACTIVE state a routing table in which this stream takes another way, or none. False if there is no such table.
+pub fn reroute(stream: &Stream) -> bool {
+    let differs =
+        |layout: &Layout| layout.port(stream.at).is_none_or(|port| port.peers != stream.port().peers);
+    let other = stream
+        .facts()
+        .tables
+        .iter()
+        .filter(|(_, layout)| differs(layout))
+        .find_map(|(table, _)| table.routes.as_ref());
+    other.is_some_and(|routes| stream.quietly(|| stream.set_routes(Active, routes)).is_ok())
+}
+
+/// `format` twice, with another value in each member of its colorimetry.
+pub fn unlike_colours(format: Format) -> [Format; 2] {
+    // The encodings are 601 and 709, and the transfer functions sRGB and 709.
+    [(colorspace::SRGB, 1, quantization::FULL_RANGE, 2), (colorspace::REC709, 2, quantization::LIM_RANGE, 1)]
+        .map(|(colorspace, ycbcr_enc, quantization, xfer_func)| Format {
+            colorspace,
+            ycbcr_enc,
+            quantization,
+            xfer_func,
+            ..format
+        })
 }

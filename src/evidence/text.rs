@@ -5,15 +5,15 @@ use bytemuck::pod_read_unaligned;
 use super::fields::{Member, integer, is_zero, members, pointee};
 use crate::device::log::{Action, Call};
 use crate::uapi::describe::Type;
-use crate::uapi::subdev::{Format, Fraction, Rect, Route, colorspace};
+use crate::uapi::subdev::{Format, Fraction, Rect, Route, colorspace, format_flag};
 use crate::uapi::{ioctl, until_nul};
 
 /// No line lists more members than this on either side of its arrow.
 const SHOWN: usize = 12;
 
 /// One line for each call. Handles are numbered in the order in which they are opened.
-pub fn describe(calls: &[Call]) -> Vec<String> {
-    calls.iter().map(|call| line(call, &descriptor(calls, call))).collect()
+pub fn describe(calls: &[Call], with_colorimetry: bool) -> Vec<String> {
+    calls.iter().map(|call| detailed_line(call, &descriptor(calls, call), with_colorimetry)).collect()
 }
 
 /// The name of the variable that holds the handle of `call`.
@@ -24,6 +24,10 @@ pub fn descriptor(calls: &[Call], call: &Call) -> String {
 
 /// `NAME(fd, what was sent) -> what changed`.
 pub fn line(call: &Call, fd: &str) -> String {
+    detailed_line(call, fd, false)
+}
+
+fn detailed_line(call: &Call, fd: &str, with_colorimetry: bool) -> String {
     let (made, changed) = match &call.action {
         Action::Open(path) if call.result == Some(Ok(())) => {
             return format!("{fd} = open({})", path.display());
@@ -58,11 +62,13 @@ pub fn line(call: &Call, fd: &str) -> String {
             let changed = all.iter().filter(|m| {
                 m.sent != m.returned || matches!(m.layout, Type::Struct { .. }) && !m.path.ends_with(']')
             });
-            let sent =
-                list(std::iter::once(fd.to_owned()).chain(sent.map(|member| show(member, member.sent))));
+            let sent = list(
+                std::iter::once(fd.to_owned())
+                    .chain(sent.map(|member| show(member, member.sent, with_colorimetry))),
+            );
             (
                 format!("{}({sent})", ioctl::name(*request)),
-                list(changed.map(|member| show(member, member.returned))),
+                list(changed.map(|member| show(member, member.returned, with_colorimetry))),
             )
         }
     };
@@ -87,10 +93,11 @@ fn is_whole(name: &str) -> bool {
     ["v4l2_mbus_framefmt", "v4l2_rect", "v4l2_fract", "v4l2_subdev_route"].contains(&name)
 }
 
-fn show(member: &Member<'_>, bytes: &[u8]) -> String {
+fn show(member: &Member<'_>, bytes: &[u8], with_colorimetry: bool) -> String {
     let value = match *member.layout {
         Type::Struct { name: "v4l2_mbus_framefmt", .. } => match pod_read_unaligned::<Format>(bytes) {
-            format if format.colorspace > colorspace::DCI_P3 => format!("{format:#}"),
+            format if format.flags & format_flag::SET_CSC != 0 => format!("{format:#} flags:SET_CSC"),
+            format if with_colorimetry || format.colorspace > colorspace::DCI_P3 => format!("{format:#}"),
             format => format.to_string(),
         },
         Type::Struct { name: "v4l2_rect", .. } => pod_read_unaligned::<Rect>(bytes).to_string(),

@@ -191,6 +191,14 @@ impl Device {
         media.setup_link(end(link.source), end(link.sink), flags)
     }
 
+    /// As [`Self::set_link`], for a case. The drivers at both ends may answer by changing their state, so both are
+    /// put back afterwards.
+    pub fn switch_link(&self, media: &Handle, link: &Link, enabled: bool) -> Result<(), CallError> {
+        let nodes = [link.source, link.sink].map(|end| self.entities[end.entity].node.as_ref());
+        nodes.into_iter().flatten().for_each(|node| media.session().touch(&node.path));
+        self.set_link(media, link, enabled)
+    }
+
     /// A link as `media-ctl` writes it.
     pub fn describe_link(&self, link: &Link) -> String {
         let end = |end: End| format!("\"{}\":{}", self.entities[end.entity].name, end.pad);

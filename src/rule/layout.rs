@@ -2,8 +2,9 @@
 
 use crate::device::{At, Handle, Which};
 use crate::graph::state::{Item, steps};
-use crate::graph::{Device, snapshot};
+use crate::graph::{Device, Link, snapshot};
 use crate::uapi::bus_code::{code, is_metadata};
+use crate::uapi::media::function;
 use crate::uapi::subdev::{Format, Route, target};
 
 /// The selection targets that a sub-device may have.
@@ -59,16 +60,20 @@ impl Port {
 pub struct Layout {
     /// Sinks first, each side in the order of pads and streams.
     pub ports: Vec<Port>,
+    /// For a multiplexer that was found with no input selected, the link that a case enables.
+    pub input: Option<usize>,
 }
 
 impl Layout {
-    /// Asks a handle whose TRY state has `routes`. `states` are those that have them.
+    /// Asks a handle whose TRY state has `routes`. `states` are those that have them. `may_link` says whether a case
+    /// may switch links.
     pub fn survey(
         handle: &Handle,
         device: &Device,
         entity: usize,
         routes: Option<&[Route]>,
         states: &[Which],
+        may_link: bool,
     ) -> Self {
         let port = |at: At| {
             let is_readable =
@@ -83,12 +88,15 @@ impl Layout {
             }
         };
         let streams = snapshot::streams(&device.entities[entity], routes);
-        let mut layout = Self { ports: streams.into_iter().map(port).collect() };
+        let mut layout = Self { ports: streams.into_iter().map(port).collect(), input: None };
         let flows = match routes {
             // Without a media device, the start of a route may be an internal pad as well as a sink.
             _ if device.node.is_none() => Vec::new(),
             Some(routes) => routes.iter().filter(|r| r.is_active()).map(|r| (r.sink(), r.source())).collect(),
-            None => layout.flows_without_routing(device, entity),
+            None => {
+                layout.input = idle_input(device, entity).filter(|_| may_link);
+                layout.flows_without_routing(device, entity)
+            }
         };
         for (sink, source) in flows {
             for (from, to) in [(sink, source), (source, sink)] {
@@ -103,8 +111,8 @@ impl Layout {
         let side = |is_sink| self.ports.iter().filter(move |port| port.is_sink == is_sink && port.is_image());
         let mut sinks: Vec<&Port> = side(true).collect();
         if sinks.len() > 1 && !sinks.iter().all(|sink| sink.has(target::COMPOSE)) {
-            let enabled =
-                || device.links_of(entity).filter(|(_, l)| l.is_enabled() && l.sink.entity == entity);
+            let is_on = |&(index, link): &(usize, &Link)| link.is_enabled() || self.input == Some(index);
+            let enabled = || device.links_of(entity).filter(is_on).filter(|(_, l)| l.sink.entity == entity);
             sinks.retain(|sink| enabled().any(|(_, link)| link.sink.pad == sink.at.pad));
             if sinks.len() > 1 {
                 sinks.clear();
@@ -127,4 +135,13 @@ impl Layout {
     pub fn peers<'a>(&'a self, port: &'a Port) -> impl Iterator<Item = &'a Port> {
         port.peers.iter().filter_map(|&at| self.port(at))
     }
+}
+
+/// The link to the lowest sink pad of a multiplexer, unless one of its inputs is enabled.
+fn idle_input(device: &Device, entity: usize) -> Option<usize> {
+    let inputs = || device.links_of(entity).filter(|(_, link)| link.sink.entity == entity);
+    let is_idle =
+        device.entities[entity].function == function::VID_MUX && inputs().all(|(_, link)| !link.is_enabled());
+    let usable = inputs().filter(|(_, link)| is_idle && !link.is_immutable());
+    Some(usable.min_by_key(|(_, link)| (link.sink.pad, &device.entities[link.source.entity].key))?.0)
 }

@@ -16,7 +16,7 @@ use std::rc::Rc;
 use std::sync::LazyLock;
 
 pub use bench::Bench;
-pub use layout::{Port, TARGETS};
+pub use layout::{Layout, Port, TARGETS};
 pub use outcome::{Finding, Outcome, Reach, Stop};
 pub use probes::{UNKNOWN_CODE, spread};
 pub use scope::{Scope, Site};

@@ -43,7 +43,10 @@ impl Facts {
                 let handle = open_with(bench, index, &table)?;
                 let states = [Which::Active, Which::Try];
                 let states = if table.routes == facts.routes { &states } else { &states[1..] };
-                let layout = Layout::survey(&handle, &bench.device, index, table.routes.as_deref(), states);
+                let may_link =
+                    !bench.session.is_try_only() && facts.capabilities & capability::RO_SUBDEV == 0;
+                let layout =
+                    Layout::survey(&handle, &bench.device, index, table.routes.as_deref(), states, may_link);
                 facts.tables.push((table, layout));
             }
             Ok(facts)
@@ -71,9 +74,7 @@ fn link_input(bench: &Bench, mut entity: usize) -> Result<(), CallError> {
         let inputs = device.links_of(entity).map(|(_, link)| link).filter(|link| link.sink.entity == entity);
         let Some(link) = inputs.min_by_key(|link| !link.is_enabled()) else { break };
         if !link.is_enabled() {
-            device.set_link(&media, link, true)?;
-            let ends = [link.source, link.sink].map(|end| device.entities[end.entity].subdev_path());
-            ends.into_iter().flatten().for_each(|path| bench.session.touch(path));
+            device.switch_link(&media, link, true)?;
         }
         entity = link.source.entity;
     }
@@ -168,7 +169,13 @@ impl Subdev {
             {
                 handle.set_routes(Which::Active, routes)?;
             }
-            if needs_input(&self.bench, self.index) {
+            if let Some((link, media)) = self.layout().input.zip(self.bench.device.media_path()) {
+                self.bench.device.switch_link(
+                    &self.session().open(media)?,
+                    &self.bench.device.links[link],
+                    true,
+                )?;
+            } else if needs_input(&self.bench, self.index) {
                 link_input(&self.bench, self.index)?;
             }
         }

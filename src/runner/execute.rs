@@ -163,12 +163,13 @@ pub fn testimony(
     about.extend(finding.actual.iter().map(|actual| format!("Actual:   {actual}")));
     about.push(format!("Rule: {} ({})", rule.statement(), rule.citation));
     about.extend(exhibit.caveat.map(str::to_owned));
+    let is_about_colour = finding.actual.as_ref().is_some_and(|actual| actual.contains(" colorspace:"));
     Box::new(Evidence {
         statement: rule.statement(),
         citation: rule.citation.to_owned(),
         expected: finding.expected.clone(),
         actual: finding.actual.clone(),
-        calls: evidence::describe(&exhibit.shown)
+        calls: evidence::describe(&exhibit.shown, is_about_colour)
             .into_iter()
             .chain(exhibit.caveat.map(str::to_owned))
             .collect(),

@@ -43,6 +43,7 @@ pub struct Device {
     pub cable: Cable,
     /// For each pad, how many video nodes stream through it.
     pub users: Vec<u32>,
+    pub has_streamed: bool,
     /// The link that a faulty driver still takes for its input.
     pub stale_input: Option<usize>,
 }
@@ -78,6 +79,7 @@ impl Kernel {
                 queue: Queue::new(entity),
                 cable: Cable::new(entity),
                 users,
+                has_streamed: false,
                 stale_input: None,
             }
         });

@@ -26,6 +26,7 @@ pub fn start(kernel: &Kernel, live: &mut Live, node: usize) -> Result<Vec<End>> 
 pub fn stop(live: &mut Live, pads: &[End]) {
     for end in pads {
         live.devices[end.entity].users[end.pad as usize] -= 1;
+        live.devices[end.entity].has_streamed = true;
     }
 }
 

@@ -102,6 +102,26 @@ fn hold_after_requests(target: &Target, relations: &[Relation]) -> Outcome {
     })
 }
 
+/// A later crop rectangle in the far corner is the first to be left outside.
+fn hold_behind_later_crops(target: &Target, relations: &[Relation]) -> Outcome {
+    let crops: Vec<At> =
+        target.sources().filter(|source| source.has(target::CROP)).map(|source| source.at).collect();
+    let outcome = target.each_state(|which| {
+        require!(!crops.is_empty(), "no crop rectangle follows");
+        target.require_settable(which)?;
+        target.rects(which, Probes::Usual).into_iter().try_for_each(|request| {
+            target.attempt();
+            for &at in &crops {
+                let corner = target.rects_for(which, at, target::CROP, Probes::Usual)[2];
+                let _ = target.quietly(|| target.set_selection(which, at, target::CROP, corner, 0));
+            }
+            let _ = target.set_rect(which, request, 0);
+            check_all(relations, target, which)
+        })
+    });
+    if let Err(Stop::Skip(_)) = outcome { Ok(()) } else { outcome }
+}
+
 rule! {
     /// An actual rectangle lies inside its bounds, whatever was requested.
     ///
@@ -127,7 +147,8 @@ fn inside_previous(target: &Target) -> Outcome {
     let ports = downstream(target).skip(usize::from(target.id != target::CROP));
     let relations: Vec<_> = ports.filter_map(|port| Relation::inside_previous(target, port)).collect();
     require!(!relations.is_empty(), "no crop rectangle here refers to a known step");
-    let outcome = hold_after_requests(target, &relations);
+    let outcome =
+        hold_after_requests(target, &relations).and_then(|()| hold_behind_later_crops(target, &relations));
     confine(outcome, |finding| finding.rectangles_of.map_or(Reach::Entity, Reach::Rectangles))
 }
 

@@ -143,7 +143,14 @@ fn unsupported_target(stream: &Stream) -> Outcome {
             let item = Item::Selection(stream.at, id);
             stream.attempt();
             let read = stream.selection(which, stream.at, id);
-            expect_invalid(read, format_args!("reading the unsupported {item} ({which})"))?;
+            let what = format_args!("reading the unsupported {item} ({which})");
+            match read {
+                // On a pad that has a target, the call exists.
+                Err(CallError { errno: Errno::ENOTTY, .. }) if !stream.port().targets.is_empty() => {
+                    expect_errno(read, Errno::EINVAL, what)?
+                }
+                _ => expect_invalid(read, what)?,
+            }
             let set = stream.set_selection(which, stream.at, id, Rect::sized((320, 240)), 0);
             expect_invalid(set, format_args!("setting the unsupported {item} ({which})"))
         })

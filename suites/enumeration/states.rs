@@ -3,7 +3,7 @@
 use super::lists::{Kind, Listed, Query};
 use crate::rule::prelude::*;
 use crate::suites::cite::G_FMT;
-use crate::suites::steps::move_steps;
+use crate::suites::steps::{move_steps, reroute};
 
 /// How many entries of a list are compared.
 const ENTRIES: u32 = 3;
@@ -11,7 +11,7 @@ const ENTRIES: u32 = 3;
 rule! {
     /// The codes and sizes that are listed for TRY state do not depend on ACTIVE state, nor the other way round.
     ///
-    /// A failing driver lists a source's sizes from the ACTIVE sink format or crop, whatever `which` says.
+    /// A failing driver lists a source's sizes from the ACTIVE sink format, crop or routes, whatever `which` says.
     states_are_apart, Must, G_FMT, each Stream,
     follows [
         "enumeration.entries-are-filled", "isolation.active-leaves-try", "isolation.try-leaves-active",
@@ -39,19 +39,28 @@ fn states_are_apart(stream: &Stream) -> Outcome {
                 }
             }
         }
-        if before.iter().all(|(_, _, (entry, _))| entry.is_none()) || !move_steps(stream, moved) {
+        if before.iter().all(|(_, _, (entry, _))| entry.is_none()) {
             continue;
         }
-        exercised = true;
-        for (query, index, (was, first)) in before {
-            let (now, second) = read(query, index);
-            if was != now {
+        let compare = || {
+            before.iter().try_for_each(|&(query, index, (was, first))| {
+                let (now, second) = read(query, index);
+                if was == now {
+                    return Ok(());
+                }
                 [first, second].into_iter().for_each(|call| stream.session().cite(call));
                 let show = |entry: Option<Listed>| entry.map_or("no entry".to_owned(), |e| e.to_string());
-                return finding(format!("index {index} of {query} changes with {moved} state"))
+                finding(format!("index {index} of {query} changes with {moved} state"))
                     .values(show(was), show(now))
-                    .stop();
-            }
+                    .stop()
+            })
+        };
+        if move_steps(stream, moved) {
+            exercised = true;
+            compare()?;
+        }
+        if moved == Active && reroute(stream) {
+            compare()?;
         }
     }
     require!(exercised, "the pad lists nothing, or its state cannot be changed");

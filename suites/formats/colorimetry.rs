@@ -3,6 +3,7 @@
 use super::{expect_sound, require_image};
 use crate::rule::prelude::*;
 use crate::suites::cite::G_FMT;
+use crate::suites::steps::unlike_colours;
 use crate::uapi::subdev::{colorspace, format_flag, quantization};
 
 rule! {
@@ -68,5 +69,24 @@ fn colorimetry_reads_back(stream: &Stream) -> Outcome {
             );
             Ok(())
         })
+    })
+}
+
+rule! {
+    /// Without `SET_CSC`, a request does not choose the colorimetry of a source that a sink feeds.
+    ///
+    /// A failing driver stores what it is given, and so claims a conversion that nobody asked for or that it cannot
+    /// make. That is a warning: the page on `S_FMT` has applications fill in every member, and does not name the flag.
+    conversion_needs_flag, Should, "subdev-formats.rst, Media Bus Formats", each Stream,
+    follows ["propagation.source-leaves-sink", "formats.reads-back"]
+}
+fn conversion_needs_flag(stream: &Stream) -> Outcome {
+    require_image(stream)?;
+    require!(stream.sinks().next().is_some(), "no sink feeds {}", stream.at);
+    stream.each_state(|which| {
+        let now = stream.quietly(|| stream.get(which))?;
+        let [first, second] = unlike_colours(now).map(|request| stream.set(which, request));
+        ensure_eq!(first?, second?, "S_FMT({which}) on {} takes colorimetry without SET_CSC", stream.at);
+        Ok(())
     })
 }

@@ -309,6 +309,27 @@ fn closest_size(stream: &Stream) -> Outcome {
                 return finding(message).values(known, answer).stop();
             }
         }
+        // Beyond the limits, the nearest size is the smallest or the largest.
+        for side in [1, 0x4000] {
+            stream.attempt();
+            let request = supported[0].with_size((side, side));
+            let Ok(answer) = stream.set(which, request) else { continue };
+            let is_nearer = |known: &&Format| {
+                let gain = |known: u32, answer: u32| {
+                    known.abs_diff(side).saturating_add(SLACK) < answer.abs_diff(side)
+                };
+                known.code == answer.code
+                    && gain(known.width, answer.width)
+                    && gain(known.height, answer.height)
+            };
+            if let Some(&known) = supported.iter().find(is_nearer)
+                && stream.set(which, known) == Ok(known)
+            {
+                let message =
+                    format!("S_FMT({which}) on {} passes over a size nearer to {request}", stream.at);
+                return finding(message).values(known, answer).stop();
+            }
+        }
         Ok(())
     })
 }

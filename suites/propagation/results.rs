@@ -3,8 +3,7 @@
 use super::fed_sources;
 use crate::rule::prelude::*;
 use crate::suites::cite::NEGOTIATION;
-use crate::suites::steps::{call_for, cite, requests};
-use crate::uapi::subdev::{colorspace, quantization};
+use crate::suites::steps::{call_for, cite, requests, unlike_colours};
 
 rule! {
     /// The format that a source has after an earlier step was set is not changed when it is set as it is.
@@ -49,7 +48,9 @@ fn result_is_accepted(stream: &Stream) -> Outcome {
     })
 }
 
-const MEMBERS: [(&str, fn(&Format) -> u32); 4] = [
+type Member = fn(&Format) -> u32;
+
+const MEMBERS: [(&str, Member); 4] = [
     ("colorspace", |format| format.colorspace),
     ("Y'CbCr encoding", |format| format.ycbcr_enc.into()),
     ("quantization", |format| format.quantization.into()),
@@ -65,18 +66,7 @@ rule! {
 }
 fn colorimetry_reaches_source(stream: &Stream) -> Outcome {
     let (sources, found) = (fed_sources(stream)?, stream.formats()?.found);
-    // These differ in every member. The encodings are 601 and 709, and the transfer functions sRGB and 709.
-    let requests = [
-        (colorspace::SRGB, 1, quantization::FULL_RANGE, 2),
-        (colorspace::REC709, 2, quantization::LIM_RANGE, 1),
-    ]
-    .map(|(colorspace, ycbcr_enc, quantization, xfer_func)| Format {
-        colorspace,
-        ycbcr_enc,
-        quantization,
-        xfer_func,
-        ..found
-    });
+    let requests = unlike_colours(found);
     stream.each_state(|which| {
         let mut exercised = false;
         for source in &sources {

@@ -103,6 +103,27 @@ fn flips_reach_format(sensor: &Sensor) -> Outcome {
     })
 }
 
+rule! {
+    /// Once a flip has changed the Bayer order, the new code is one that the sensor lists.
+    ///
+    /// A failing driver applies the flips in `set_fmt` only, and lists codes that it then does not take.
+    flips_reach_list, Should, "vidioc-subdev-enum-mbus-code.rst, Description", each Sensor,
+    follows ["enumeration.code-is-listed"]
+}
+fn flips_reach_list(sensor: &Sensor) -> Outcome {
+    each_toggle(sensor, "no flip changes the Bayer code", |toggle| {
+        let listed = sensor.codes(Active, sensor.at);
+        let is_judged = toggle.after() != toggle.before && !listed.is_empty();
+        let code = code::ALL.name(toggle.after());
+        ensure!(
+            !is_judged || listed.contains(&toggle.after()),
+            "after a change of {}, {code} is not listed",
+            toggle.flip
+        );
+        Ok(is_judged)
+    })
+}
+
 /// The name of a Bayer code with its pattern of two by two mirrored.
 fn mirrored(name: &str, flip: u32) -> Option<String> {
     let (pattern, rest) = name.strip_prefix('S')?.split_at_checked(4)?;

@@ -1,6 +1,7 @@
 //! The limits of blanking and exposure follow the mode, and exposure fits in the frame.
 
 use super::{MANDATORY, Sensor};
+use crate::device::ControlValue;
 use crate::rule::prelude::*;
 use crate::rule::spread;
 use crate::uapi::control::{QueryExtControl, cid};
@@ -143,7 +144,8 @@ fn exposure_follows_mode(sensor: &Sensor) -> Outcome {
 }
 
 rule! {
-    /// The limits of `HBLANK`, `VBLANK` and `PIXEL_RATE` belong to the mode, whichever mode came before it.
+    /// The limits of `HBLANK`, `VBLANK` and `PIXEL_RATE` belong to the mode, whichever mode came before it, and so do
+    /// their values and that of `LINK_FREQ` where they are read-only.
     ///
     /// A failing driver updates them before it has stored the new mode, or only on the way to a smaller one, and a
     /// program then works out the wrong frame rate.
@@ -153,11 +155,15 @@ fn blanking_follows_mode(sensor: &Sensor) -> Outcome {
     let ids = [cid::HBLANK, cid::VBLANK, cid::PIXEL_RATE]
         .into_iter()
         .filter(|&id| sensor.find_control(id).is_some());
-    let items: Vec<Item> = ids.map(Item::Range).collect();
+    let mut items: Vec<Item> = ids.map(Item::Range).collect();
+    let fixed = [cid::HBLANK, cid::VBLANK, cid::PIXEL_RATE, cid::LINK_FREQ].map(|id| sensor.find_control(id));
+    let fixed = fixed.into_iter().flatten().filter(|control| control.is_steady() && !control.is_writable());
+    items.extend(fixed.map(|control| Item::Control(control.reference())));
     require!(!items.is_empty(), "the sensor has no blanking controls");
     sensor.require_active()?;
     let ends = |value: &Value| match *value {
         Value::Range { minimum, maximum, .. } => Some((minimum, maximum)),
+        Value::Control(ControlValue::Number(value)) => Some((value, value)),
         _ => None,
     };
     let (modes, mut seen) = (sensor.modes()?, Vec::new());

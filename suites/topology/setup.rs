@@ -144,14 +144,8 @@ impl<'a> Panel<'a> {
             .filter(move |link| !link.is_immutable() && (risky || link.flags & DYNAMIC == 0))
     }
 
-    /// Drivers may reset their formats when a link changes, so both ends are put back after the case.
     fn switch(&self, link: &Link, enabled: bool) -> Result<(), CallError> {
-        for node in
-            [link.source, link.sink].iter().filter_map(|end| self.device.entities[end.entity].node.as_ref())
-        {
-            self.media.session().touch(&node.path);
-        }
-        self.device.set_link(&self.media, link, enabled)
+        self.device.switch_link(&self.media, link, enabled)
     }
 
     fn flags(&self, link: &Link) -> Outcome<u32> {

@@ -5,8 +5,8 @@ use crate::device::{At, Picture, Which::Active};
 use crate::uapi::bus_code::{code, is_metadata, other_bayer_orders};
 use crate::uapi::subdev::{MAX_STREAM, Route, field};
 
-/// By how much a size is changed. A driver may round the first away, or have no room for it.
-const STEPS: [u32; 3] = [16, 2, 128];
+/// By how much a size is changed: as little as the driver does not round away.
+const STEPS: [u32; 3] = [2, 16, 128];
 
 const PAD_FIELDS: [u32; 3] = [field::INTERLACED, field::ALTERNATE, field::NONE];
 

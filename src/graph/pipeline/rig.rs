@@ -147,12 +147,8 @@ impl<'a> Rig<'a> {
         })
     }
 
-    /// Switches a link. The drivers at both its ends may answer by changing their state.
     pub fn switch(&self, link: usize, on: bool) -> Result<(), CallError> {
-        let link = &self.device.links[link];
-        let nodes = [link.source, link.sink].map(|end| self.device.entities[end.entity].node.as_ref());
-        nodes.into_iter().flatten().for_each(|node| self.session.touch(&node.path));
-        self.device.set_link(&self.media, link, on)
+        self.device.switch_link(&self.media, &self.device.links[link], on)
     }
 
     pub fn subdev(&self, entity: usize) -> Option<&Handle> {

@@ -9,7 +9,7 @@ use super::ops::Ops;
 use super::sensor::flipped;
 use super::state::Key;
 use crate::sim::board::{PadKind, Size};
-use crate::sim::faults::enumeration;
+use crate::sim::faults::{enumeration, sensor};
 use crate::uapi::bus_code::code;
 use crate::uapi::subdev::{CodeEnum, SizeEnum};
 
@@ -24,6 +24,9 @@ impl Ops<'_> {
             [] => vec![state[key].format.code],
             choices => choices.iter().map(|code| code.0).collect(),
         };
+        if self.faults.has(&sensor::LISTS_UNFLIPPED) {
+            return codes;
+        }
         codes.into_iter().map(|code| flipped(code, &self.device.controls)).collect()
     }
 

@@ -156,6 +156,9 @@ impl<'a> Driver<'a> {
             state[key].format =
                 Format { field: if old.field == field::ANY { field::NONE } else { old.field }, ..format };
         }
+        if self.has(&formats::CONVERTS_UNASKED) {
+            take_colorimetry(&mut state[key].format, request);
+        }
         if let Some(sensor) = &self.entity.sensor {
             self.set_mode(sensor, &mut state[key], request);
         } else if self.has(&propagation::FREE_SOURCE_SIZE) {

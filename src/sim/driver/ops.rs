@@ -38,7 +38,10 @@ impl<'a> Ops<'a> {
     }
 
     pub(super) fn refuse_while_streaming(&self, which: Which) -> Result<()> {
-        if !self.device.is_streaming() || which == Which::Try && !self.faults.has(&streamon::TRY_IS_BUSY) {
+        let is_stuck = self.device.has_streamed && self.faults.has(&streamon::STAYS_BUSY);
+        if !(self.device.is_streaming() || is_stuck)
+            || which == Which::Try && !self.faults.has(&streamon::TRY_IS_BUSY)
+        {
             return Ok(());
         }
         Err(if self.faults.has(&streamon::BUSY_IS_INVALID) { Errno::EINVAL } else { Errno::EBUSY })
@@ -106,7 +109,8 @@ impl<'a> Ops<'a> {
     }
 
     pub fn get_selection(&mut self, which: Which, key: Key, target: u32) -> Result<Rect> {
-        self.driver(which).get_selection(self.state(which), key, target)
+        let leaks = self.faults.has(&isolation::GET_SELECTION_IGNORES_WHICH) && self.can_leak(which, key);
+        self.driver(which).get_selection(self.state(if leaks { Which::Active } else { which }), key, target)
     }
 
     pub fn set_selection(&mut self, which: Which, key: Key, request: &Selection) -> Result<Rect> {

@@ -33,4 +33,6 @@ faults! {
         "The format ioctls take an unknown `which` for ACTIVE.";
     ANY_STREAM = "format-any-stream" on "two-sensor-mux" breaks "formats.rejects-bad-stream":
         "The format ioctls take a stream that does not exist for stream 0.";
+    CONVERTS_UNASKED = "converts-without-flag" on "scaler-pipeline" breaks "formats.conversion-needs-flag":
+        "A source takes the colorimetry of a request that lacks SET_CSC.";
 }

@@ -27,4 +27,6 @@ faults! {
         "Only ACTIVE rounds a source's width to the hardware's burst length.";
     OPEN_RESETS = "open-resets-active" on "scaler-pipeline" breaks "isolation.queries-leave-active":
         "Opening the node puts the ACTIVE formats back to their defaults.";
+    GET_SELECTION_IGNORES_WHICH = "get-selection-ignores-which" on "sink-crop" breaks "isolation.active-leaves-try":
+        "G_SELECTION returns the ACTIVE rectangle whatever `which` says.";
 }

@@ -27,4 +27,6 @@ faults! {
         "A new mode limits exposure by the least VBLANK, not by the one that it sets.";
     HBLANK_LAGS = "hblank-lags" on "camera-module" breaks "sensor.blanking-follows-mode":
         "HBLANK is worked out from the previous mode.";
+    LISTS_UNFLIPPED = "lists-unflipped-codes" on "camera-module" breaks "sensor.flips-reach-list":
+        "The listed codes do not follow the flips.";
 }

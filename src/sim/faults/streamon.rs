@@ -39,4 +39,6 @@ faults! {
         "The links of a streaming pipeline can be disabled.";
     IGNORES_ORDER = "validation-ignores-bayer-order" on "camera-module" breaks "streamon.refuses-mismatch":
         "Link validation compares the depth of two Bayer codes, and not their order.";
+    STAYS_BUSY = "busy-after-stop" on "sink-crop" breaks "streamon.stop-releases":
+        "A sub-device that has streamed refuses ACTIVE formats from then on.";
 }
