@@ -41,15 +41,19 @@ pub enum Reach {
     /// Any on the same entity.
     #[default]
     Entity,
+    /// Those of the cases on one stream.
+    Stream(At),
     /// Those about the rectangles of one stream.
     Rectangles(At),
     Nothing,
 }
 
 impl Reach {
-    pub fn covers(self, finding: &Finding) -> bool {
+    /// Whether it includes `finding`, made by a case on the stream `place`.
+    pub fn covers(self, finding: &Finding, place: At) -> bool {
         match self {
             Self::Entity => true,
+            Self::Stream(at) => place == at,
             Self::Rectangles(at) => finding.rectangles_of == Some(at),
             Self::Nothing => false,
         }

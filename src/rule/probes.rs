@@ -70,7 +70,15 @@ impl FormatProbes {
                 [code::SRGGB10_1X10, code::UYVY8_1X16].into_iter().filter(|&other| other != found.code),
             );
         }
-        let unlike = found.with_code(others[others.len() / 2]).with_size(size(3));
+        // Drivers treat RGB, YUV and Bayer codes apart, so another of those kinds comes first.
+        let is_image = |code: u32| (0x1000..0x4000).contains(&code);
+        let foreign: Vec<u32> = others
+            .iter()
+            .copied()
+            .filter(|&code| is_image(code) && code >> 12 != found.code >> 12 && codes.contains(&code))
+            .collect();
+        let choices = if foreign.is_empty() { &others } else { &foreign };
+        let unlike = found.with_code(choices[choices.len() / 2]).with_size(size(3));
 
         let mut all = Vec::new();
         let mut add = |formats: &mut dyn Iterator<Item = Format>| {

@@ -13,7 +13,7 @@ use crate::evidence::{self, Exhibit};
 use crate::graph::Device;
 
 use crate::report::model::{Evidence, Verdict};
-use crate::rule::{self, Bench, Finding, Level, Outcome, Reach, Rule, Stop, TRY_PREMISES};
+use crate::rule::{self, Bench, Finding, Level, Outcome, Reach, Rule, Site, Stop, TRY_PREMISES};
 
 pub struct Executor<'a> {
     bench: &'a Rc<Bench>,
@@ -45,9 +45,8 @@ impl<'a> Executor<'a> {
             (Err(Stop::Error(reason)), _) => return Judgement(Verdict::Error, reason, None),
             (Err(Stop::Finding(finding)), trace) => (*finding, trace),
         };
-        let entity = case.site.entity;
         if let Some(held_on_active) = finding.held_on_active
-            && let Some(cause) = self.first_cause(&TRY_PREMISES, entity, &finding)
+            && let Some(cause) = self.first_cause(&TRY_PREMISES, case.site, &finding)
         {
             return match held_on_active {
                 true => {
@@ -56,7 +55,7 @@ impl<'a> Executor<'a> {
                 false => same_cause(&cause),
             };
         }
-        if let Some(cause) = self.first_cause(case.rule.follows, entity, &finding) {
+        if let Some(cause) = self.first_cause(case.rule.follows, case.site, &finding) {
             return same_cause(&cause);
         }
 
@@ -99,13 +98,9 @@ impl<'a> Executor<'a> {
         self.bench.keeper.put_back(&self.bench.device);
     }
 
-    /// The first case of `rules` that is broken on `entity` and accounts for `finding`.
-    fn first_cause(
-        &mut self,
-        rules: &[&'static str],
-        entity: Option<usize>,
-        finding: &Finding,
-    ) -> Option<String> {
+    /// The first case of `rules` that is broken on the entity of `site` and accounts for `finding`.
+    fn first_cause(&mut self, rules: &[&'static str], site: &Site, finding: &Finding) -> Option<String> {
+        let entity = site.entity;
         rules.iter().find_map(|&id| {
             if let Entry::Vacant(entry) = self.causes.entry((id, entity)) {
                 // A rule may lead back to itself by way of the TRY premises.
@@ -113,7 +108,7 @@ impl<'a> Executor<'a> {
                 let causes = self.find_causes(rule::find(id)?, entity);
                 self.causes.insert((id, entity), causes);
             }
-            let cause = self.causes[&(id, entity)].iter().find(|(_, reach)| reach.covers(finding));
+            let cause = self.causes[&(id, entity)].iter().find(|(_, reach)| reach.covers(finding, site.at));
             cause.map(|(case, _)| case.clone())
         })
     }
@@ -127,11 +122,12 @@ impl<'a> Executor<'a> {
         }
         for case in cases() {
             let Err(Stop::Finding(finding)) = self.run(&case).0 else { continue };
-            if finding.held_on_active.is_some() && self.first_cause(&TRY_PREMISES, entity, &finding).is_some()
+            if finding.held_on_active.is_some()
+                && self.first_cause(&TRY_PREMISES, case.site, &finding).is_some()
             {
                 continue;
             }
-            let root = self.first_cause(rule.follows, entity, &finding);
+            let root = self.first_cause(rule.follows, case.site, &finding);
             causes.push((root.unwrap_or_else(|| case.id(&self.bench.device)), finding.reach));
             if finding.reach == Reach::Entity {
                 break;

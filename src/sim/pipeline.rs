@@ -90,7 +90,11 @@ fn validate_video_link(faults: &Faults, live: &Live, link: &Link) -> Result<()> 
 }
 
 /// The core's default check. Colorimetry plays no part.
-fn compare(faults: &Faults, source: Format, sink: Format) -> Result<()> {
+fn compare(faults: &Faults, source: Format, mut sink: Format) -> Result<()> {
+    let area = |format: Format| u64::from(format.width) * u64::from(format.height);
+    if faults.has(&fault::COMPARES_AREA) && area(source) == area(sink) {
+        sink = sink.with_size(source.size());
+    }
     let matches = (source.width == sink.width
         || source.width > sink.width && faults.has(&fault::ALLOWS_NARROWER))
         && (source.height == sink.height || faults.has(&fault::IGNORES_HEIGHT))

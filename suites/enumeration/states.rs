@@ -6,10 +6,10 @@ use crate::suites::cite::G_FMT;
 use crate::suites::steps::{move_steps, reroute};
 
 /// How many entries of a list are compared.
-const ENTRIES: u32 = 3;
+const ENTRIES: u32 = 4;
 
 rule! {
-    /// The codes and sizes that are listed for TRY state do not depend on ACTIVE state, nor the other way round.
+    /// The lists for TRY state do not depend on ACTIVE state, nor the other way round.
     ///
     /// A failing driver lists a source's sizes from the ACTIVE sink format, crop or routes, whatever `which` says.
     states_are_apart, Must, G_FMT, each Stream,
@@ -24,13 +24,15 @@ fn states_are_apart(stream: &Stream) -> Outcome {
     let mut exercised = false;
     for (listed, moved) in [(Active, Try), (Try, Active)] {
         stream.attempt();
-        let Ok(Format { code, .. }) = stream.quietly(|| stream.get(listed)) else { continue };
+        let Ok(format @ Format { code, .. }) = stream.quietly(|| stream.get(listed)) else { continue };
         let read = |query: Query, index| {
             let entry = stream.quietly(|| query.entry(stream, index));
             (entry.ok().map(|entry| entry.value), stream.session().last_call())
         };
         let mut before = Vec::new();
-        for query in [Kind::Codes, Kind::Sizes { code }].map(|kind| Query::new(listed, stream.at, kind)) {
+        let intervals = stream.port().has_interval.then_some(Kind::Intervals { code, size: format.size() });
+        for kind in [Kind::Codes, Kind::Sizes { code }].into_iter().chain(intervals) {
+            let query = Query::new(listed, stream.at, kind);
             for index in 0..ENTRIES {
                 let (entry, call) = read(query, index);
                 before.push((query, index, (entry, call)));

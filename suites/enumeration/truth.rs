@@ -205,7 +205,7 @@ rule! {
     code_is_listed, Must, CODES, each Stream,
     follows [
         "enumeration.lists-end", "enumeration.entries-are-filled", "enumeration.codes-are-unique",
-        "enumeration.rejects-bad-index", "formats.replaces-unknown-code",
+        "enumeration.rejects-bad-index", "formats.replaces-unknown-code", "formats.fixed-point",
     ]
 }
 fn code_is_listed(stream: &Stream) -> Outcome {

@@ -166,7 +166,7 @@ rule! {
     fixed_point, Must, NEGOTIATION, each Stream
 }
 fn fixed_point(stream: &Stream) -> Outcome {
-    stream.each_state(|which| {
+    let outcome = stream.each_state(|which| {
         stream.probe_answers(which, Probes::All, |request, answer| {
             if request != answer {
                 let again = stream.write(which, Item::Format(stream.at), &Value::Format(answer)).value;
@@ -179,7 +179,8 @@ fn fixed_point(stream: &Stream) -> Outcome {
             }
             Ok(())
         })
-    })
+    });
+    confine(outcome, |_| Reach::Stream(stream.at))
 }
 
 rule! {

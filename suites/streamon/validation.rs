@@ -16,8 +16,12 @@ fn answers(link: &Link) -> Outcome<Vec<Answer>> {
     let answers = link.memo((link.hop.link, At { pad: 0, stream: link.hop.stream }), || {
         let (rig, proof) = link.ready()?;
         let mut answers: Vec<Answer> = Vec::new();
-        for aspect in [Aspect::Width, Aspect::Height, Aspect::Code, Aspect::Field] {
-            for larger in [true, false].into_iter().filter(|&larger| larger || aspect != Aspect::Field) {
+        for aspect in [Aspect::Width, Aspect::Height, Aspect::Code, Aspect::Field, Aspect::Shape] {
+            if aspect == Aspect::Shape && answers.iter().any(|(_, result)| result.is_ok()) {
+                break;
+            }
+            let has_directions = !matches!(aspect, Aspect::Field | Aspect::Shape);
+            for larger in [true, false].into_iter().filter(|&larger| larger || has_directions) {
                 let result = rig.breaks(link.hop, aspect, larger).into_iter().find_map(|change| {
                     let before = rig.ends(link.hop);
                     let provoked = rig.provoke(link.hop, change, proof.choice, &proof.tolerated);

@@ -46,6 +46,9 @@ impl Rig<'_> {
             match aspect {
                 Aspect::Width => resized(ends.source.width),
                 Aspect::Height => resized(ends.source.height),
+                Aspect::Shape => {
+                    Vec::from_iter((ends.source.width != ends.source.height).then_some(ends.source.height))
+                }
                 Aspect::Code if larger => self.other_codes(hop, side, &ends),
                 Aspect::Code => self.other_orders(hop, side, &ends),
                 Aspect::Field => {
@@ -100,8 +103,11 @@ impl Rig<'_> {
         let before = self.ends(hop).filter(|ends| ends.differences().is_empty())?;
         let unchecked = self.unchecked_codes();
         let mut format = if side == Side::Sink { before.sink } else { before.source };
+        if aspect == Aspect::Shape {
+            format.height = format.width;
+        }
         *match aspect {
-            Aspect::Width => &mut format.width,
+            Aspect::Width | Aspect::Shape => &mut format.width,
             Aspect::Height => &mut format.height,
             Aspect::Code => &mut format.code,
             Aspect::Field => &mut format.field,
@@ -114,7 +120,13 @@ impl Rig<'_> {
             }
             None => drop(self.write(hop, side, format)?),
         }
-        let is_broken = |ends: &Ends| ends.differences() == [aspect];
+        let is_broken = |ends: &Ends| match aspect {
+            Aspect::Shape => {
+                ends.differences() == [Aspect::Width, Aspect::Height]
+                    && ends.sink.size() == (ends.source.height, ends.source.width)
+            }
+            _ => ends.differences() == [aspect],
+        };
         self.ends(hop).filter(is_broken)?;
         self.follow(hop, choice);
         let is_alone = self.is_valid_besides(hop, tolerated) && self.unchecked_codes() == unchecked;

@@ -22,11 +22,13 @@ pub enum Aspect {
     Height,
     Code,
     Field,
+    /// Width and height in each other's place, which leaves the number of pixels as it is.
+    Shape,
 }
 
 impl fmt::Display for Aspect {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(["width", "height", "code", "field order"][*self as usize])
+        out.write_str(["width", "height", "code", "field order", "shape"][*self as usize])
     }
 }
 

@@ -41,4 +41,6 @@ faults! {
         "Link validation compares the depth of two Bayer codes, and not their order.";
     STAYS_BUSY = "busy-after-stop" on "sink-crop" breaks "streamon.stop-releases":
         "A sub-device that has streamed refuses ACTIVE formats from then on.";
+    COMPARES_AREA = "validation-compares-area" on "sink-crop" breaks "streamon.refuses-mismatch":
+        "Link validation compares the number of pixels instead of the two sides.";
 }

@@ -73,7 +73,8 @@ impl Tool {
             }
             Self::Compliance => {
                 let output = run.read(&format!("{board}.out"));
-                let tested = output.contains("Sub-Device ioctls");
+                // An oops takes the buffered output with it.
+                let tested = output.contains("Sub-Device ioctls") || output.contains("Segmentation fault");
                 assert!(tested || bug.is_some(), "no pad of {board} was tested:\n{output}");
                 Some(failures(&output))
             }
