@@ -137,6 +137,11 @@ impl Handle {
         self.format_call(ioctl::SUBDEV_G_FMT, which, at, Format::default())
     }
 
+    /// Reads a format into a struct that still holds `stale`, as a program does that uses one struct for all calls.
+    pub fn format_over(&self, which: Which, at: At, stale: Format) -> Result<Format, CallError> {
+        self.format_call(ioctl::SUBDEV_G_FMT, which, at, stale)
+    }
+
     pub fn set_format(&self, which: Which, at: At, format: Format) -> Result<Format, CallError> {
         self.format_call(ioctl::SUBDEV_S_FMT, which, at, format)
     }

@@ -129,8 +129,9 @@ impl Stream {
     /// Gives a step of `port` a value far from its default. False if it stays as it was.
     pub fn move_step(&self, which: Which, port: &Port, step: Item) -> bool {
         let request = match (step, self.formats_of(port)) {
+            // Another stream's rectangle stays at the origin: what its offset does to this one is for its own cases.
             (Item::Selection(at, actual), _) => {
-                Value::Rect(self.rects_for(which, at, actual, Probes::Few)[1])
+                Value::Rect(self.rects_for(which, at, actual, Probes::Few)[usize::from(at != self.at)])
             }
             (_, Ok(formats)) => Value::Format(formats.unlike),
             (_, Err(_)) => return false,

@@ -15,13 +15,16 @@ use crate::graph::Device;
 use crate::report::model::{Evidence, Verdict};
 use crate::rule::{self, Bench, Finding, Level, Outcome, Reach, Rule, Site, Stop, TRY_PREMISES};
 
+/// The id of a case with a finding, and what that finding accounts for.
+type Cause = (String, Reach);
+
 pub struct Executor<'a> {
     bench: &'a Rc<Bench>,
     plan: &'a Plan,
     settings: &'a Settings,
 
     /// For a rule and an entity, the cases in which the rule is broken there, up to one that accounts for everything.
-    causes: HashMap<(&'static str, Option<usize>), Vec<(String, Reach)>>,
+    causes: HashMap<(&'static str, Option<usize>), Vec<Cause>>,
     /// For a rule and an entity, how many of its cases have run without a finding.
     sound: HashMap<(&'static str, Option<usize>), usize>,
 }
@@ -114,7 +117,7 @@ impl<'a> Executor<'a> {
     }
 
     /// The rule's cases run now, selected or not, so that a verdict does not depend on the filter.
-    fn find_causes(&mut self, rule: &'static Rule, entity: Option<usize>) -> Vec<(String, Reach)> {
+    fn find_causes(&mut self, rule: &'static Rule, entity: Option<usize>) -> Vec<Cause> {
         let (plan, mut causes) = (self.plan, Vec::new());
         let cases = || plan.cases_of(rule).filter(|case| case.site.entity == entity);
         if self.sound.get(&(rule.id.as_str(), entity)) == Some(&cases().count()) {

@@ -244,16 +244,19 @@ fn sizes_reject_bad_code(stream: &Stream) -> Outcome {
         Kind::Sizes { .. } => vec![("a code that does not exist", with(UNKNOWN_CODE, sound))],
         _ => Vec::new(),
     })?;
-    // What a source can give may depend on its sink, so only a sink is asked about the codes of its neighbours.
+    // A driver with one table for all its pads may let the codes of the other side through.
     let formats = stream.formats()?;
-    let others = stream.sources().filter_map(|source| stream.formats_of(source).ok());
+    let others = stream.layout().peers(stream.port()).filter_map(|peer| stream.formats_of(peer).ok());
     let mut foreign: Vec<u32> = others.flat_map(|other| other.codes.clone()).collect();
     foreign.retain(|code| !formats.codes.is_empty() && !formats.codes.contains(code));
     crate::rule::spread(&foreign).try_for_each(|code| {
         stream.attempt();
         let query = Query::new(Try, stream.at, Kind::Sizes { code });
-        let is_refused =
-            || stream.set(Try, formats.found.with_code(code)).is_ok_and(|taken| taken.code != code);
+        let request = formats.found.with_code(code);
+        let is_refused = || {
+            stream.set(Try, request).is_ok_and(|taken| taken.code != code)
+                && (stream.port().is_sink || !stream.quietly(|| truth::is_reachable(stream, Try, request)))
+        };
         ensure!(
             query.entry(stream, 0).is_err() || !is_refused(),
             "{query} has an entry, though the pad neither lists nor takes that code"

@@ -62,7 +62,7 @@ fn codes_have_sizes(stream: &Stream) -> Outcome {
 }
 
 /// Whether some code on the sinks makes the stream take the code of `request`.
-fn is_reachable(stream: &Stream, which: Which, request: Format) -> bool {
+pub(super) fn is_reachable(stream: &Stream, which: Which, request: Format) -> bool {
     let sinks = governors(stream);
     let Some(first) = sinks.first().and_then(|sink| stream.formats_of(sink).ok()) else { return false };
     std::iter::once(request.code).chain(first.codes.iter().copied().take(64)).any(|code| {

@@ -132,9 +132,9 @@ pub(super) fn expect_read_back(stream: &Stream, which: Which) -> Outcome {
     let (first, mut moved) = (stream.quietly(|| stream.get(which))?, false);
     stream.probe_answers(which, Probes::All, |_, answer| {
         moved |= answer != first;
-        let stored = match stream.read(which, Item::Format(stream.at)).value {
-            Value::Format(stored) => Value::Format(stored.without_colorimetry()),
-            refusal => refusal,
+        let stored = match stream.format_over(which, stream.at, first) {
+            Ok(stored) => Value::Format(stored.without_colorimetry()),
+            Err(error) => Value::Refused(error.errno as i32),
         };
         ensure_eq!(
             Value::Format(answer.without_colorimetry()),

@@ -113,3 +113,32 @@ fn mounting(sensor: &Sensor) -> Outcome {
     ensure!(lacking.is_empty(), "the driver or the board's firmware does not provide {}", lacking.join(", "));
     Ok(())
 }
+
+rule! {
+    /// A raw sensor's format is no larger than its crop rectangle.
+    ///
+    /// A failing driver keeps the rectangle of a smaller mode, or takes a size that the rectangle cannot fill. No
+    /// text says so outright, but raw samples are only binned or skipped, and programs take the factor from these two.
+    format_fits_crop, Should, OPTIONAL, each Sensor,
+    follows [
+        "propagation.selection-reaches-later", "propagation.result-is-accepted", "formats.reads-back",
+        "formats.never-empty", "formats.limits-size",
+    ]
+}
+fn format_fits_crop(sensor: &Sensor) -> Outcome {
+    require!(sensor.port().has(target::CROP), "the sensor reports no crop rectangle on its source");
+    sensor.require_active()?;
+    let mut exercised = false;
+    sensor.probe_answers(Active, Probes::All, |_, format| {
+        let crop = sensor.selection(Active, sensor.at, target::CROP)?;
+        exercised |= is_bayer(format.code);
+        if is_bayer(format.code) && (format.width > crop.width || format.height > crop.height) {
+            return finding(format!("the format of {} is larger than its crop rectangle", sensor.at))
+                .values(format_args!("at most {}x{}", crop.width, crop.height), format)
+                .stop();
+        }
+        Ok(())
+    })?;
+    require!(exercised, "{NOT_RAW}");
+    Ok(())
+}

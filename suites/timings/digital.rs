@@ -253,6 +253,18 @@ fn reads_back(digital: &Digital) -> Outcome {
         let stored = expect_success(current(digital), "G_DV_TIMINGS")?;
         ensure_eq!(name, signal(&stored), "G_DV_TIMINGS differs from the timings that were set");
         expect_zeroed(&stored.bt.reserved, "G_DV_TIMINGS")?;
+
+        // The same picture at 1000/1001 of the rate. A driver may refuse it, or answer with the standard one.
+        let pixelclock = Packed64::new(timings.bt.pixelclock.get() / 1001 * 1000);
+        let slower = Timings { bt: BtTimings { pixelclock, ..timings.bt }, ..timings };
+        if let Ok(answer) = digital.call(ioctl::SUBDEV_S_DV_TIMINGS, slower) {
+            let stored = expect_success(current(digital), "G_DV_TIMINGS")?;
+            ensure_eq!(
+                signal(&answer),
+                signal(&stored),
+                "G_DV_TIMINGS differs from what S_DV_TIMINGS returned"
+            );
+        }
     }
     Ok(())
 }

@@ -81,3 +81,21 @@ fn every_rule_complains_about_each_of_its_faults() {
     let problems: Vec<String> = rules().par_iter().flat_map(check).collect();
     assert!(problems.is_empty(), "{}", problems.join("\n"));
 }
+
+#[test]
+fn a_known_fault_hides_only_the_findings_that_it_can_account_for() {
+    let broken = |faults: [&str; 2], suite| {
+        let run = judge("sink-crop", &["--fault", faults[0], "--fault", faults[1], suite]);
+        BTreeSet::from_iter(run.complaints().iter().map(|result| result["rule"].as_str().unwrap().to_owned()))
+    };
+    // A list that does not end properly may lack entries for that reason. One that takes a huge index does not.
+    assert!(
+        !broken(["codes-end-with-erange", "hides-last-code"], "enumeration.")
+            .contains("enumeration.code-is-listed")
+    );
+    let both = broken(["signed-code-index", "hides-last-code"], "enumeration.");
+    assert!(
+        both.contains("enumeration.rejects-bad-index") && both.contains("enumeration.code-is-listed"),
+        "{both:?}"
+    );
+}

@@ -30,6 +30,11 @@ impl Driver<'_> {
         {
             config.format = resized(config.format, mode.size);
             config.crop = mode.crop.rect();
+            if let Some(last) =
+                sensor.modes.last().filter(|_| self.has(&crate::sim::faults::sensor::CROP_OF_LAST_MODE))
+            {
+                config.crop = config.crop.with_size(last.size.into());
+            }
             if index + 1 == sensor.modes.len() && self.has(&bounds::MODE_CROP_OUTSIDE) {
                 config.crop.left = (sensor.native[0] - config.crop.width / 2) as i32;
             }

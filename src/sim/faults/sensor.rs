@@ -29,4 +29,6 @@ faults! {
         "HBLANK is worked out from the previous mode.";
     LISTS_UNFLIPPED = "lists-unflipped-codes" on "camera-module" breaks "sensor.flips-reach-list":
         "The listed codes do not follow the flips.";
+    CROP_OF_LAST_MODE = "crop-of-last-mode" on "scaler-pipeline" breaks "sensor.format-fits-crop":
+        "Every mode reports a crop rectangle of the size of the last mode.";
 }
