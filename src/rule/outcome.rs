@@ -4,6 +4,7 @@ use std::fmt::Display;
 
 use nix::errno::Errno;
 
+use super::Site;
 use crate::device::{At, CallError, Session};
 use crate::graph::state::{Item, Reading, State, Value};
 use crate::report::model::Rectangle;
@@ -43,17 +44,20 @@ pub enum Reach {
     Entity,
     /// Those of the cases on one stream.
     Stream(At),
+    /// Those of the cases on one selection target.
+    Target(At, u32),
     /// Those about the rectangles of one stream.
     Rectangles(At),
     Nothing,
 }
 
 impl Reach {
-    /// Whether it includes `finding`, made by a case on the stream `place`.
-    pub fn covers(self, finding: &Finding, place: At) -> bool {
+    /// Whether it includes `finding`, made by a case at `site`.
+    pub fn covers(self, finding: &Finding, site: &Site) -> bool {
         match self {
             Self::Entity => true,
-            Self::Stream(at) => place == at,
+            Self::Stream(at) => site.at == at,
+            Self::Target(at, id) => (site.at, site.detail) == (at, id),
             Self::Rectangles(at) => finding.rectangles_of == Some(at),
             Self::Nothing => false,
         }

@@ -111,7 +111,7 @@ impl<'a> Executor<'a> {
                 let causes = self.find_causes(rule::find(id)?, entity);
                 self.causes.insert((id, entity), causes);
             }
-            let cause = self.causes[&(id, entity)].iter().find(|(_, reach)| reach.covers(finding, site.at));
+            let cause = self.causes[&(id, entity)].iter().find(|(_, reach)| reach.covers(finding, site));
             cause.map(|(case, _)| case.clone())
         })
     }

@@ -130,7 +130,11 @@ rule! {
 }
 fn inside_bounds(target: &Target) -> Outcome {
     match Relation::inside_bounds(target.port(), target.id) {
-        Some(relation) => hold_after_requests(target, &[relation]),
+        // A crop rectangle that is out of place may take later steps with it.
+        Some(relation) => confine(hold_after_requests(target, &[relation]), |_| match target.id {
+            target::CROP => Reach::Entity,
+            id => Reach::Target(target.at, id),
+        }),
         None => skip(format!("{} has no bounds", target.item())),
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::scope::{Path, Stage};
 use crate::device::Handle;
 use crate::graph::pipeline::{Rig, Side};
-use crate::graph::state::{Reading, steps};
+use crate::graph::state::steps;
 use crate::rule::prelude::*;
 use crate::suites::steps::call_for;
 use crate::uapi::media::link_flag;
@@ -173,32 +173,30 @@ rule! {
     stop_releases, Must, "vidioc-subdev-g-fmt.rst, Return Value", each Path, follows ["streamon.restarts"]
 }
 fn stop_releases(path: &Path) -> Outcome {
+    // The search for a configuration has started and stopped the pipeline already.
     let proof = path.proof()?;
     let rig = path.rig()?;
-    // The session takes EBUSY for another program's doing, which the runner rules out before it accepts a finding.
-    let first_busy = || {
-        let is_busy = |&(entity, ref reading): &(usize, Reading)| {
-            let answer =
-                rig.subdev(entity).map(|handle| handle.write(Active, reading.item, &reading.value).value);
-            answer == Some(Value::Refused(Errno::EBUSY as i32))
-        };
-        let stages =
-            rig.pipeline.stages(rig.device).filter_map(|entity| Some((entity, settings(&rig, entity).ok()?)));
-        let mut readings = stages.flat_map(|(entity, (handle, items))| {
-            handle.state(Active, &items).0.into_iter().map(move |reading| (entity, reading))
-        });
-        readings.find(is_busy)
-    };
-    // The search for a configuration has started and stopped the pipeline already.
-    let (busy, blocked) = rig.session.apart(|| rig.session.quietly(first_busy));
-    let Some((entity, reading)) = busy else {
-        return blocked.map_or(Ok(()), |reason| skip(reason.to_string()));
-    };
-    rig.session.apart(|| {
-        rig.negotiate(proof.choice);
-        let _ = rig.start().map(|()| rig.stop());
-        rig.subdev(entity).map(|handle| handle.write(Active, reading.item, &reading.value))
-    });
-    let (call, name) = (call_for(reading.item, Active), &rig.device.entities[entity].name);
-    finding(format!("after STREAMOFF, {call} of \"{name}\" is refused")).values("success", "EBUSY").stop()
+    let mut exercised = false;
+    for entity in rig.pipeline.stages(rig.device) {
+        let Ok((handle, items)) = settings(&rig, entity) else { continue };
+        for reading in handle.state(Active, &items).0 {
+            // The session takes EBUSY for another program's doing. The runner rules that out before a finding stands.
+            let write = || rig.session.apart(|| handle.write(Active, reading.item, &reading.value).value).0;
+            let answer = rig.session.quietly(write);
+            exercised |= !answer.is_refused();
+            if answer == Value::Refused(Errno::EBUSY as i32) {
+                rig.session.apart(|| {
+                    rig.negotiate(proof.choice);
+                    let _ = rig.start().map(|()| rig.stop());
+                });
+                write();
+                let (call, name) = (call_for(reading.item, Active), &rig.device.entities[entity].name);
+                return finding(format!("after STREAMOFF, {call} of \"{name}\" is refused"))
+                    .values("success", "EBUSY")
+                    .stop();
+            }
+        }
+    }
+    require!(exercised, "no sub-device of the pipeline has ACTIVE state to set");
+    Ok(())
 }
