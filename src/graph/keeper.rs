@@ -3,7 +3,7 @@
 //! On a large board that means trusting the driver to change only what a call was about. The end of a run reads
 //! back everything.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
 use std::ffi::OsString;
 use std::rc::Rc;
@@ -11,7 +11,7 @@ use std::rc::Rc;
 use super::snapshot::{Links, Snapshot, restore_subdev};
 use super::state::{Item, State, Value};
 use super::{Device, End};
-use crate::device::{At, LinkEnds, Session, Touched, Which};
+use crate::device::{At, Handle, LinkEnds, Session, Touched, Which};
 use crate::uapi::media::link_flag;
 
 /// A sub-device with more settings than this, and a device with more links, has only those put back that a case
@@ -25,6 +25,7 @@ pub struct Keeper {
     links: HashMap<LinkEnds, usize>,
     found: Rc<Goal>,
     parked: RefCell<Option<Rc<Goal>>>,
+    spare: Cell<Option<Handle>>,
 }
 
 /// A state to go back to.
@@ -99,6 +100,7 @@ impl Keeper {
             links: links.collect(),
             found: Goal::new(found),
             parked: RefCell::default(),
+            spare: Cell::default(),
         }
     }
 
@@ -112,9 +114,15 @@ impl Keeper {
         flags.unwrap_or(device.links[link].flags) & link_flag::ENABLED != 0
     }
 
+    /// Takes the handle of a case that has ended. Putting its node back then needs no open, the dearest call there is.
+    pub fn hand_over(&self, handle: Handle) {
+        self.spare.set(Some(handle));
+    }
+
     /// Puts back what the session's calls may have changed since this was last done.
     pub fn put_back(&self, device: &Device) {
         let (session, touched) = (&self.session, self.session.take_touched());
+        let spare = self.spare.take();
         if touched.is_empty() {
             return;
         }
@@ -125,14 +133,14 @@ impl Keeper {
             match goal.parts.get(&index).zip(streams) {
                 Some((parts, streams)) => {
                     let part = parts.reached_from(&goal.snapshot.subdevs[&index], streams);
-                    let restore = || session.open_subdev(path).map(|handle| restore_subdev(&handle, &part));
+                    let restore = || restore_subdev(session, path, spare.as_ref(), &part);
                     let _ = session.restoring(restore);
                 }
                 None => whole.push(index),
             }
         }
         whole.sort_unstable();
-        goal.snapshot.restore(session, device, &self.switched(device, &touched), &whole);
+        goal.snapshot.restore(session, device, &self.switched(device, &touched), &whole, spare.as_ref());
         session.take_touched();
     }
 

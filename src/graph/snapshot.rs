@@ -66,7 +66,7 @@ impl Snapshot {
         let (mut left, entities) = (Left::default(), Vec::from_iter(0..device.entities.len()));
         for _ in 0..ROUNDS {
             let writes = session.writes();
-            left = self.restore(session, device, &Links::All, &entities);
+            left = self.restore(session, device, &Links::All, &entities, None);
             if session.writes() == writes {
                 break;
             }
@@ -74,8 +74,16 @@ impl Snapshot {
         left
     }
 
-    /// Puts back `links` and the nodes of `entities`, and names whatever would not go back.
-    pub fn restore(&self, session: &Rc<Session>, device: &Device, links: &Links, entities: &[usize]) -> Left {
+    /// Puts back `links` and the nodes of `entities`, and names whatever would not go back. `spare` is a
+    /// handle that saves opening its node.
+    pub fn restore(
+        &self,
+        session: &Rc<Session>,
+        device: &Device,
+        links: &Links,
+        entities: &[usize],
+        spare: Option<&Handle>,
+    ) -> Left {
         let mut left = Left::default();
         if let Some(path) = device.media_path().filter(|_| !self.links.is_empty()) {
             left.attempt(session, &device.key, || {
@@ -85,7 +93,7 @@ impl Snapshot {
                 }
                 // Some drivers take a format only while they are linked to a source, so the links go back between
                 // two rounds of the rest.
-                self.restore_nodes(session, device, entities, &mut Left::default());
+                self.restore_nodes(session, device, entities, spare, &mut Left::default());
                 let media = session.open(path)?;
                 let switch = |&(on, link): &(bool, usize)| {
                     let error = device.set_link(&media, &device.links[link], on).err()?;
@@ -94,7 +102,7 @@ impl Snapshot {
                 Ok(astray.iter().filter_map(switch).collect())
             });
         }
-        self.restore_nodes(session, device, entities, &mut left);
+        self.restore_nodes(session, device, entities, spare, &mut left);
         left
     }
 
@@ -119,11 +127,18 @@ impl Snapshot {
         Ok(astray)
     }
 
-    fn restore_nodes(&self, session: &Rc<Session>, device: &Device, entities: &[usize], left: &mut Left) {
+    fn restore_nodes(
+        &self,
+        session: &Rc<Session>,
+        device: &Device,
+        entities: &[usize],
+        spare: Option<&Handle>,
+        left: &mut Left,
+    ) {
         let entities = || entities.iter().map(|index| (index, &device.entities[*index]));
         for (index, entity) in entities() {
             if let Some((goal, path)) = self.subdevs.get(index).zip(entity.subdev_path()) {
-                left.attempt(session, &entity.name, || Ok(restore_subdev(&session.open_subdev(path)?, goal)));
+                left.attempt(session, &entity.name, || restore_subdev(session, path, spare, goal));
             }
         }
         for (index, entity) in entities() {
@@ -153,12 +168,20 @@ impl Left {
     }
 }
 
-pub(super) fn restore_subdev(handle: &Handle, goal: &State) -> Vec<String> {
-    let reached = write_back(handle, Which::Active, goal);
+pub(super) fn restore_subdev(
+    session: &Rc<Session>,
+    path: &Path,
+    spare: Option<&Handle>,
+    goal: &State,
+) -> Result<Vec<String>, CallError> {
+    let reached = match spare.filter(|spare| spare.path().as_os_str() == path.as_os_str()) {
+        Some(spare) => write_back(spare, Which::Active, goal),
+        None => write_back(&session.open_subdev(path)?, Which::Active, goal),
+    };
     let describe = |(goal, now): (&Reading, &Reading)| {
         format!("{} was {:#} and is now {:#}", goal.item, goal.value, now.value)
     };
-    goal.changes(&reached).map(describe).collect()
+    Ok(goal.changes(&reached).map(describe).collect())
 }
 
 fn video_formats(handle: &Handle) -> Vec<(u32, Vec<u8>)> {

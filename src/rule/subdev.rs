@@ -19,6 +19,8 @@ use crate::uapi::subdev::{Route, capability};
 #[derive(Debug, Default)]
 pub struct Facts {
     pub capabilities: u32,
+    /// The client capabilities that a handle gets.
+    client: u64,
     pub controls: Vec<QueryExtControl>,
     /// The ACTIVE routing table.
     pub routes: Option<Vec<Route>>,
@@ -32,6 +34,7 @@ impl Facts {
             let handle = open(bench, index)?;
             let mut facts = Self {
                 capabilities: handle.subdev_capabilities(),
+                client: handle.client_capabilities(),
                 controls: handle.controls(),
                 routes: handle.routes(Which::Active).ok(),
                 tables: Vec::new(),
@@ -126,6 +129,17 @@ impl Scope for Subdev {
             handle: OnceCell::new(),
             repeats,
         })
+    }
+}
+
+impl Drop for Subdev {
+    fn drop(&mut self) {
+        // A rule may have taken away the client capabilities, without which streams cannot be put back.
+        let client = self.facts().client;
+        let is_whole = |handle: &Handle| !handle.is_closed() && handle.client_capabilities() == client;
+        if let Some(handle) = self.handle.take().filter(is_whole) {
+            self.bench.keeper.hand_over(handle);
+        }
     }
 }
 

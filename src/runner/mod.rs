@@ -166,8 +166,13 @@ fn carry_out(options: &Options, shared: &Shared, survey: Survey, task: Task) -> 
     queue.sort_by_key(|(_, chosen)| {
         Reverse(chosen.device.entities.iter().map(|e| e.pads.len()).sum::<usize>())
     });
-    let mut outcomes: Vec<_> =
-        queue.into_iter().par_bridge().map(|(index, chosen)| (index, judge(chosen))).collect();
+    let judge_all = || queue.into_iter().par_bridge().map(|(index, chosen)| (index, judge(chosen))).collect();
+    // Workers often wait for a driver, so one more than there are processors keeps those busy.
+    let workers = std::thread::available_parallelism().map_or(1, usize::from) + 1;
+    let mut outcomes: Vec<_> = match rayon::ThreadPoolBuilder::new().num_threads(workers).build() {
+        Ok(pool) => pool.install(judge_all),
+        Err(_) => judge_all(),
+    };
     outcomes.sort_by_key(|&(index, _)| index);
     outcomes.into_iter().map(|(_, outcome)| outcome).collect()
 }

@@ -60,6 +60,14 @@ impl Pool {
     }
 }
 
+impl Drop for Pool {
+    /// Removing a worker's trace instance is mostly waiting, so the workers go side by side.
+    fn drop(&mut self) {
+        let idle = std::mem::take(self.idle.get_mut().unwrap_or_else(PoisonError::into_inner));
+        thread::scope(|scope| idle.into_iter().for_each(|worker| drop(scope.spawn(|| drop(worker)))));
+    }
+}
+
 /// Why a worker gave no event.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Loss {
