@@ -13,7 +13,7 @@ use nix::unistd::Pid;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::support::{Run, command, judge, run};
+use crate::support::{Run, judge, run};
 
 const BOARD: &str = "scaler-pipeline";
 const STATE: &str = "SUBDEV_CONFORM_STATE_DIR";
@@ -64,7 +64,9 @@ impl Place {
     }
 
     fn command(&self, args: &[&str]) -> Command {
-        let mut command = command();
+        // Tests that run under `nohup` would hand its deafness down.
+        let mut command = Command::new("env");
+        command.args(["--default-signal=HUP", env!("CARGO_BIN_EXE_subdev-conform")]);
         command.current_dir(&self.0).env(STATE, self.path("state")).args(args);
         command
     }
