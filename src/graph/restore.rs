@@ -57,6 +57,10 @@ fn write_pass(handle: &Handle, which: Which, goal: &State, now: &State, pass: us
                 }
                 _ => &wanted.value,
             };
+            // A driver may keep the rate twice, and skip the update if the copy that it does not report is right.
+            if pass > 0 && matches!(wanted.item, Item::Interval(_)) {
+                handle.write(which, wanted.item, &handle.read(which, wanted.item).value);
+            }
             handle.write(which, wanted.item, value);
         }
     }

@@ -22,6 +22,7 @@ pub const TAINT_RULE: &str = "kernel.untainted";
 const FLAGS: &[u8] = b"PFSRMBUDAWCIOELKXTN";
 /// Those that loading a module sets.
 const MODULE_FLAGS: &[u8] = b"PFRCOEKXTN";
+const BAD_PAGE: u64 = 1 << 5;
 const WARNED: u64 = 1 << 9;
 pub const DIED: u64 = 1 << 7;
 
@@ -155,6 +156,14 @@ impl<'a> Watch<'a> {
         Some(Event::Observed(place(TAINT_RULE, device, entity), Judgement(Verdict::Warn, message, evidence)))
     }
 
+    /// The taints that must be another device's: they come with a report, and the log has none of ours. Whether
+    /// that device was judged before this one or beside it must not change a verdict here.
+    fn taints_of_others(&self) -> u64 {
+        let is_clean =
+            self.log.is_ok() && !self.overflowed && self.findings.is_empty() && self.repeaters.is_empty();
+        if is_clean && !self.alone { WARNED | DIED | BAD_PAGE } else { 0 }
+    }
+
     /// Why a case of `rule` that found nothing is no pass.
     pub fn blind_spot(&self, rule: &str, entity: Option<usize>) -> Option<&'static str> {
         match rule {
@@ -165,7 +174,7 @@ impl<'a> Watch<'a> {
             LOG_RULE if self.overflowed => Some("the kernel's log overflowed"),
             TAINT_RULE => match self.first_taint.zip(self.system.taint()) {
                 None => Some("the kernel's taint cannot be read"),
-                Some((first, now)) if flags(now & !first).is_some() => {
+                Some((first, now)) if flags(now & !first & !self.taints_of_others()).is_some() => {
                     Some("the kernel was tainted during the run, which is reported elsewhere")
                 }
                 Some((first, _)) if first & WARNED != 0 && self.log.is_err() => {
