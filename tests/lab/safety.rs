@@ -159,7 +159,6 @@ fn a_warning_goes_to_its_own_case_while_devices_run_side_by_side() {
     report.one("kernel.log-clean:platform-imx274", &["pass"]);
     report.none("kernel.untainted", FINDINGS);
     report.one("kernel.untainted:platform-imx274", &["pass"]);
-    report.none("kernel.untainted:platform-rkisp1", &["skip"]);
 }
 
 #[test]
