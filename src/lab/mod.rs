@@ -6,6 +6,7 @@ mod cache;
 mod edit;
 mod error;
 mod fixtures;
+mod flavour;
 mod host;
 mod initramfs;
 mod kernel;
@@ -46,21 +47,11 @@ pub struct Args {
     /// Put this program in the guest, with its libraries (repeatable)
     #[arg(long, value_name = "PROGRAM")]
     with: Vec<PathBuf>,
-    /// Build the kernel from this source tree, which is only read
-    #[arg(long, value_name = "TREE")]
-    kernel: Option<PathBuf>,
     /// Build and load the out-of-tree driver in this directory, which is only read (repeatable)
     #[arg(long, value_name = "DIR")]
     module: Vec<PathBuf>,
-    /// Change a driver for this boot, as this edit file says (repeatable)
-    #[arg(long, value_name = "FILE")]
-    edit: Vec<PathBuf>,
-    /// Which kernel to boot
-    #[arg(long, default_value = "standard")]
-    flavour: Flavour,
-    /// The streams API, which stock kernels have switched off
-    #[arg(long, value_name = "STATE", default_value = "on")]
-    streams: Switch,
+    #[command(flatten)]
+    choice: flavour::Choice,
     /// The order in which devices probe, which decides node and I2C bus numbers
     #[arg(long, value_name = "ORDER", default_value = "given")]
     probe_order: ProbeOrder,
@@ -77,23 +68,6 @@ pub struct Args {
 enum ProbeOrder {
     Given,
     Reversed,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-enum Flavour {
-    /// Debian's linux-source-6.12
-    Standard,
-    /// The same with KASAN, UBSAN, lockdep and checks for sleeping in atomic context
-    Checked,
-    /// Debian's linux-source-6.1
-    #[value(name = "6.1")]
-    Old,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-enum Switch {
-    On,
-    Off,
 }
 
 pub fn run(args: &Args) -> Result<Exit> {

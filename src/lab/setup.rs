@@ -1,21 +1,15 @@
 //! Gets the kernel and the modules that the boards need.
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
+use super::Args;
 use super::board::Board;
 use super::cache::Cache;
-use super::edit::Edited;
 use super::error::{Error, Result};
-use super::kernel::{Kernel, Recipe};
+use super::kernel::Kernel;
 use super::lookup::Index;
 use super::modules::{self, Modules};
-use super::source::Source;
-use super::{Args, Flavour, Switch, fixtures, host};
-use crate::input::{MIB, Text};
-
-const STREAMS_SWITCH: (&str, &str) =
-    ("drivers/media/v4l2-core/v4l2-subdev.c", "bool v4l2_subdev_enable_streams_api;");
 
 pub struct Setup {
     pub kernel: Kernel,
@@ -28,12 +22,8 @@ impl Setup {
     pub fn build(args: &Args, cache: &Cache, boards: &[Board]) -> Result<Self> {
         let outside = args.module.iter().map(|directory| modules::sources(directory));
         let outside = outside.collect::<Result<Vec<_>>>()?;
-        let source = match (&args.kernel, args.flavour) {
-            (Some(tree), _) => Source::user(cache, tree)?,
-            (None, Flavour::Old) => Source::debian(cache, "linux-source-6.1")?,
-            (None, _) => Source::debian(cache, "linux-source-6.12")?,
-        };
-        let edited = edit(args, &source.path)?;
+        let source = args.choice.source(cache)?;
+        let edited = args.choice.edits(&source.path)?;
         let index = Index::read(&source.path)?;
 
         let mut wanted = Wanted { index: &index, outside: &outside, symbols: BTreeSet::new() };
@@ -41,7 +31,7 @@ impl Setup {
         let mut drivers = found.collect::<Result<Vec<_>>>()?;
         let changed = edited.files().filter_map(|file| index.by_file(file));
         wanted.symbols.extend(changed.map(|driver| driver.symbol.as_str()));
-        let kernel = Kernel::build(cache, &recipe(args, &source, &wanted.symbols))?;
+        let kernel = args.choice.kernel(cache, &source, &wanted.symbols)?;
 
         let mut modules = Modules::of(&kernel)?;
         modules.add(modules::rig(cache, &kernel)?);
@@ -59,20 +49,6 @@ impl Setup {
         }
         Ok(Self { kernel, modules, drivers })
     }
-}
-
-fn edit(args: &Args, tree: &Path) -> Result<Edited> {
-    let mut edited = Edited::default();
-    let (file, switch) = STREAMS_SWITCH;
-    if args.streams == Switch::On && host::read_lossy(&tree.join(file))?.contains(switch) {
-        for text in fixtures::directory("kernel").filter(|text| text.name == "streams.toml") {
-            edited.apply(tree, &text)?;
-        }
-    }
-    for path in &args.edit {
-        edited.apply(tree, &Text::read(path, MIB)?)?;
-    }
-    Ok(edited)
 }
 
 /// The configuration symbols that this boot needs.
@@ -105,29 +81,6 @@ impl Wanted<'_> {
         self.symbols.extend(drivers.map(|driver| driver.symbol.as_str()));
         Ok(names)
     }
-}
-
-/// The flavour's configuration, with a module for each wanted symbol that it lacks.
-fn recipe<'a>(args: &Args, source: &'a Source, symbols: &BTreeSet<&str>) -> Recipe<'a> {
-    let (flavour, parts): (_, &[&str]) = match args.flavour {
-        Flavour::Checked => ("checked", &["base", "few", "checked"]),
-        Flavour::Standard if !source.live => ("standard", &["base", "few", "all"]),
-        Flavour::Standard | Flavour::Old => ("standard", &["base", "few"]),
-    };
-    let chosen = |text: &Text| parts.iter().any(|part| text.name == format!("{part}.config"));
-    let files = fixtures::directory("kernel").filter(chosen);
-    let mut config = String::from_iter(files.map(|text| text.content));
-    // Older kernels offer 9p, which carries the guest's files, only along with the IP stack.
-    if host::read_lossy(&source.path.join("fs/9p/Kconfig")).is_ok_and(|text| text.contains("depends on INET"))
-    {
-        config += "CONFIG_INET=y\n";
-    }
-    for symbol in symbols {
-        if !config.contains(&format!("\n{symbol}=")) {
-            config += &format!("{symbol}=m\n");
-        }
-    }
-    Recipe { source, flavour, config }
 }
 
 fn unbuilt(name: &str, index: &Index, kernel: &Kernel) -> Error {
