@@ -59,7 +59,7 @@ pub fn main() -> ExitCode {
     exit.into()
 }
 
-pub fn is_subcommand(word: &str) -> bool {
+fn is_subcommand(word: &str) -> bool {
     word == "help" || <Command as Subcommand>::has_subcommand(word)
 }
 
@@ -79,7 +79,7 @@ fn dispatch(cli: Cli) -> Result<Exit, Box<dyn Error>> {
         Command::Worker => runner::worker::serve()?,
         Command::Replay(args) => replay::run(&args)?,
         Command::Explain(args) => explain::run(&args)?,
-        Command::Lab(args) => lab::run(&args)?,
+        Command::Lab(args) => lab::run(&args, is_subcommand)?,
     })
 }
 

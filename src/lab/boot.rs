@@ -24,8 +24,8 @@ const REPORT: &str = "report.json";
 /// The first I2C bus number under the reversed probe order: above any that the usual order gives.
 const OTHER_FIRST_BUS: u32 = 200;
 
-/// Boots the boards and gives the exit status of the command in the guest.
-pub fn run(args: &Args, cache: &Cache, setup: &Setup, boards: &[Board]) -> Result<u8> {
+/// Boots the boards and gives the exit status of the guest's command, which `judges` if it runs the cases.
+pub fn run(args: &Args, judges: bool, cache: &Cache, setup: &Setup, boards: &[Board]) -> Result<u8> {
     let scratch = tempfile::tempdir().at(env::temp_dir())?;
     let shared = scratch.path().join("host");
     let transfer = Transfer::prepare(&args.harness, &shared)?;
@@ -35,7 +35,7 @@ pub fn run(args: &Args, cache: &Cache, setup: &Setup, boards: &[Board]) -> Resul
         root.program(program)?;
     }
     let mut plan = probe_plan(args, setup, boards, &mut root, scratch.path())?;
-    plan += &command_plan(args, &transfer.arguments, &mut root)?;
+    plan += &command_plan(args, judges, &transfer.arguments, &mut root)?;
     root.file("plan", plan.as_bytes());
     let initramfs = scratch.path().join("initramfs");
     host::write(&initramfs, root.finish())?;
@@ -107,7 +107,7 @@ fn probe_plan(
 }
 
 /// The line of /plan that runs the harness or the user's script.
-fn command_plan(args: &Args, arguments: &[String], root: &mut Initramfs) -> Result<String> {
+fn command_plan(args: &Args, judges: bool, arguments: &[String], root: &mut Initramfs) -> Result<String> {
     let mut words = vec!["run", "env"];
     if io::stdout().is_terminal() && env::var_os("NO_COLOR").is_none() {
         words.push("CLICOLOR_FORCE=1");
@@ -119,7 +119,7 @@ fn command_plan(args: &Args, arguments: &[String], root: &mut Initramfs) -> Resu
         words.extend(["sh", "/script"]);
     } else {
         words.extend([&rerun, "subdev-conform"]);
-        if !arguments.first().is_some_and(|word| crate::cli::is_subcommand(word)) {
+        if judges {
             words.extend(["--report", &report]);
         }
     }

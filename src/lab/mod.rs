@@ -70,7 +70,8 @@ enum ProbeOrder {
     Reversed,
 }
 
-pub fn run(args: &Args) -> Result<Exit> {
+/// `is_subcommand` tells the words that make the harness do something other than judge.
+pub fn run(args: &Args, is_subcommand: fn(&str) -> bool) -> Result<Exit> {
     if args.list {
         print(&listing(&Board::built_in()?));
         return Ok(Exit::Clean);
@@ -88,7 +89,8 @@ pub fn run(args: &Args) -> Result<Exit> {
         print(&format!("{}\n", setup.kernel.path.display()));
         return Ok(Exit::Clean);
     }
-    Ok(match boot::run(args, &cache, &setup, &boards)? {
+    let judges = args.script.is_none() && !args.harness.first().is_some_and(|word| is_subcommand(word));
+    Ok(match boot::run(args, judges, &cache, &setup, &boards)? {
         0 => Exit::Clean,
         1 => Exit::Findings,
         2 => Exit::Unjudged,
