@@ -84,7 +84,7 @@ fn dispatch(cli: Cli) -> Result<Exit, Box<dyn Error>> {
 }
 
 fn print(bytes: &[u8]) -> io::Result<Exit> {
-    report::text::print(io::stdout(), bytes).map(|()| Exit::Clean)
+    crate::text::print(io::stdout(), bytes).map(|()| Exit::Clean)
 }
 
 /// One page that holds the options of every command.

@@ -5,6 +5,7 @@
 #[macro_use]
 mod rule;
 
+mod case;
 mod cli;
 mod device;
 mod evidence;
@@ -20,6 +21,7 @@ mod runner;
 mod sim;
 #[path = "../suites/mod.rs"]
 mod suites;
+mod text;
 mod uapi;
 
 pub use cli::main;

@@ -4,9 +4,8 @@ use std::fmt::Write as _;
 use std::io;
 
 use crate::exit::Exit;
-use crate::report::text;
-use crate::rule::{Level, Rule, rules};
-use crate::sim;
+use crate::rule::{Rule, rules};
+use crate::{sim, text};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -37,7 +36,7 @@ pub fn run(args: &Args) -> Result<Exit, Box<dyn std::error::Error>> {
 }
 
 fn level(rule: &Rule) -> &'static str {
-    if rule.level == Level::Must { "fail" } else { "warn" }
+    rule.level.verdict().name()
 }
 
 fn plain(rule: &Rule, in_full: bool) -> String {

@@ -18,8 +18,6 @@ mod streamon;
 mod timings;
 mod topology;
 
-pub use sensor::summary::libcamera_notes;
-
 /// Citations that several suites share. The files are in `Documentation/userspace-api/media/v4l/`.
 mod cite {
     pub const NEGOTIATION: &str = "dev-subdev.rst, Format Negotiation";

@@ -1,12 +1,14 @@
 //! Access to devices: the seam, the kernel behind it, and typed calls above it.
 
 mod control;
+pub mod host;
 pub mod kernel;
 mod kmsg;
 pub mod log;
 mod media;
 pub mod seam;
 mod session;
+pub mod splat;
 mod subdev;
 mod timings;
 mod touched;

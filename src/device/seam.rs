@@ -27,6 +27,13 @@ pub trait System: Send + Sync {
     fn watch_bus(&self, node: &Node) -> Result<Box<dyn BusWatch>, String>;
 }
 
+/// Some of the bits of [`System::taint`].
+pub mod taint {
+    pub const BAD_PAGE: u64 = 1 << 5;
+    pub const DIED: u64 = 1 << 7;
+    pub const WARNED: u64 = 1 << 9;
+}
+
 pub trait KernelLog {
     /// Adds the lines that the kernel has logged since the last call. False if some were overwritten unread.
     fn read(&mut self, lines: &mut Vec<String>) -> bool;

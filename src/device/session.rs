@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 use super::log::{CAPACITY, CallId, Log, Trace};
 use super::seam::{Argument, Buffer, File, System};
 use super::touched::{Touched, link_set_by, stream_set_by};
+use crate::case::{Reason, Restriction, Skip};
 use crate::uapi::describe::Abi;
 use crate::uapi::ioctl::{self, Effect, Ioctl, number};
 use crate::uapi::subdev::{Capability, client_capability, which};
@@ -43,19 +44,13 @@ pub struct Hazard {
     /// Whether the call is still made to put the device back: the values that it had may do no harm.
     pub may_restore: bool,
     /// Why cases that need the call are skipped.
-    pub reason: String,
+    pub skip: Skip,
 }
 
 impl Hazard {
     /// Puts `node` out of reach.
-    pub fn whole(node: &Path, reason: impl Into<String>) -> Self {
-        Self {
-            node: node.into(),
-            request: None,
-            writes_device: false,
-            may_restore: false,
-            reason: reason.into(),
-        }
+    pub fn whole(node: &Path, skip: Skip) -> Self {
+        Self { node: node.into(), request: None, writes_device: false, may_restore: false, skip }
     }
 }
 
@@ -65,17 +60,21 @@ pub enum Blocked {
     TryOnly,
     Busy,
     Gone,
-    Hazard(String),
+    Hazard(Skip),
 }
 
-impl fmt::Display for Blocked {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.write_str(match self {
-            Self::TryOnly => "needs to write ACTIVE state, which --try-only forbids",
-            Self::Busy => "the sub-device is busy: another program is streaming from it",
-            Self::Gone => "the device was unbound during the run",
-            Self::Hazard(reason) => reason,
-        })
+impl From<Blocked> for Skip {
+    fn from(blocked: Blocked) -> Self {
+        match blocked {
+            Blocked::TryOnly => {
+                Self::new(Reason::TryOnly, "needs to write ACTIVE state, which --try-only forbids")
+            }
+            Blocked::Busy => {
+                Self::new(Reason::InUse, "the sub-device is busy: another program is streaming from it")
+            }
+            Blocked::Gone => Self::new(Reason::Unbound, "the device was unbound during the run"),
+            Blocked::Hazard(skip) => skip,
+        }
     }
 }
 
@@ -105,6 +104,7 @@ pub struct Session {
     /// How many calls may have changed a device.
     writes: Cell<u64>,
     upset: Cell<Upset>,
+    restriction: Cell<Option<Restriction>>,
 }
 
 impl Session {
@@ -124,6 +124,7 @@ impl Session {
             restoring: Cell::new(false),
             writes: Cell::new(0),
             upset: Cell::default(),
+            restriction: Cell::default(),
         })
     }
 
@@ -243,6 +244,16 @@ impl Session {
         self.upset.take()
     }
 
+    /// Notes that an option keeps the current case from making a call that it would make otherwise.
+    pub fn restrict(&self, restriction: Restriction) {
+        self.restriction.set(self.restriction.get().max(Some(restriction)));
+    }
+
+    /// The strictest option that has kept a call back since this was last asked.
+    pub fn take_restriction(&self) -> Option<Restriction> {
+        self.restriction.take()
+    }
+
     /// A driver's own `open` gives `ENXIO` too, when its chip does not answer, but then the node stays.
     fn has_vanished(&self, path: &Path, errno: Errno) -> bool {
         let is_listed = || self.system.nodes().is_ok_and(|nodes| nodes.iter().any(|node| node.path == path));
@@ -254,7 +265,8 @@ impl Session {
         match reason {
             Blocked::Busy => self.upset.set(self.upset.get().max(Upset::Busy)),
             Blocked::Gone => self.upset.set(Upset::Gone),
-            Blocked::TryOnly | Blocked::Hazard(_) => {}
+            Blocked::TryOnly => self.restrict(Restriction::TryOnly),
+            Blocked::Hazard(_) => {}
         }
         self.blocked.borrow_mut().get_or_insert(reason);
         Errno::ECANCELED
@@ -268,7 +280,7 @@ impl Session {
                 && (hazard.request.is_none()
                     || (hazard.request, hazard.writes_device) == (request, writes_device))
         });
-        hazard.map_or(Ok(()), |hazard| Err(self.block(Blocked::Hazard(hazard.reason.clone()))))
+        hazard.map_or(Ok(()), |hazard| Err(self.block(Blocked::Hazard(hazard.skip.clone()))))
     }
 
     fn finish(&self, call: CallId, result: Result<(), Errno>, argument: &Argument<'_, '_>) {

@@ -7,4 +7,4 @@ mod text;
 
 pub use minimise::{Exhibit, before_death, minimise};
 pub use program::program;
-pub use text::{describe, line};
+pub use text::{describe, request};

@@ -27,11 +27,13 @@ pub fn line(call: &Call, fd: &str) -> String {
     detailed_line(call, fd, false)
 }
 
-fn detailed_line(call: &Call, fd: &str, with_colorimetry: bool) -> String {
-    let (made, changed) = match &call.action {
-        Action::Open(path) if call.result == Some(Ok(())) => {
-            return format!("{fd} = open({})", path.display());
-        }
+/// `NAME(fd, what was sent)`.
+pub fn request(call: &Call, fd: &str) -> String {
+    sent_and_changed(call, fd, false).0
+}
+
+fn sent_and_changed(call: &Call, fd: &str, with_colorimetry: bool) -> (String, String) {
+    match &call.action {
         Action::Open(path) => (format!("open({})", path.display()), String::new()),
         Action::Close => (format!("close({fd})"), String::new()),
         Action::Poll => (format!("poll({fd}, POLLPRI)"), String::new()),
@@ -71,8 +73,13 @@ fn detailed_line(call: &Call, fd: &str, with_colorimetry: bool) -> String {
                 list(changed.map(|member| show(member, member.returned, with_colorimetry))),
             )
         }
-    };
+    }
+}
+
+fn detailed_line(call: &Call, fd: &str, with_colorimetry: bool) -> String {
+    let (made, changed) = sent_and_changed(call, fd, with_colorimetry);
     match call.result {
+        Some(Ok(())) if matches!(call.action, Action::Open(_)) => format!("{fd} = {made}"),
         None => format!("{made} -> never returned"),
         Some(Err(errno)) => format!("{made} -> {errno:?}"),
         Some(Ok(())) if call.returned != 0 => {

@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use super::topology::{End, Format, Kind, Link, Route, Topology};
-use crate::report::text::plain;
+use crate::text::plain;
 
 /// `media-ctl` sees this much of an entity's name.
 const NAME_LENGTH: usize = 31;

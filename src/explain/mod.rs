@@ -21,9 +21,9 @@ use crate::device::Session;
 use crate::exit::Exit;
 use crate::graph::DiscoveryError;
 use crate::input::{InputError, MIB, read_bounded};
-use crate::report::text::print;
 use crate::runner::Source;
 use crate::sim::SimError;
+use crate::text::print;
 
 const SIZE_LIMIT: u64 = 4 * MIB;
 

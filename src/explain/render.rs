@@ -4,7 +4,7 @@ use super::check::{Findings, Problem};
 use super::mend::Mender;
 use super::pipeline::Pipelines;
 use super::topology::{End, Kind, Link, Topology};
-use crate::report::text::{count, plain};
+use crate::text::{count, plain};
 
 /// How many items of a side remark are spelled out.
 const SHOWN: usize = 8;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 
-use crate::report::text::plain;
+use crate::text::plain;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Topology {

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::state::{Item, Reading, State, steps};
 use super::{Device, Entity, write_back};
+use crate::case::Skip;
 use crate::device::{At, Blocked, CallError, Handle, Session, Which};
 use crate::uapi::ioctl;
 use crate::uapi::media::link_flag;
@@ -162,7 +163,8 @@ impl Left {
             Some(_) => vec!["its settings were out of reach".to_owned()],
             None => vec![error.to_string()],
         });
-        let why = blocked.as_ref().map(|reason| format!(" ({reason})")).unwrap_or_default();
+        let why =
+            blocked.clone().map(|reason| format!(" ({})", Skip::from(reason).message)).unwrap_or_default();
         self.untried |= !problems.is_empty() && blocked.is_some_and(|reason| reason != Blocked::Gone);
         self.settings.extend(problems.iter().map(|problem| format!("{name}: {problem}{why}")));
     }

@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use super::Device;
-use crate::device::seam::{Node, System};
+use crate::case::{Reason, Skip};
+use crate::device::host::Host;
+use crate::device::seam::Node;
 use crate::device::{Hazard, Session};
 use crate::uapi::control::control_flag;
 use crate::uapi::ioctl::number;
@@ -21,13 +23,14 @@ pub fn in_use(session: &Rc<Session>, device: &Device) -> Vec<Hazard> {
             continue;
         }
         let reason = format!("left alone: another program is streaming through \"{}\"", entity.name);
+        let skip = Skip::new(Reason::InUse, reason);
         let nodes = pipeline(session, device, index).into_iter().filter(|&index| seen.insert(index));
         let nodes = nodes.filter_map(|index| device.entities[index].node.as_ref());
-        hazards.extend(nodes.map(|node| Hazard::whole(&node.path, &reason)));
+        hazards.extend(nodes.map(|node| Hazard::whole(&node.path, skip.clone())));
         hazards.extend(device.media_path().map(|media| Hazard {
             request: Some(number::SETUP_LINK),
             writes_device: true,
-            ..Hazard::whole(media, &reason)
+            ..Hazard::whole(media, skip.clone())
         }));
     }
     hazards
@@ -72,8 +75,8 @@ pub fn departed(session: &Rc<Session>, device: &Device) -> Vec<usize> {
 }
 
 /// The entities whose nodes are gone. Unlike [`departed`], this calls no driver, so a dead one cannot hang it.
-pub fn without_their_nodes(system: &dyn System, device: &Device) -> Vec<usize> {
-    let Ok(nodes) = system.nodes() else { return Vec::new() };
+pub fn without_their_nodes(host: &dyn Host, device: &Device) -> Vec<usize> {
+    let Some(nodes) = host.lasting_nodes() else { return Vec::new() };
     let is_gone = |node: &Node| nodes.iter().all(|other| other.path != node.path);
     (0..device.entities.len())
         .filter(|&index| device.entities[index].node.as_ref().is_some_and(is_gone))

@@ -11,7 +11,7 @@ use nix::unistd::{AccessFlags, access};
 use tempfile::NamedTempFile;
 
 use super::ReportError;
-use super::text::print;
+use crate::text::print;
 
 /// As many symbolic links as the kernel follows.
 const LINK_LIMIT: usize = 40;

@@ -24,8 +24,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<Exit, ReportError> {
     let (old, new) = (json::read(&args.old)?, json::read(&args.new)?);
-    let mut baseline = Baseline::default();
-    baseline.update(&old);
+    let baseline = Baseline::of(&old);
     let mut judged =
         Judged::new(&new, &Policy { baseline: Some(baseline), allow: Vec::new(), strict: args.strict });
     if old.seed != new.seed {

@@ -4,10 +4,12 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::judge::{Judged, Standing};
-use super::model::{Report, SCHEMA, Verdict};
-use super::text::plain;
+use super::first_release;
+use super::judge::{Case, Excuse, Judged, Standing};
+use super::model::{Report, SCHEMA};
+use crate::case::{CaseId, Verdict};
 use crate::input::{InputError, MIB, Text};
+use crate::text::plain;
 
 const SIZE_LIMIT: u64 = 256 * MIB;
 
@@ -27,16 +29,23 @@ struct Judgement<'a> {
 
 #[derive(Serialize)]
 struct Entry<'a> {
-    id: &'a str,
+    id: &'a CaseId,
     standing: Standing,
     was: Option<Verdict>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    excuse: Option<&'a Excuse>,
+}
+
+impl<'a> Entry<'a> {
+    fn of(case: &'a Case) -> Self {
+        Self { id: &case.result.id, standing: case.standing, was: case.was, excuse: case.excuse.as_ref() }
+    }
 }
 
 pub fn render(judged: &Judged) -> String {
     let notable =
         judged.cases.iter().filter(|case| !matches!(case.standing, Standing::Passed | Standing::Skipped));
-    let cases =
-        notable.map(|case| Entry { id: &case.result.id, standing: case.standing, was: case.was }).collect();
+    let cases = notable.map(Entry::of).collect();
     let document =
         Document { report: judged.report, judgement: Judgement { exit: judged.exit() as u8, cases } };
     serde_json::to_string_pretty(&document).expect("the model has only string keys") + "\n"
@@ -61,5 +70,7 @@ pub fn read(path: &Path) -> Result<Report, InputError> {
             format!("a schema {schema} report, and this subdev-conform reads schema {SCHEMA}; upgrade it");
         return Err(text.error_at(0, problem));
     }
-    serde_json::from_str(&text.content).map_err(invalid)
+    let mut report: Report = serde_json::from_str(&text.content).map_err(invalid)?;
+    report.results.iter_mut().for_each(first_release::upgrade);
+    Ok(report)
 }

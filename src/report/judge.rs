@@ -5,11 +5,11 @@ use std::collections::HashSet;
 
 use serde::Serialize;
 
-use super::baseline::Baseline;
-use super::id::{self, Id};
-use super::model::{CaseResult, Report, Verdict};
-use super::text::count;
+use super::baseline::{Baseline, Comparison};
+use super::model::{CaseResult, Report};
+use crate::case::{CaseId, Parts, Verdict, suite_of};
 use crate::exit::Exit;
+use crate::text::count;
 
 /// What a [`Verdict`] means for the exit status, given the baseline and the user's policy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -23,6 +23,10 @@ pub enum Standing {
     Unjudged,
     /// A new warning, without `--strict`.
     Warned,
+    /// A case that would fail the run, but that the baseline could not have recorded. See [`Excuse`].
+    // Programs know the standings of the first release, and for them this one is as good as allowed.
+    #[serde(rename = "allowed")]
+    Excused,
     /// A finding that `--allow` covers.
     Allowed,
     /// A finding that the baseline has, at this level or a worse one.
@@ -55,6 +59,38 @@ impl Standing {
     }
 }
 
+/// Why a baseline has no say on a case.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case", tag = "kind", content = "of")]
+pub enum Excuse {
+    /// The baseline predates this rule, to which the case belongs or whose case provoked it.
+    LaterRule(String),
+    /// The baseline's run did not report the finding because of this one, which the present run could not make.
+    KnownCause(CaseId),
+}
+
+impl Excuse {
+    fn find(result: &CaseResult, comparison: &Comparison<'_>) -> Option<Self> {
+        let mut rules = [&result.id].into_iter().chain(&result.cause).map(CaseId::rule);
+        let later = rules.find(|rule| !comparison.baseline.knows(rule)).map(str::to_owned);
+        later.map(Self::LaterRule).or_else(|| comparison.known_cause(result).cloned().map(Self::KnownCause))
+    }
+}
+
+impl std::fmt::Display for Excuse {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::LaterRule(rule) => {
+                write!(
+                    out,
+                    "the baseline predates the rule {rule}; this gates once the baseline is saved again"
+                )
+            }
+            Self::KnownCause(case) => write!(out, "this may follow from {case}, which the baseline knows"),
+        }
+    }
+}
+
 /// A crash and a hang rank alike: one bug often shows as either.
 pub fn severity(verdict: Verdict) -> u8 {
     match verdict {
@@ -76,7 +112,7 @@ pub struct Policy {
 
 impl Policy {
     fn allows(&self, rule: &str) -> bool {
-        self.allow.iter().any(|name| name == rule || name == id::suite(rule))
+        self.allow.iter().any(|name| name == rule || name == suite_of(rule))
     }
 }
 
@@ -86,16 +122,30 @@ pub struct Case<'a> {
     /// The verdict in the baseline.
     pub was: Option<Verdict>,
     pub standing: Standing,
+    /// Present if the standing is [`Standing::Excused`].
+    pub excuse: Option<Excuse>,
 }
 
-impl Case<'_> {
-    pub fn id(&self) -> Id<'_> {
-        Id::of(&self.result.id)
+impl<'a> Case<'a> {
+    fn judge(result: Cow<'a, CaseResult>, policy: &Policy, comparison: Option<&Comparison<'_>>) -> Self {
+        let comparable = comparison.filter(|comparison| comparison.is_comparable(&result));
+        let was = comparable.and_then(|comparison| comparison.baseline.verdict(&result.id));
+        let standing = Standing::of(result.verdict, was, policy.allows(&result.rule), policy.strict);
+        let is_news = matches!(standing, Standing::Failed | Standing::Warned | Standing::Unjudged);
+        let excuse = comparison.filter(|_| is_news).and_then(|comparison| Excuse::find(&result, comparison));
+        Self { standing: if excuse.is_some() { Standing::Excused } else { standing }, result, was, excuse }
+    }
+
+    pub fn id(&self) -> Parts<'_> {
+        self.result.id.parts()
     }
 
     /// The message, with what the baseline adds to it.
     pub fn summary(&self) -> Cow<'_, str> {
         let message = &self.result.message;
+        if let Some(excuse) = &self.excuse {
+            return format!("{message} ({excuse})").into();
+        }
         match (self.standing, self.was.map(Verdict::name)) {
             (Standing::Lost, Some(was)) => format!("was {was}, and is no longer judged: {message}").into(),
             (Standing::Failed | Standing::Warned, Some(was)) => format!("{message} (was {was})").into(),
@@ -123,17 +173,12 @@ pub const SHORTFALL_CASE: &str = "run.complete";
 impl<'a> Judged<'a> {
     pub fn new(report: &'a Report, policy: &Policy) -> Self {
         let baseline = policy.baseline.as_ref();
-        let judge = |result: Cow<'a, CaseResult>| {
-            let was = baseline
-                .filter(|_| !id::is_opted_out(&report.selection, &result))
-                .and_then(|baseline| baseline.verdict(&result.id));
-            let standing = Standing::of(result.verdict, was, policy.allows(&result.rule), policy.strict);
-            Case { result, was, standing }
-        };
+        let comparison = baseline.map(|baseline| baseline.beside(report));
+        let judge = |result| Case::judge(result, policy, comparison.as_ref());
         let absent = baseline.map(|baseline| absent(report, baseline)).unwrap_or_default();
         let results = report.results.iter().map(Cow::Borrowed).chain(absent.into_iter().map(Cow::Owned));
         let mut cases: Vec<Case> = results.map(judge).collect();
-        excuse_losses(&mut cases);
+        baseline.inspect(|baseline| excuse_losses(&mut cases, baseline));
         Self { report, cases, notes: report.notes.clone(), has_baseline: baseline.is_some() }
     }
 
@@ -143,10 +188,9 @@ impl<'a> Judged<'a> {
 
     /// Why the run as a whole proves less than it was asked to.
     pub fn shortfall(&self) -> Option<&'static str> {
-        let exercised = |result: &CaseResult| result.verdict == Verdict::Pass || result.verdict.is_finding();
         if !self.report.complete {
             Some("the run was cut short")
-        } else if !self.report.results.iter().any(exercised) {
+        } else if !self.report.results.iter().any(|result| result.verdict.is_judged()) {
             Some("no rule was exercised")
         } else {
             None
@@ -172,6 +216,7 @@ impl<'a> Judged<'a> {
             (Standing::Lost, "case".to_owned(), " no longer judged"),
             (Standing::Unjudged, "case".to_owned(), " that could not be judged"),
             (Standing::Warned, format!("{new}warning"), ""),
+            (Standing::Excused, "case".to_owned(), " that the baseline does not cover"),
             (Standing::Allowed, "allowed finding".to_owned(), ""),
             (Standing::Known, "known finding".to_owned(), ""),
             (Standing::Fixed, "case".to_owned(), " fixed"),
@@ -197,12 +242,17 @@ impl<'a> Judged<'a> {
     }
 }
 
-/// A case that a new failure keeps from being judged is no second regression. Its reason names that failure.
-fn excuse_losses(cases: &mut [Case<'_>]) {
-    let failed = cases.iter().filter(|case| case.standing == Standing::Failed);
-    let failed: HashSet<String> = failed.map(|case| case.result.id.clone()).collect();
+/// A case that a new finding keeps from being judged is no second regression.
+fn excuse_losses(cases: &mut [Case<'_>], baseline: &Baseline) {
+    let new = cases.iter().filter(|case| matches!(case.standing, Standing::Failed | Standing::Excused));
+    let new: HashSet<CaseId> = new.map(|case| case.result.id.clone()).collect();
     for case in cases.iter_mut().filter(|case| case.standing == Standing::Lost) {
-        if case.result.message.split(' ').any(|word| failed.contains(word)) {
+        if case
+            .result
+            .cause
+            .as_ref()
+            .is_some_and(|cause| new.contains(cause) || !baseline.knows(cause.rule()))
+        {
             case.standing = Standing::Skipped;
         }
     }
@@ -213,11 +263,12 @@ fn absent(report: &Report, baseline: &Baseline) -> Vec<CaseResult> {
     if !report.complete {
         return Vec::new();
     }
-    let present: HashSet<&str> = report.results.iter().map(|result| result.id.as_str()).collect();
-    let missing = baseline.ids().filter(|id| !present.contains(id) && id::is_selected(&report.selection, id));
+    let present: HashSet<&CaseId> = report.results.iter().map(|result| &result.id).collect();
+    let is_selected = report.selection.selector();
+    let missing = baseline.ids().filter(|id| !present.contains(id) && is_selected(id));
     missing
         .map(|id| {
-            let parts = Id::of(id);
+            let parts = id.parts();
             let device = report.devices.iter().find(|device| device.key == parts.device);
             let entity = device.and_then(|device| device.entities.iter().find(|e| e.key == parts.entity));
             let message = match (device, entity) {
@@ -225,15 +276,8 @@ fn absent(report: &Report, baseline: &Baseline) -> Vec<CaseResult> {
                 (_, None) if !parts.entity.is_empty() => format!("the entity {} has vanished", parts.entity),
                 _ => "the driver no longer offers what the case is about".to_owned(),
             };
-            CaseResult {
-                id: id.to_owned(),
-                rule: parts.rule.to_owned(),
-                device: parts.device.to_owned(),
-                entity: entity.map(|entity| entity.name.clone()),
-                verdict: Verdict::Skip,
-                message,
-                evidence: None,
-            }
+            let entity = entity.map(|entity| entity.name.clone());
+            CaseResult { entity, message, ..CaseResult::bare(id.clone(), Verdict::Skip) }
         })
         .collect()
 }

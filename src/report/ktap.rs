@@ -1,8 +1,9 @@
 //! Flat KTAP, in the subset that plain TAP parsers read too.
 
 use super::judge::{Judged, SHORTFALL_CASE, Standing};
-use super::model::Verdict;
-use super::text::{evidence, plain, provenance};
+use super::text::{evidence, provenance};
+use crate::case::Verdict;
+use crate::text::plain;
 
 pub fn render(judged: &Judged) -> String {
     let shortfall = judged.shortfall();
@@ -23,6 +24,7 @@ pub fn render(judged: &Judged) -> String {
             Standing::Failed | Standing::Lost => ("not ok", String::new()),
             Standing::Unjudged => ("not ok", format!(" # ERROR {}", reason())),
             Standing::Known => ("ok", " # XFAIL in the baseline".to_owned()),
+            Standing::Excused => ("ok", " # XFAIL not covered by the baseline".to_owned()),
             Standing::Allowed => ("ok", " # XFAIL allowed".to_owned()),
             Standing::Skipped => ("ok", format!(" # SKIP {}", reason())),
             Standing::Warned | Standing::Fixed | Standing::Passed => ("ok", String::new()),

@@ -6,7 +6,7 @@ pub fn render(judged: &Judged) -> String {
     let cases = judged.cases.iter().map(|case| {
         let result = match case.standing {
             Standing::Failed | Standing::Lost | Standing::Unjudged => "fail",
-            Standing::Known | Standing::Allowed | Standing::Skipped => "skip",
+            Standing::Known | Standing::Allowed | Standing::Excused | Standing::Skipped => "skip",
             Standing::Warned | Standing::Fixed | Standing::Passed => "pass",
         };
         (case.result.id.as_str(), result)

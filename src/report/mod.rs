@@ -3,19 +3,20 @@
 mod baseline;
 mod destination;
 pub mod diff;
+pub mod first_release;
 mod html;
-mod id;
 mod json;
 mod judge;
 mod junit;
 mod ktap;
 mod lava;
+pub mod libtest;
 pub mod model;
 mod output;
 mod terminal;
 #[cfg(test)]
 mod tests;
-pub mod text;
+mod text;
 
 use std::io;
 

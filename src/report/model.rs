@@ -1,8 +1,12 @@
 //! What a run found. Every report is rendered from this, and the JSON report is this as it stands.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
-use crate::uapi::subdev::Rect;
+use super::first_release;
+use super::libtest::Filter;
+use crate::case::{CaseId, Reason, Rectangle, Restriction, Verdict};
 
 /// The version of the JSON report.
 pub const SCHEMA: u32 = 1;
@@ -21,6 +25,12 @@ pub struct Report {
     /// What the user should know beyond the verdicts, such as a setting that would not go back.
     pub notes: Vec<String>,
     pub results: Vec<CaseResult>,
+    /// How many cases FILTER and `--skip` left out.
+    #[serde(default)]
+    pub filtered_out: usize,
+    /// The rules that this version has, whether they ran or not.
+    #[serde(default = "first_release::rules")]
+    pub rules: BTreeSet<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -36,13 +46,23 @@ pub struct Kernel {
 /// What the run was asked to judge.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Selection {
-    pub filter: Option<String>,
-    pub exact: bool,
-    pub skip: Vec<String>,
+    #[serde(flatten)]
+    pub filter: Filter,
     /// The id prefixes after the rule (`device` or `device:entity`) that `-m` and `-u` chose. Empty for all.
     pub places: Vec<String>,
     pub try_only: bool,
     pub risky: bool,
+}
+
+impl Selection {
+    /// Tells whether the run would hold a case, if the case existed.
+    pub fn selector(&self) -> impl Fn(&CaseId) -> bool {
+        let passes_filter = self.filter.selector();
+        move |id| {
+            passes_filter(id)
+                && (self.places.is_empty() || self.places.iter().any(|place| id.is_within(place)))
+        }
+    }
 }
 
 /// A media device, or a sub-device that has none.
@@ -84,47 +104,10 @@ pub struct Link {
     pub immutable: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Verdict {
-    /// The rule was exercised, and held.
-    Pass,
-    /// The rule could not be exercised.
-    Skip,
-    Warn,
-    Fail,
-    Crash,
-    Timeout,
-    /// The harness could not judge.
-    Error,
-}
-
-impl Verdict {
-    pub const ALL: [Self; 7] =
-        [Self::Pass, Self::Skip, Self::Warn, Self::Fail, Self::Crash, Self::Timeout, Self::Error];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Pass => "pass",
-            Self::Skip => "skip",
-            Self::Warn => "warn",
-            Self::Fail => "fail",
-            Self::Crash => "crash",
-            Self::Timeout => "timeout",
-            Self::Error => "error",
-        }
-    }
-
-    /// Whether this verdict is a complaint about the driver.
-    pub fn is_finding(self) -> bool {
-        matches!(self, Self::Warn | Self::Fail | Self::Crash | Self::Timeout)
-    }
-}
-
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CaseResult {
     /// `rule:device`, then `:entity` and the place in it where the case has them.
-    pub id: String,
+    pub id: CaseId,
     /// `suite.name`.
     pub rule: String,
     /// The key of the device.
@@ -134,9 +117,40 @@ pub struct CaseResult {
     pub verdict: Verdict,
     /// What went wrong, or why the case was skipped. Usually empty for a pass.
     pub message: String,
+    /// Present for skips.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<Reason>,
+    /// Another case that led to this result: it reports the fault, or the kernel complained during it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cause: Option<CaseId>,
+    /// The option that kept the case from making some of its calls.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub restricted_by: Option<Restriction>,
+    /// For a finding: the restricted cases whose faults would trip this one too.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub possible_causes: Vec<CaseId>,
     /// Present for findings.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub evidence: Option<Box<Evidence>>,
+}
+
+impl CaseResult {
+    /// A result that has nothing but its verdict.
+    pub fn bare(id: CaseId, verdict: Verdict) -> Self {
+        Self {
+            rule: id.rule().to_owned(),
+            device: id.parts().device.to_owned(),
+            id,
+            entity: None,
+            verdict,
+            message: String::new(),
+            reason: None,
+            cause: None,
+            restricted_by: None,
+            possible_causes: Vec::new(),
+            evidence: None,
+        }
+    }
 }
 
 /// What a maintainer needs in order to believe a finding.
@@ -146,6 +160,9 @@ pub struct Evidence {
     /// The rule, in one sentence.
     pub statement: String,
     pub citation: String,
+    /// Absent in reports of the first release.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub subject: Option<Subject>,
     pub expected: Option<String>,
     pub actual: Option<String>,
     /// The fewest calls that show it, in order, one line each.
@@ -160,9 +177,29 @@ pub struct Evidence {
     pub reproducer: Option<String>,
 }
 
+/// The part of an entity that a finding is about.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Rectangle {
-    pub label: String,
-    #[serde(flatten)]
-    pub rect: Rect,
+pub struct Subject {
+    pub kind: SubjectKind,
+    pub pad: Option<u32>,
+    pub stream: Option<u32>,
+    /// The selection target or the control.
+    pub name: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum SubjectKind {
+    Stream,
+    Format,
+    Selection,
+    Interval,
+    Control,
+    Routes,
+    Edid,
+    Timings,
+    Standard,
+    /// The whole entity, or a part of it that a later release names.
+    #[serde(other)]
+    Entity,
 }

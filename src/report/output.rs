@@ -1,5 +1,6 @@
 //! The options that ask for reports: checked before the run, carried out after it.
 
+use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
@@ -12,7 +13,8 @@ use super::baseline::Baseline;
 use super::destination::Destination;
 use super::judge::{Judged, Policy};
 use super::model::Report;
-use super::{ReportError, html, id, json, junit, ktap, lava, terminal};
+use super::{ReportError, html, json, junit, ktap, lava, libtest, terminal};
+use crate::case::suite_of;
 use crate::exit::Exit;
 
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -41,6 +43,8 @@ pub struct Options {
     /// List every case, with the reason for each skip
     #[arg(short, long)]
     verbose: bool,
+    #[command(flatten)]
+    pub libtest: libtest::Flags,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -94,8 +98,10 @@ impl Request {
 pub struct Output {
     policy: Policy,
     reports: Vec<(Kind, Destination)>,
-    /// Where to save the baseline, and the entries and comments to start from.
-    save: Option<(Destination, Baseline)>,
+    /// Where to save the baseline, and the entries and comments to start from if there are any.
+    save: Option<(Destination, Option<Baseline>)>,
+    /// Present if standard output gets one of libtest's formats.
+    libtest: Option<libtest::Flags>,
     reproducers: Option<PathBuf>,
     notes: Vec<String>,
     verbose: bool,
@@ -108,8 +114,8 @@ impl Options {
     }
 
     /// Finds every mistake that can be found before the run, so that no run is lost to one.
-    pub fn prepare(&self, rule_ids: &[&str]) -> Result<Output, ReportError> {
-        let exists = |name: &&String| rule_ids.iter().any(|rule| rule == name || id::suite(rule) == *name);
+    pub fn prepare(&self, rule_ids: &BTreeSet<String>) -> Result<Output, ReportError> {
+        let exists = |name: &&String| rule_ids.iter().any(|rule| rule == *name || suite_of(rule) == *name);
         if let Some(unknown) = self.allow.iter().find(|name| !exists(name)) {
             return Err(ReportError::UnknownRule(unknown.clone()));
         }
@@ -123,6 +129,7 @@ impl Options {
         let output = Output {
             reports: reports.collect::<Result<_, ReportError>>()?,
             save: save.transpose()?,
+            libtest: self.libtest.has_format().then(|| self.libtest.clone()),
             policy: Policy { baseline, allow: self.allow.clone(), strict: self.strict },
             reproducers: self.reproducers.clone(),
             notes: if unknown.is_empty() { Vec::new() } else { vec![note] },
@@ -143,16 +150,16 @@ impl Options {
 fn prepare_save(
     path: &Path,
     judged_against: Option<&Baseline>,
-    rule_ids: &[&str],
-) -> Result<(Destination, Baseline), ReportError> {
+    rule_ids: &BTreeSet<String>,
+) -> Result<(Destination, Option<Baseline>), ReportError> {
     let destination = Destination::check(path)?;
     let mut start = match &destination {
         Destination::File(real) if fs::metadata(real).is_ok_and(|file| file.len() > 0) => {
-            Baseline::read(path).map_err(ReportError::NotOurs)?
+            Some(Baseline::read(path).map_err(ReportError::NotOurs)?)
         }
-        _ => judged_against.cloned().unwrap_or_default(),
+        _ => judged_against.cloned(),
     };
-    start.drop_unknown_rules(rule_ids);
+    start.as_mut().map(|start| start.drop_unknown_rules(rule_ids));
     Ok((destination, start))
 }
 
@@ -163,6 +170,7 @@ impl Output {
         reports
             .chain(self.save.iter().map(|(destination, _)| destination))
             .any(|to| *to == Destination::Stdout)
+            || self.libtest.is_some()
     }
 
     /// No report may share its destination with another, or with a baseline.
@@ -171,6 +179,7 @@ impl Output {
         let mut taken: Vec<(String, &Destination)> = Vec::new();
         taken.extend(baseline.iter().map(|to| ("--baseline".to_owned(), to)));
         taken.extend(self.save.iter().map(|(to, _)| ("--save-baseline".to_owned(), to)));
+        taken.extend(self.libtest.iter().map(|_| ("--format".to_owned(), &Destination::Stdout)));
         for (kind, to) in self.reports.iter().filter(|(_, to)| *to != Destination::Nowhere) {
             let second = format!("--report {}", kind.name());
             if let Some((first, _)) = taken.iter().find(|(_, other)| *other == to) {
@@ -198,10 +207,11 @@ impl Output {
         let mut judged = Judged::new(report, &self.policy);
         judged.notes.extend(self.notes);
         let mut outcomes = Vec::new();
-        if let Some((destination, mut baseline)) = self.save {
+        if let Some((destination, start)) = self.save {
             if let Some(reason) = judged.shortfall() {
                 judged.notes.push(format!("the baseline was not saved, because {reason}"));
             } else {
+                let mut baseline = start.unwrap_or_else(|| Baseline::blank(report));
                 baseline.update(report);
                 outcomes.push(destination.write(baseline.render().as_bytes()));
             }
@@ -214,6 +224,12 @@ impl Output {
             self.reports.iter().partition(|(_, to)| matches!(to, Destination::File(_)));
         outcomes
             .extend(files.iter().chain(&streams).map(|(kind, to)| to.write(kind.render(&judged).as_bytes())));
+        if let Some(flags) = &self.libtest {
+            let unwritable = |source| ReportError::Unwritable { place: Destination::Stdout.name(), source };
+            outcomes.push(
+                flags.render(&judged).map_err(unwritable).and_then(|text| Destination::Stdout.write(&text)),
+            );
+        }
         outcomes.push(terminal::show(to_stderr, |palette| terminal::render(&judged, self.verbose, palette)));
         let errors: Vec<ReportError> = outcomes.into_iter().filter_map(Result::err).collect();
         if errors.is_empty() { Ok(judged.exit()) } else { Err(ReportError::Several(errors)) }
@@ -224,7 +240,7 @@ impl Output {
 fn write_reproducers(directory: &Path, report: &Report) -> Result<(), ReportError> {
     let outcomes = report.results.iter().filter_map(|result| {
         let source = result.evidence.as_ref()?.reproducer.as_ref()?;
-        let path = directory.join(format!("{}.c", result.id.replace([':', '/'], "+")));
+        let path = directory.join(format!("{}.c", result.id.as_str().replace([':', '/'], "+")));
         Some(Destination::check(&path).and_then(|destination| destination.write(source.as_bytes())))
     });
     outcomes.fold(Ok(()), Result::and)

@@ -8,11 +8,12 @@ use anstyle::{AnsiColor, Style};
 
 use super::ReportError;
 use super::destination::Destination;
-use super::id::Id;
 use super::judge::{Case, Judged, Standing};
-use super::model::{Report, Verdict};
-use super::text::{count, evidence, plain, provenance};
+use super::model::Report;
+use super::text::{evidence, provenance};
+use crate::case::Verdict;
 use crate::exit::Exit;
+use crate::text::{count, plain};
 
 /// How many more cases of a group are named without `--verbose`.
 const SHOWN: usize = 3;
@@ -30,7 +31,7 @@ impl Palette {
     fn of(self, standing: Standing) -> Style {
         match standing {
             Standing::Failed | Standing::Lost | Standing::Unjudged => self.bad,
-            Standing::Warned | Standing::Allowed | Standing::Known => self.doubtful,
+            Standing::Warned | Standing::Excused | Standing::Allowed | Standing::Known => self.doubtful,
             Standing::Fixed | Standing::Passed => self.good,
             Standing::Skipped => Style::new(),
         }
@@ -101,7 +102,7 @@ impl Page<'_> {
         }
         self.by_reason(Standing::Lost, "LOST", "no longer judged");
         self.by_reason(Standing::Unjudged, "ERROR", "could not be judged");
-        for group in self.judged.groups(Standing::Warned) {
+        for group in [Standing::Warned, Standing::Excused].iter().flat_map(|&each| self.judged.groups(each)) {
             self.finding(&group);
         }
         self.brief(Standing::Fixed);
@@ -110,6 +111,7 @@ impl Page<'_> {
     fn heading(&mut self, group: &[&Case]) {
         let (case, result) = (group[0], &group[0].result);
         let label = match case.standing {
+            Standing::Excused => format!("excused {}", result.verdict.name()),
             Standing::Allowed => format!("allowed {}", result.verdict.name()),
             Standing::Known => format!("known {}", result.verdict.name()),
             Standing::Fixed => "FIXED".to_owned(),
@@ -171,8 +173,8 @@ impl Page<'_> {
                 plain(reason)
             ));
             self.list(cases.iter().map(|case| match case.was {
-                Some(was) => format!("{} (was {})", plain(&case.result.id), was.name()),
-                None => plain(&case.result.id).into_owned(),
+                Some(was) => format!("{} (was {})", plain(case.result.id.as_str()), was.name()),
+                None => plain(case.result.id.as_str()).into_owned(),
             }));
             self.end_paragraph();
         }
@@ -192,7 +194,7 @@ impl Page<'_> {
     fn every_case(&mut self) {
         for case in self.judged.cases.iter().take(self.judged.report.results.len()) {
             let (style, result) = (self.palette.of(case.standing), &case.result);
-            let (verdict, id) = (result.verdict.name(), plain(&result.id));
+            let (verdict, id) = (result.verdict.name(), plain(result.id.as_str()));
             self.line(format!("{style}{verdict:<7}{style:#} {id}  {}", plain(&result.message)));
         }
         self.end_paragraph();
@@ -254,7 +256,7 @@ fn rows(report: &Report) -> (Vec<(String, Option<Tally>)>, Tally) {
     let mut total = Tally::default();
     for result in &report.results {
         let entity = result.entity.as_deref();
-        let key = (result.device.as_str(), entity.map_or("", |_| Id::of(&result.id).entity));
+        let key = (result.device.as_str(), entity.map_or("", |_| result.id.parts().entity));
         tallies.entry(key).or_insert((entity, Tally::default())).1[result.verdict as usize] += 1;
         total[result.verdict as usize] += 1;
     }

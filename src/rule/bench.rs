@@ -6,6 +6,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::{Outcome, Stop};
+use crate::case::Restriction;
 use crate::device::{At, Blocked, Session};
 use crate::graph::pipeline::hints::Hints;
 use crate::graph::snapshot::Snapshot;
@@ -14,8 +15,13 @@ use crate::graph::{Device, Keeper};
 /// Tells apart the things of one type that a bench remembers: entity, routing table and stream.
 pub type MemoKey = (usize, usize, At);
 
-/// A value, and the hazard that kept one of the calls for it from being made.
-type Memo = (Rc<dyn Any>, Option<Blocked>);
+/// A value, and what kept a call for it from being made.
+#[derive(Clone)]
+struct Memo {
+    value: Rc<dyn Any>,
+    blocked: Option<Blocked>,
+    restriction: Option<Restriction>,
+}
 
 pub struct Bench {
     pub session: Rc<Session>,
@@ -24,8 +30,7 @@ pub struct Bench {
     /// The entities that `-u` chose, or `None` if the whole device is judged.
     pub chosen: Option<Vec<usize>>,
     pub seed: u64,
-    /// Whether probes known to crash drivers, or to move hardware, may run.
-    pub risky: bool,
+    risky: bool,
     /// The user's set-up for pipelines.
     pub hints: Hints,
     memo: RefCell<HashMap<(TypeId, MemoKey), Memo>>,
@@ -57,16 +62,37 @@ impl Bench {
     pub fn memo<T: 'static>(&self, key: MemoKey, compute: impl FnOnce() -> T) -> Rc<T> {
         let key = (TypeId::of::<T>(), key);
         let known = self.memo.borrow().get(&key).cloned();
-        let known = known.and_then(|(value, blocked)| Some((value.downcast().ok()?, blocked)));
-        let (value, blocked) = known.unwrap_or_else(|| {
+        let Memo { value, blocked, restriction } = known.unwrap_or_else(|| {
+            let earlier = self.session.take_restriction();
             let (value, blocked) = self.session.apart(|| Rc::new(self.session.quietly(compute)));
-            let lasting = blocked.clone().filter(|reason| matches!(reason, Blocked::Hazard(_)));
-            self.memo.borrow_mut().insert(key, (Rc::clone(&value) as Rc<dyn Any>, lasting));
-            (value, blocked)
+            let memo = Memo { value, blocked, restriction: self.session.take_restriction() };
+            earlier.inspect(|&restriction| self.session.restrict(restriction));
+            let lasting = memo.blocked.clone().filter(|reason| matches!(reason, Blocked::Hazard(_)));
+            self.memo.borrow_mut().insert(key, Memo { blocked: lasting, ..memo.clone() });
+            memo
         });
         // A value made without some of the driver's answers is no ground for a verdict, in any case that uses it.
         blocked.map(|reason| self.session.block(reason));
-        value
+        restriction.inspect(|&restriction| self.session.restrict(restriction));
+        value.downcast().expect("the key holds the type")
+    }
+
+    /// Skips the case if the run may not change the device. The case counts as restricted even if it goes on.
+    pub fn require_writes(&self) -> Outcome {
+        if self.session.is_try_only() {
+            self.session.restrict(Restriction::TryOnly);
+            return Err(Stop::Skip(Blocked::TryOnly.into()));
+        }
+        Ok(())
+    }
+
+    /// Whether probes known to crash drivers, or to move hardware, may run. Ask only about one that the case would
+    /// make: a refusal marks the case as restricted.
+    pub fn may_take_risks(&self) -> bool {
+        if !self.risky {
+            self.session.restrict(Restriction::NotRisky);
+        }
+        self.risky
     }
 
     /// Random numbers that depend on the seed and on `place` alone, not on which cases run.
@@ -77,6 +103,6 @@ impl Bench {
 
     /// Turns the outcome of calls into a skip if one of them was blocked.
     pub fn unless_blocked<T>(&self, outcome: Outcome<T>) -> Outcome<T> {
-        self.session.take_blocked().map_or(outcome, |reason| Err(Stop::Skip(reason.to_string())))
+        self.session.take_blocked().map_or(outcome, |reason| Err(Stop::Skip(reason.into())))
     }
 }

@@ -62,6 +62,8 @@ pub struct Layout {
     pub ports: Vec<Port>,
     /// For a multiplexer that was found with no input selected, the link that a case enables.
     pub input: Option<usize>,
+    /// Whether it is such a multiplexer, and no case may enable that link.
+    pub lacks_input: bool,
 }
 
 impl Layout {
@@ -88,13 +90,15 @@ impl Layout {
             }
         };
         let streams = snapshot::streams(&device.entities[entity], routes);
-        let mut layout = Self { ports: streams.into_iter().map(port).collect(), input: None };
+        let mut layout = Self { ports: streams.into_iter().map(port).collect(), ..Self::default() };
         let flows = match routes {
             // Without a media device, the start of a route may be an internal pad as well as a sink.
             _ if device.node.is_none() => Vec::new(),
             Some(routes) => routes.iter().filter(|r| r.is_active()).map(|r| (r.sink(), r.source())).collect(),
             None => {
-                layout.input = idle_input(device, entity).filter(|_| may_link);
+                let input = idle_input(device, entity);
+                (layout.input, layout.lacks_input) =
+                    (input.filter(|_| may_link), input.is_some() && !may_link);
                 layout.flows_without_routing(device, entity)
             }
         };

@@ -4,37 +4,44 @@
 mod outcome;
 
 mod bench;
+pub mod digest;
 mod layout;
 mod probes;
 mod scope;
 mod stream;
 mod subdev;
+mod subject;
 pub mod tables;
 mod target;
+pub mod watch;
 
 use std::rc::Rc;
 use std::sync::LazyLock;
 
 pub use bench::Bench;
 pub use layout::{Layout, Port, TARGETS};
-pub use outcome::{Finding, Outcome, Reach, Stop};
+pub use outcome::{Finding, Outcome, Stop};
 pub use probes::{UNKNOWN_CODE, spread};
 pub use scope::{Scope, Site};
 pub use subdev::Facts;
+pub use subject::{Reach, Subject};
 pub use target::bounds_of;
+use watch::Watch;
+
+use crate::case::{Verdict, suite_of};
 
 /// What a suite needs.
 pub mod prelude {
     pub use nix::errno::Errno;
 
-    pub use super::outcome::{
-        Finding, Outcome, Reach, Stop, confine, expect_errno, expect_same, finding, skip,
-    };
+    pub use super::outcome::{Finding, Outcome, Stop, expect_errno, expect_same, finding, skip, skip_as};
     pub use super::probes::Probes;
     pub use super::scope::Media;
     pub use super::stream::Stream;
     pub use super::subdev::Subdev;
+    pub use super::subject::{Reach, Subject, confine};
     pub use super::target::Target;
+    pub use crate::case::Reason;
     pub use crate::device::At;
     pub use crate::device::Which::{self, Active, Try};
     pub use crate::graph::state::{Item, State, Value};
@@ -71,6 +78,16 @@ pub enum Level {
     Should,
 }
 
+impl Level {
+    /// The verdict for a driver that breaks a rule of this level.
+    pub fn verdict(self) -> Verdict {
+        match self {
+            Self::Must => Verdict::Fail,
+            Self::Should => Verdict::Warn,
+        }
+    }
+}
+
 /// Lists the places where a scope's rules apply.
 #[derive(Clone, Copy)]
 pub struct ScopeRef {
@@ -88,6 +105,7 @@ pub struct Declaration {
     pub level: Level,
     pub citation: &'static str,
     pub follows: &'static [&'static str],
+    pub watches: Option<Watch>,
     pub scope: ScopeRef,
     pub run: fn(&Rc<Bench>, &Site) -> Outcome,
 }
@@ -98,10 +116,12 @@ inventory::collect!(Declaration);
 /// The first paragraph of the comment states the rule, and the rest says what a failing driver looks like.
 /// `follows` names rules whose faults trip this one too: where one of them complains about the same entity,
 /// this one keeps quiet, so that one cause is reported once. A finding can narrow that with its [`Reach`].
+/// `watches` lets the rule judge other rules' cases too: see [`Watch`].
 macro_rules! rule {
     (
         $(#[doc = $doc:literal])+
-        $function:ident, $level:ident, $citation:expr, each $scope:ty $(, follows $follows:expr)? $(,)?
+        $function:ident, $level:ident, $citation:expr, each $scope:ty
+        $(, follows $follows:expr)? $(, watches $watches:expr)? $(,)?
     ) => {
         inventory::submit!($crate::rule::Declaration {
             module: module_path!(),
@@ -111,6 +131,7 @@ macro_rules! rule {
             level: $crate::rule::Level::$level,
             citation: $citation,
             follows: rule!(@follows $($follows)?),
+            watches: rule!(@watches $($watches)?),
             scope: $crate::rule::ScopeRef {
                 name: std::any::type_name::<$scope>,
                 sites: <$scope as $crate::rule::Scope>::sites,
@@ -122,6 +143,8 @@ macro_rules! rule {
             },
         });
     };
+    (@watches) => { None };
+    (@watches $watches:expr) => { Some($watches) };
     (@follows) => { &[] };
     (@follows $follows:expr) => { &$follows };
 }
@@ -143,7 +166,7 @@ impl std::ops::Deref for Rule {
 
 impl Rule {
     pub fn suite(&self) -> &str {
-        self.id.split_once('.').map_or("", |(suite, _)| suite)
+        suite_of(&self.id)
     }
 
     /// The rule, in one sentence.
@@ -181,6 +204,12 @@ pub fn find(id: &str) -> Option<&'static Rule> {
     rules().iter().find(|rule| rule.id == id)
 }
 
+/// The rule that a driver breaks if it crashes or hangs while no case is running.
+pub fn for_crashes_outside_cases() -> &'static Rule {
+    let claims_them = |rule: &&Rule| matches!(rule.watches, Some(Watch::CrashesOutsideCases));
+    rules().iter().find(claims_them).expect("a rule watches them")
+}
+
 /// The rules that make TRY state trustworthy. A finding that only TRY shows follows each of them.
 pub const TRY_PREMISES: [&str; 7] = [
     "isolation.active-leaves-try",
@@ -207,6 +236,7 @@ mod tests {
             assert!(!rule.details().is_empty(), "{} does not say what a failing driver looks like", rule.id);
             assert!(!rule.citation.is_empty(), "{} cites nothing", rule.id);
         }
+        assert!(for_crashes_outside_cases().watches.is_some());
         assert!(TRY_PREMISES.iter().all(|id| find(id).is_some()));
     }
 

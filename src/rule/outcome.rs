@@ -4,10 +4,10 @@ use std::fmt::Display;
 
 use nix::errno::Errno;
 
-use super::Site;
-use crate::device::{At, CallError, Session};
+use super::{Reach, Subject};
+use crate::case::{Reason, Rectangle, Skip};
+use crate::device::{CallError, Session};
 use crate::graph::state::{Item, Reading, State, Value};
-use crate::report::model::Rectangle;
 use crate::uapi::subdev::Rect;
 
 /// `Ok` claims that the rule was exercised and held.
@@ -15,8 +15,8 @@ pub type Outcome<T = ()> = Result<T, Stop>;
 
 #[derive(Clone, Debug)]
 pub enum Stop {
-    /// The rule could not be exercised, for this reason.
-    Skip(String),
+    /// The rule could not be exercised.
+    Skip(Skip),
     Finding(Box<Finding>),
     /// The harness could not judge.
     Error(String),
@@ -31,53 +31,26 @@ pub struct Finding {
     pub rectangles: Vec<Rectangle>,
     /// Set if only TRY state showed it: whether the rule was exercised on ACTIVE state.
     pub held_on_active: Option<bool>,
-    /// The stream whose rectangles it is about, if it is about rectangles.
-    pub rectangles_of: Option<At>,
+    /// What it is about. `None` stands for the place of its case.
+    pub subject: Option<Subject>,
+    /// Whether formats are shown with their colorimetry, in the calls too.
+    pub shows_colorimetry: bool,
+    /// What the kernel logged.
+    pub kernel_log: Vec<String>,
     pub reach: Reach,
-}
-
-/// Which findings a fault accounts for, under the rules that follow its own.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Reach {
-    /// Any on the same entity.
-    #[default]
-    Entity,
-    /// Those of the cases on one stream.
-    Stream(At),
-    /// Those of the cases on one selection target.
-    Target(At, u32),
-    /// Those about the rectangles of one stream.
-    Rectangles(At),
-    Nothing,
-}
-
-impl Reach {
-    /// Whether it includes `finding`, made by a case at `site`.
-    pub fn covers(self, finding: &Finding, site: &Site) -> bool {
-        match self {
-            Self::Entity => true,
-            Self::Stream(at) => site.at == at,
-            Self::Target(at, id) => (site.at, site.detail) == (at, id),
-            Self::Rectangles(at) => finding.rectangles_of == Some(at),
-            Self::Nothing => false,
-        }
-    }
-}
-
-/// Narrows what the finding in `outcome` accounts for.
-pub fn confine(mut outcome: Outcome, reach: impl FnOnce(&Finding) -> Reach) -> Outcome {
-    if let Err(Stop::Finding(finding)) = &mut outcome {
-        finding.reach = reach(finding);
-    }
-    outcome
 }
 
 pub fn finding(message: impl Into<String>) -> Finding {
     Finding { message: message.into(), ..Finding::default() }
 }
 
-pub fn skip<T>(reason: impl Into<String>) -> Outcome<T> {
-    Err(Stop::Skip(reason.into()))
+/// Skips a case in which the driver gave the rule nothing to judge.
+pub fn skip<T>(message: impl Into<String>) -> Outcome<T> {
+    skip_as(Reason::NotExercised, message)
+}
+
+pub fn skip_as<T>(reason: Reason, message: impl Into<String>) -> Outcome<T> {
+    Err(Stop::Skip(Skip::new(reason, message)))
 }
 
 impl Finding {
@@ -86,11 +59,18 @@ impl Finding {
         let alike = expected.to_string() == actual.to_string();
         let show = |value: &dyn Display| Some(if alike { format!("{value:#}") } else { value.to_string() });
         (self.expected, self.actual) = (show(&expected), show(&actual));
+        // Only a format has an alternate form.
+        self.shows_colorimetry |= alike && format!("{actual:#}") != actual.to_string();
         self
     }
 
+    /// For a finding whose values were written out with their colorimetry.
+    pub fn with_colorimetry(self) -> Self {
+        Self { shows_colorimetry: true, ..self }
+    }
+
     pub fn about(self, item: Item) -> Self {
-        Self { rectangles_of: if let Item::Selection(at, _) = item { Some(at) } else { None }, ..self }
+        Self { subject: Some(Subject::Item(item)), ..self }
     }
 
     /// Adds a rectangle to the drawing. Add the outermost first.
@@ -127,21 +107,24 @@ impl From<CallError> for Stop {
             EPIPE, ERANGE,
         };
         match error.errno {
-            ENOTTY => Self::Skip(format!("not implemented: {error}")),
+            ENOTTY => Self::Skip(Skip::new(Reason::NotImplemented, format!("not implemented: {error}"))),
             _ if error.request.is_none() && error.errno != EBUSY => Self::Error(error.to_string()),
             E2BIG | EACCES | EBUSY | ECANCELED | EINVAL | ENODATA | ENOLINK | ENXIO | EOPNOTSUPP | EPERM
-            | EPIPE | ERANGE => Self::Skip(error.to_string()),
+            | EPIPE | ERANGE => Self::Skip(Skip::new(Reason::Refused, error.to_string())),
             _ => Self::Error(error.to_string()),
         }
     }
 }
 
-/// Skips the case unless the condition holds.
+/// Skips the case unless the condition holds. `because REASON` gives another [`Reason`] than `NotExercised`.
 macro_rules! require {
-    ($condition:expr, $($reason:tt)+) => {
+    ($condition:expr, because $reason:ident, $($message:tt)+) => {
         if !$condition {
-            return Err($crate::rule::Stop::Skip(format!($($reason)+)));
+            return $crate::rule::prelude::skip_as($crate::case::Reason::$reason, format!($($message)+));
         }
+    };
+    ($condition:expr, $($message:tt)+) => {
+        require!($condition, because NotExercised, $($message)+)
     };
 }
 

@@ -3,7 +3,7 @@
 use std::ops::Deref;
 use std::rc::Rc;
 
-use super::{Bench, Outcome};
+use super::{Bench, Outcome, Subject};
 use crate::device::{At, Handle};
 
 /// A place on a device.
@@ -16,11 +16,18 @@ pub struct Site {
     /// The index of the routing table that the case runs under.
     pub table: usize,
     pub at: At,
+    /// What a finding here is about, unless it says otherwise.
+    pub subject: Subject,
     /// Whatever else the scope needs: a selection target, the index of a link.
     pub detail: u32,
 }
 
 impl Site {
+    /// This site, narrowed to one stream.
+    pub fn on(self, at: At) -> Self {
+        Self { at, subject: Subject::Stream(at), ..self }
+    }
+
     /// This site with `part` added to its place.
     pub fn within(&self, part: &str) -> Self {
         let separator = if self.place.is_empty() { "" } else { ":" };

@@ -54,7 +54,7 @@ impl Stream {
                     At { pad, stream: 0 } => format!("pad{pad}"),
                     At { pad, stream } => format!("pad{pad}.stream{stream}"),
                 };
-                visit(Site { at: port.at, ..site.within(&place) }, port);
+                visit(site.within(&place).on(port.at), port);
             }
         });
     }

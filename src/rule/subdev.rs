@@ -10,6 +10,7 @@ use super::outcome::skip;
 use super::probes::Probes;
 use super::tables::{self, Table};
 use super::{Bench, Outcome, Scope, Site, Stop};
+use crate::case::{Reason, Restriction, Skip};
 use crate::device::{At, Blocked, CallError, Handle, Session, Which};
 use crate::graph::Entity;
 use crate::uapi::control::QueryExtControl;
@@ -46,14 +47,21 @@ impl Facts {
                 let handle = open_with(bench, index, &table)?;
                 let states = [Which::Active, Which::Try];
                 let states = if table.routes == facts.routes { &states } else { &states[1..] };
-                let may_link =
-                    !bench.session.is_try_only() && facts.capabilities & capability::RO_SUBDEV == 0;
+                let may_link = facts.why_not_writable(bench).is_none();
                 let layout =
                     Layout::survey(&handle, &bench.device, index, table.routes.as_deref(), states, may_link);
                 facts.tables.push((table, layout));
             }
             Ok(facts)
         })
+    }
+
+    /// Why no case may write this sub-device's ACTIVE state.
+    fn why_not_writable(&self, bench: &Bench) -> Option<Skip> {
+        if self.capabilities & capability::RO_SUBDEV != 0 {
+            return Some(Skip::new(Reason::ReadOnly, "the node is read-only"));
+        }
+        bench.session.is_try_only().then(|| Blocked::TryOnly.into())
     }
 }
 
@@ -119,6 +127,11 @@ impl Scope for Subdev {
         let Some(index) = site.entity else { return skip("no sub-device") };
         let facts = Facts::of(bench, index);
         let known = facts.as_ref().as_ref().map_err(|&error| unreachable(bench, index, error))?;
+        let (table, layout) = &known.tables[site.table];
+        // Without `--try-only`, the case would run under this table, or with an input enabled.
+        if bench.session.is_try_only() && (table.routes != known.routes || layout.lacks_input) {
+            bench.session.restrict(Restriction::TryOnly);
+        }
         let repeats =
             Cell::new(known.tables[..site.table].iter().any(|(_, layout)| !layout.ports.is_empty()));
         Ok(Self {
@@ -155,7 +168,8 @@ impl Deref for Subdev {
     fn deref(&self) -> &Handle {
         self.handle.get_or_init(|| {
             self.quietly(|| self.set_up()).unwrap_or_else(|error| {
-                self.session().block(Blocked::Hazard(format!("the case cannot be set up: {error}")));
+                let skip = Skip::new(Reason::Refused, format!("the case cannot be set up: {error}"));
+                self.session().block(Blocked::Hazard(skip));
                 self.session().closed_handle(self.entity().subdev_path().unwrap_or("".as_ref()))
             })
         })
@@ -177,7 +191,7 @@ impl Subdev {
 
     fn set_up(&self) -> Result<Handle, CallError> {
         let handle = open_with(&self.bench, self.index, self.table())?;
-        if self.require_active().is_ok() {
+        if self.facts().why_not_writable(&self.bench).is_none() {
             if let Some(routes) =
                 self.table().routes.as_ref().filter(|_| self.table().routes != self.facts().routes)
             {
@@ -192,6 +206,8 @@ impl Subdev {
             } else if needs_input(&self.bench, self.index) {
                 link_input(&self.bench, self.index)?;
             }
+        } else if self.session().is_try_only() && needs_input(&self.bench, self.index) {
+            self.session().restrict(Restriction::TryOnly);
         }
         Ok(handle)
     }
@@ -262,9 +278,9 @@ impl Subdev {
 
     /// Skips the case unless it may write ACTIVE state.
     pub fn require_active(&self) -> Outcome {
-        require!(self.facts().capabilities & capability::RO_SUBDEV == 0, "the node is read-only");
-        require!(!self.session().is_try_only(), "{}", Blocked::TryOnly);
-        Ok(())
+        let Some(skip) = self.facts().why_not_writable(&self.bench) else { return Ok(()) };
+        skip.reason.restriction().inspect(|&restriction| self.session().restrict(restriction));
+        Err(Stop::Skip(skip))
     }
 
     /// After a failed set-up the reason stays with the session, and the executor skips the whole case with it.

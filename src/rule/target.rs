@@ -7,7 +7,7 @@ use super::layout::Port;
 use super::outcome::skip;
 use super::probes::{self, Probes};
 use super::stream::Stream;
-use super::{Bench, Outcome, Scope, Site};
+use super::{Bench, Outcome, Scope, Site, Subject};
 use crate::device::{At, CallError, Which};
 use crate::graph::state::Item;
 use crate::uapi::subdev::{Rect, target};
@@ -24,7 +24,8 @@ impl Scope for Target {
         Stream::each_port(bench, |site, port| {
             for (detail, name) in [(target::CROP, "crop"), (target::COMPOSE, "compose")] {
                 if port.has(detail) {
-                    sites.push(Site { detail, ..site.within(name) });
+                    let subject = Subject::Item(Item::Selection(port.at, detail));
+                    sites.push(Site { detail, subject, ..site.within(name) });
                 }
             }
         });

@@ -3,21 +3,18 @@
 use std::io;
 use std::path::Path;
 
-use super::execute::testimony;
+use super::plan::watching_case;
 use super::process::{Loss, Remains, Worker};
-use super::protocol::{Job, Judgement, Planned};
-use super::{interrupt, splat, watch};
-use crate::device::kernel::Linux;
+use super::protocol::{Job, Judgement};
+use super::{interrupt, testimony};
+use crate::case::{CaseId, Planned, Reason, Skip, Verdict};
+use crate::device::host::Host;
 use crate::device::log::{Action, Call};
-use crate::device::seam::{KernelLog, Node, NodeKind, System};
-use crate::device::{Blocked, Hazard, is_write_to_device};
+use crate::device::seam::{KernelLog, Node, NodeKind, taint};
+use crate::device::{Blocked, Hazard, is_write_to_device, splat};
 use crate::evidence;
 use crate::graph::{Device, users};
-use crate::report::model::Verdict;
 use crate::rule::{self, Finding};
-
-/// The rule that a driver breaks if it kills a worker outside any case, while its state is read.
-pub const OUTSIDE_A_CASE: &str = "kernel.answers";
 
 /// A node is given up after it has cost this many workers.
 const LOSSES_PER_NODE: usize = 4;
@@ -29,27 +26,33 @@ pub enum Blame {
     Note(String),
 }
 
+/// A crash or a timeout.
+struct Death {
+    case: CaseId,
+    verdict: Verdict,
+}
+
 pub struct Coroner {
+    host: &'static dyn Host,
     /// In seconds.
     timeout: u32,
-    /// The log since the job began. A simulated one dies with its worker.
+    /// The log since the job began.
     log: Option<Box<dyn KernelLog>>,
-    /// The latest crash or timeout, as a phrase.
-    cause: Option<String>,
+    latest: Option<Death>,
     /// Whether a worker has been killed from outside while it was in no case.
     struck: bool,
 }
 
 impl Coroner {
     pub fn new(job: &Job, timeout: u32) -> Self {
-        let log = job.settings.source.sim.is_none().then(|| Linux.log().ok()).flatten();
-        Self { timeout, log, cause: None, struck: false }
+        let host = job.settings.source.host();
+        Self { host, timeout, log: host.lasting_log(), latest: None, struck: false }
     }
 
     /// Whether a worker that has stalled is not worth its full timeout: the user is waiting, or it seems to be
     /// queueing for a lock that a lost worker still holds.
     pub fn gives_up(&self, job: &Job, in_case: bool, worker: &Worker) -> io::Result<bool> {
-        if self.cause.is_none() && interrupt::signal().is_none() {
+        if self.latest.is_none() && interrupt::signal().is_none() {
             return Ok(false);
         }
         let trace = worker.trace()?;
@@ -72,56 +75,59 @@ impl Coroner {
         case: Option<Planned>,
         remains: &Remains,
     ) -> io::Result<Blame> {
-        let oops =
-            if loss == Loss::Died { self.oops(job, &remains.task) } else { Some(remains.stack.clone()) };
+        let oops = if loss == Loss::Died { self.oops(&remains.task) } else { Some(remains.stack.clone()) };
         let in_flight = remains.trace.in_flight().and_then(|(call, path)| Some((call, path?)));
         let (Some((call, path)), Some(kernel_log), false) = (in_flight, oops, loss == Loss::Slow) else {
             return self.without_a_call(loss, case);
         };
-        let made = evidence::line(call, &path.display().to_string());
-        let made = made.trim_end_matches(" -> never returned");
-        let (mut hazard, was_restoring) = hazard(job, call, path, case.is_some())?;
+        let made = evidence::request(call, &path.display().to_string());
+        let (ban, was_restoring) = ban(job, call, path, case.is_some())?;
 
         if loss == Loss::Stalled || was_restoring || job.unbound {
-            hazard.reason = match &self.cause {
-                _ if job.unbound => Blocked::Gone.to_string(),
-                Some(cause) => format!("not judged: the driver has not recovered from the {cause}"),
-                None => format!("not judged: the run was stopped while it waited for {made}"),
-            };
-            let blame = match case {
-                Some(case) => Blame::Case(case, Judgement::skip(&hazard.reason)),
+            let skip = self.why_given_up(job, &made);
+            job.hazards.push(ban.into_hazard(path, skip.clone()));
+            return Ok(match case {
+                Some(case) => Blame::Case(case, skip.into()),
                 None => Blame::Note(format!("{} stopped answering, at {made}", path.display())),
-            };
-            job.hazards.push(hazard);
-            return Ok(blame);
+            });
         }
 
         let device = &job.chosen.device;
         let entity = node(device, path).map(|(entity, _)| entity);
-        let case = case.unwrap_or_else(|| watch::place(OUTSIDE_A_CASE, device, entity));
+        let case = case.unwrap_or_else(|| watching_case(rule::for_crashes_outside_cases(), device, entity));
         let (mut verdict, mut message) = match loss {
             Loss::Died => (Verdict::Crash, format!("the kernel killed the process in {made}")),
             _ => (Verdict::Timeout, format!("the driver did not return from {made}")),
         };
         // Many drivers do not survive the unbinding of a neighbour. That is not what the case's rule is about.
-        if job.settings.source.sim.is_none()
-            && let departed @ [_, ..] = &users::without_their_nodes(&Linux, device)[..]
-        {
+        if let departed @ [_, ..] = &users::without_their_nodes(self.host, device)[..] {
             (verdict, job.unbound) = (Verdict::Error, true);
             message = format!("{}, and then {message}", users::describe_departure(device, departed));
         }
-        let finding = Finding { message, ..Finding::default() };
-        let evidence = case.0.split(':').next().and_then(rule::find).map(|rule| {
-            let exhibit = evidence::before_death(&remains.trace);
-            let mut evidence = testimony(rule, &case.0, &finding, &exhibit, device, &job.settings);
-            evidence.kernel_log = kernel_log;
-            evidence
-        });
-        hazard.reason =
-            format!("not judged, to spare the driver another {} after {}", verdict.name(), case.0);
-        job.hazards.push(hazard);
-        self.cause = Some(format!("{} in {}", verdict.name(), case.0));
-        Ok(Blame::Case(case, Judgement(verdict, finding.message, evidence)))
+        let finding = Finding { message, kernel_log, ..Finding::default() };
+        let exhibit = evidence::before_death(&remains.trace);
+        let evidence = rule::find(case.id.rule())
+            .map(|rule| testimony::with_calls(rule, &case.id, &finding, &exhibit, device, &job.settings));
+        let spared = format!("not judged, to spare the driver another {} after {}", verdict.name(), case.id);
+        job.hazards.push(ban.into_hazard(path, Skip::new(Reason::AfterCrash, spared).caused_by(&case.id)));
+        self.latest = Some(Death { case: case.id.clone(), verdict });
+        Ok(Blame::Case(case, Judgement { evidence, ..Judgement::new(verdict, finding.message) }))
+    }
+
+    /// Why a worker was left in a call that is not itself to blame.
+    fn why_given_up(&self, job: &Job, made: &str) -> Skip {
+        match &self.latest {
+            _ if job.unbound => Blocked::Gone.into(),
+            Some(Death { case, verdict }) => {
+                let message =
+                    format!("not judged: the driver has not recovered from the {} in {case}", verdict.name());
+                Skip::new(Reason::AfterCrash, message).caused_by(case)
+            }
+            None => Skip::new(
+                Reason::Interrupted,
+                format!("not judged: the run was stopped while it waited for {made}"),
+            ),
+        }
     }
 
     fn without_a_call(&mut self, loss: Loss, case: Option<Planned>) -> io::Result<Blame> {
@@ -134,20 +140,20 @@ impl Coroner {
             _ => (Verdict::Error, "the worker process stopped, outside any call to the driver".to_owned()),
         };
         match case {
-            Some(case) => Ok(Blame::Case(case, Judgement(verdict, message, None))),
+            Some(case) => Ok(Blame::Case(case, Judgement::new(verdict, message))),
             None if std::mem::replace(&mut self.struck, true) => Err(io::Error::other(message)),
             None => Ok(Blame::Note(message)),
         }
     }
 
     /// What the kernel logged as it killed `task`. `None` if it did not: a user or the OOM killer did.
-    fn oops(&mut self, job: &Job, task: &str) -> Option<Vec<String>> {
-        if job.settings.source.sim.is_none() && Linux.taint().is_some_and(|taint| taint & watch::DIED == 0) {
+    fn oops(&mut self, task: &str) -> Option<Vec<String>> {
+        if self.host.lasting_taint().is_some_and(|bits| bits & taint::DIED == 0) {
             return None;
         }
         let Some(log) = &mut self.log else { return Some(Vec::new()) };
         let mut lines = Vec::new();
-        let whole = watch::read_settled(&mut **log, &mut lines);
+        let whole = splat::read_settled(&mut **log, &mut lines);
         let named = format!("Comm: {task} ");
         let last = lines.iter().rposition(|line| line.contains(&named));
         let Some(last) = last else { return (!whole).then(Vec::new) };
@@ -167,15 +173,30 @@ fn node<'a>(device: &'a Device, path: &Path) -> Option<(usize, &'a Node)> {
     nodes.find(|(_, node)| node.path == path)
 }
 
+/// Which calls to a node are held back. [`Hazard`] says what the fields mean.
+#[derive(Default)]
+struct Ban {
+    request: Option<u32>,
+    writes_device: bool,
+    may_restore: bool,
+}
+
+impl Ban {
+    fn into_hazard(self, node: &Path, skip: Skip) -> Hazard {
+        let Self { request, writes_device, may_restore } = self;
+        Hazard { request, writes_device, may_restore, ..Hazard::whole(node, skip) }
+    }
+}
+
 /// What to hold back after `call`, and whether it was held back already, from all but a restore.
 ///
 /// Each loss at a node bars more of it, so a job ends however the driver behaves.
-fn hazard(job: &Job, call: &Call, path: &Path, in_case: bool) -> io::Result<(Hazard, bool)> {
+fn ban(job: &Job, call: &Call, path: &Path, in_case: bool) -> io::Result<(Ban, bool)> {
     let earlier: Vec<&Hazard> = job.hazards.iter().filter(|hazard| hazard.node == path).collect();
     if earlier.iter().any(|hazard| hazard.request.is_none()) {
         return Err(io::Error::other(format!("{} cannot be avoided", path.display())));
     }
-    let whole = Hazard::whole(path, "");
+    let whole = Ban::default();
     let Action::Ioctl { request, head, .. } = &call.action else { return Ok((whole, false)) };
     let writes_device = is_write_to_device(*request, head.as_ref().map(|head| &head.sent[..]));
     let again = earlier
@@ -186,8 +207,5 @@ fn hazard(job: &Job, call: &Call, path: &Path, in_case: bool) -> io::Result<(Haz
     if is_dead || earlier.len() + 1 >= LOSSES_PER_NODE {
         return Ok((whole, again));
     }
-    Ok((
-        Hazard { request: Some(*request), writes_device, may_restore: writes_device && !again, ..whole },
-        again,
-    ))
+    Ok((Ban { request: Some(*request), writes_device, may_restore: writes_device && !again }, again))
 }

@@ -1,16 +1,16 @@
 //! Finds the devices. A worker does it, since a driver that has died may hold a media device's lock.
 
 use std::io;
-use std::path::Path;
 use std::rc::Rc;
 
 use nix::errno::Errno;
-use nix::unistd::{AccessFlags, access};
 use serde::{Deserialize, Serialize};
 
 use super::process::{Loss, Pool};
 use super::protocol::{Event, Request};
 use super::{RunError, Source, interrupt};
+use crate::case::{Reason, Skip};
+use crate::device::host::Host;
 use crate::device::{Hazard, Session};
 use crate::graph::{self, Chosen, DiscoveryError};
 
@@ -48,7 +48,7 @@ pub fn find(mut search: Search, pool: &Pool) -> Result<Survey, RunError> {
                 return Ok(survey);
             }
             Ok(Event::Failed(reason)) => {
-                let reasons = search.hazards.into_iter().map(|hazard| hazard.reason);
+                let reasons = search.hazards.into_iter().map(|hazard| hazard.skip.message);
                 return Err(RunError::Refused(reasons.chain([reason]).collect::<Vec<_>>().join("; ")));
             }
             _ => {}
@@ -61,7 +61,7 @@ pub fn find(mut search: Search, pool: &Pool) -> Result<Survey, RunError> {
             return Err(io::Error::other("it was lost while it looked for devices").into());
         };
         let reason = format!("{} does not answer: a driver may have died holding its lock", node.display());
-        search.hazards.push(Hazard::whole(node, reason));
+        search.hazards.push(Hazard::whole(node, Skip::new(Reason::AfterCrash, reason)));
     }
 }
 
@@ -69,27 +69,27 @@ impl Search {
     /// The worker's side.
     pub fn carry_out(self, session: &Rc<Session>) -> Result<Survey, DiscoveryError> {
         let wants_all = self.media.is_empty() && self.subdev.is_empty();
-        let missing = self.hazards.iter().filter(|_| wants_all).map(|hazard| hazard.reason.clone()).collect();
+        let missing =
+            self.hazards.iter().filter(|_| wants_all).map(|hazard| hazard.skip.message.clone()).collect();
         session.set_hazards(self.hazards);
         let mut found = graph::discover(session)?;
         found.unreadable.retain(
             |problem| !matches!(problem, DiscoveryError::Unreadable { error, .. } if error.errno == Errno::ECANCELED),
         );
         let chosen = graph::choose(found, &self.media, &self.subdev)?;
-        if self.source.sim.is_none() {
-            check_access(&chosen)?;
-        }
+        check_access(self.source.host(), &chosen)?;
         Ok(Survey { chosen, can_read_log: session.system().log().is_ok(), missing })
     }
 }
 
 /// Opening a node would call its driver, which must wait for the device's turn.
-fn check_access(chosen: &[Chosen]) -> Result<(), DiscoveryError> {
-    let is_denied = |path: &&Path| access(*path, AccessFlags::R_OK | AccessFlags::W_OK) == Err(Errno::EACCES);
+fn check_access(host: &dyn Host, chosen: &[Chosen]) -> Result<(), DiscoveryError> {
     let mut wanted = chosen.iter().flat_map(|Chosen { device, entities }| {
         let is_wanted =
             move |index: &usize| entities.as_ref().is_none_or(|entities| entities.contains(index));
         (0..device.entities.len()).filter(is_wanted).filter_map(|index| device.entities[index].subdev_path())
     });
-    wanted.find(is_denied).map_or(Ok(()), |path| Err(DiscoveryError::Permission(path.to_owned())))
+    wanted
+        .find(|path| host.denies(path))
+        .map_or(Ok(()), |path| Err(DiscoveryError::Permission(path.to_owned())))
 }

@@ -8,11 +8,13 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::saved::boot_id;
-use super::watch::quotation;
-use super::{RunError, rule_ids};
+use super::{RunError, rule_ids, testimony};
+use crate::case::{CaseId, Verdict};
 use crate::exit::Exit;
 use crate::input::{InputError, MIB, read_bounded};
-use crate::report::{self, model::CaseResult, model::Report, model::Verdict};
+use crate::report::model::{CaseResult, Report};
+use crate::report::{self, first_release};
+use crate::rule::{self, Finding};
 
 const VERSION: u32 = 1;
 const SIZE_LIMIT: u64 = 256 * MIB;
@@ -100,6 +102,7 @@ struct Contents {
     head: Head,
     running: Option<CaseResult>,
     ended: bool,
+    is_damaged: bool,
 }
 
 fn read(path: &Path) -> Result<Contents, InputError> {
@@ -121,8 +124,12 @@ fn read(path: &Path) -> Result<Contents, InputError> {
         );
         return Err(invalid(1, problem));
     }
-    let mut contents =
-        Contents { head: serde_json::from_slice(lines[0]).map_err(foreign)?, running: None, ended: false };
+    let mut contents = Contents {
+        head: serde_json::from_slice(lines[0]).map_err(foreign)?,
+        running: None,
+        ended: false,
+        is_damaged: false,
+    };
     let mut places = HashMap::new();
     for (index, line) in lines.iter().enumerate().skip(1) {
         match serde_json::from_slice(line) {
@@ -130,7 +137,8 @@ fn read(path: &Path) -> Result<Contents, InputError> {
             // The machine stopped in the middle of a write, when no case was running.
             Err(_) if index + 1 == lines.len() => {}
             Err(_) => {
-                contents.head.report.notes.push(format!("line {} of the journal is damaged", index + 1))
+                contents.is_damaged = true;
+                contents.head.report.notes.push(format!("line {} of the journal is damaged", index + 1));
             }
         }
     }
@@ -138,11 +146,12 @@ fn read(path: &Path) -> Result<Contents, InputError> {
 }
 
 impl Contents {
-    fn apply(&mut self, entry: Entry, places: &mut HashMap<String, usize>) {
+    fn apply(&mut self, entry: Entry, places: &mut HashMap<CaseId, usize>) {
         let report = &mut self.head.report;
         match entry {
             Entry::Running(case) => self.running = case,
-            Entry::Result(result) => {
+            Entry::Result(mut result) => {
+                first_release::upgrade(&mut result);
                 self.running.take_if(|running| running.id == result.id);
                 match *places.entry(result.id.clone()).or_insert(report.results.len()) {
                     place if place < report.results.len() => report.results[place] = result,
@@ -151,8 +160,7 @@ impl Contents {
             }
             Entry::Note(note) => report.notes.push(note),
             Entry::End { complete } => {
-                let is_damaged = report.notes.iter().any(|note| note.ends_with("of the journal is damaged"));
-                (report.complete, self.ended, self.running) = (complete && !is_damaged, true, None);
+                (report.complete, self.ended, self.running) = (complete && !self.is_damaged, true, None);
             }
         }
     }
@@ -169,7 +177,8 @@ impl Contents {
                 case.message =
                     "the journal ends during this case: the kernel panicked, or the machine was stopped"
                         .to_owned();
-                case.evidence = quotation(&case.rule, rerun, Vec::new());
+                case.evidence = rule::find(&case.rule)
+                    .map(|rule| testimony::without_calls(rule, &Finding::default(), rerun));
             }
             report.results.retain(|result| result.id != case.id);
             report.results.push(case);

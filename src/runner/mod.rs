@@ -13,13 +13,14 @@ mod protocol;
 mod record;
 pub mod restore;
 mod saved;
-mod splat;
 mod supervise;
+mod testimony;
 mod turn;
 mod watch;
 pub mod worker;
 
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::io;
 use std::sync::Mutex;
 
@@ -35,12 +36,14 @@ use protocol::{Job, Task};
 use saved::{SavedError, Store};
 use supervise::{Outcome, Shared};
 
+use crate::case::Verdict;
 use crate::exit::Exit;
 use crate::graph::DiscoveryError;
-use crate::report::model::{Report, Verdict};
-use crate::report::{ReportError, text};
+use crate::report::ReportError;
+use crate::report::model::Report;
 use crate::rule::rules;
 use crate::sim::SimError;
+use crate::text;
 
 const NO_LOG: &str = "the kernel's log cannot be read, so warnings are missed and an oops is not quoted; \
                       reading /dev/kmsg takes root, or kernel.dmesg_restrict=0";
@@ -65,8 +68,8 @@ pub enum RunError {
     Worker(#[from] io::Error),
 }
 
-fn rule_ids() -> Vec<&'static str> {
-    rules().iter().map(|rule| rule.id.as_str()).collect()
+fn rule_ids() -> BTreeSet<String> {
+    rules().iter().map(|rule| rule.id.clone()).collect()
 }
 
 pub fn run(options: &Options) -> Result<Exit, RunError> {
@@ -85,10 +88,13 @@ pub fn run(options: &Options) -> Result<Exit, RunError> {
         options.journal.as_ref().map(|path| Journal::create(path, &report)).transpose()?.map(Mutex::new);
 
     report.complete = survey.missing.is_empty();
-    for Outcome { results, notes, finished, .. } in carry_out(options, &shared, survey, Task::Judge) {
+    for Outcome { results, notes, filtered_out, finished, .. } in
+        carry_out(options, &shared, survey, Task::Judge)
+    {
         report.results.extend(results);
         let new: Vec<_> = notes.into_iter().filter(|note| !report.notes.contains(note)).collect();
         report.notes.extend(new);
+        report.filtered_out += filtered_out;
         report.complete &= finished;
     }
     if let Some(signal) = interrupt::signal().filter(|_| !report.complete) {
@@ -99,7 +105,7 @@ pub fn run(options: &Options) -> Result<Exit, RunError> {
     if report.complete && report.results.is_empty() {
         return Err(RunError::NothingSelected);
     }
-    report.notes.extend(crate::suites::libcamera_notes(&report.results));
+    report.notes.extend(record::digests(&report.results));
     // Removing the workers' trace instances is mostly waiting, so the reports are written meanwhile.
     let exit = std::thread::scope(|scope| {
         scope.spawn(|| drop(shared));
@@ -110,7 +116,7 @@ pub fn run(options: &Options) -> Result<Exit, RunError> {
 
 /// nextest runs each case as `--exact ID --nocapture`, and has no status for a skip.
 fn is_skipped_test(options: &Options, report: &Report) -> bool {
-    options.libtest.nocapture
+    options.output.libtest.nocapture
         && options.settings.filter.exact
         && report.complete
         && report.results.iter().all(|result| result.verdict == Verdict::Skip)
@@ -118,17 +124,18 @@ fn is_skipped_test(options: &Options, report: &Report) -> bool {
 
 /// Prints the case ids as libtest does.
 fn list(options: &Options) -> Result<Exit, RunError> {
-    if options.libtest.ignored {
+    if options.output.libtest.ignored {
         return Ok(Exit::Clean);
     }
     let (shared, survey) = prepare(options)?;
-    let (mut text, mut problems) = (String::new(), survey.missing.clone());
+    let (mut cases, mut problems) = (Vec::new(), survey.missing.clone());
     for outcome in carry_out(options, &shared, survey, Task::List) {
-        text.extend(outcome.pending.iter().map(|case| format!("{}: test\n", case.0)));
+        cases.extend(outcome.pending);
         problems.extend(outcome.notes.into_iter().filter(|_| !outcome.finished));
     }
     problems.extend(interrupt::signal().map(|signal| format!("stopped by {signal}")));
-    text::print(io::stdout(), text.as_bytes()).map_err(RunError::Output)?;
+    let listing = options.output.libtest.list(cases.iter().map(|case| &case.id));
+    listing.and_then(|listing| text::print(io::stdout(), &listing)).map_err(RunError::Output)?;
     if problems.is_empty() { Ok(Exit::Clean) } else { Err(RunError::Refused(problems.join("; "))) }
 }
 

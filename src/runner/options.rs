@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::case::CaseId;
+use crate::device::host::Host;
 use crate::device::kernel::Linux;
 use crate::device::seam::System;
 use crate::graph::pipeline::hints::Hints;
-use crate::report;
-use crate::sim::{SimError, Simulator};
+use crate::report::{self, libtest::Filter};
+use crate::sim::{SimError, SimulatedHost, Simulator};
 
 #[derive(Debug, clap::Args)]
 pub struct Options {
@@ -29,8 +31,6 @@ pub struct Options {
     /// List the cases instead of running them
     #[arg(long)]
     pub list: bool,
-    #[command(flatten)]
-    pub libtest: Libtest,
     #[command(flatten)]
     pub output: report::Options,
 }
@@ -70,53 +70,18 @@ pub struct Source {
 }
 
 impl Source {
+    /// The machine as the supervisor sees it.
+    pub fn host(&self) -> &'static dyn Host {
+        if self.sim.is_some() { &SimulatedHost } else { &Linux }
+    }
+
+    /// The kernel that a worker calls.
     pub fn system(&self) -> Result<Arc<dyn System>, SimError> {
         Ok(match &self.sim {
             Some(board) => Arc::new(Simulator::load(board, &self.fault)?),
             None => Arc::new(Linux),
         })
     }
-}
-
-#[derive(Clone, Debug, Default, clap::Args, Serialize, Deserialize)]
-pub struct Filter {
-    /// Run only the cases whose id contains this text
-    pub filter: Option<String>,
-    /// Match FILTER and --skip against whole ids
-    #[arg(long)]
-    pub exact: bool,
-    /// Leave out the cases whose id contains this text (repeatable)
-    #[arg(long, value_name = "TEXT")]
-    pub skip: Vec<String>,
-}
-
-impl Filter {
-    /// Whether `--skip` names this case.
-    pub fn skips(&self, id: &str) -> bool {
-        !Self { filter: None, ..self.clone() }.selector()(id)
-    }
-
-    /// Tells whether a case id is selected.
-    pub fn selector(&self) -> impl Fn(&str) -> bool {
-        let Self { filter, exact, skip } = self.clone();
-        let everything = filter.is_none() && skip.is_empty();
-        let arguments = libtest_mimic::Arguments { filter, exact, skip, ..Default::default() };
-        move |id| everything || !arguments.is_filtered_out(&libtest_mimic::Trial::test(id, || Ok(())))
-    }
-}
-
-/// The flags that `cargo test` and nextest pass to a test binary.
-#[derive(Debug, clap::Args)]
-pub struct Libtest {
-    #[arg(long, hide = true, value_enum)]
-    pub format: Option<libtest_mimic::FormatSetting>,
-    /// No case is ignored, so this selects none.
-    #[arg(long, hide = true)]
-    pub ignored: bool,
-    #[arg(long, hide = true)]
-    pub include_ignored: bool,
-    #[arg(long, hide = true, alias = "no-capture")]
-    pub nocapture: bool,
 }
 
 /// The lab sets this to the command that boots its boards again, since that is where a case can be run again.
@@ -129,7 +94,7 @@ fn quote(word: &str) -> String {
 
 impl Settings {
     /// The shell command that runs the case `id` again.
-    pub fn rerun(&self, id: &str) -> String {
+    pub fn rerun(&self, id: &CaseId) -> String {
         let mut words = vec![std::env::var(RERUN_PREFIX).unwrap_or_else(|_| "subdev-conform".to_owned())];
         let mut add = |flag: &str, value: &str| words.extend([flag.to_owned(), quote(value)]);
         self.source.sim.iter().for_each(|board| add("--sim", board));
@@ -138,7 +103,7 @@ impl Settings {
             add("--seed", &self.seed.to_string());
         }
         self.hints.arguments().for_each(|(option, text)| add(option, text));
-        add("--exact", id);
+        add("--exact", id.as_str());
         words.extend(self.try_only.then(|| "--try-only".to_owned()));
         words.extend(self.risky.then(|| "--risky".to_owned()));
         words.join(" ")

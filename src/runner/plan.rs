@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
+use crate::case::{CaseId, Parts, Planned};
 use crate::graph::Device;
 use crate::rule::{Bench, Rule, Site, rules};
 
@@ -12,20 +13,23 @@ pub struct Case<'a> {
 }
 
 impl Case<'_> {
-    pub fn id(&self, device: &Device) -> String {
-        id(&self.rule.id, device, self.site)
+    pub fn id(&self, device: &Device) -> CaseId {
+        CaseId::new(Parts {
+            rule: &self.rule.id,
+            device: &device.key,
+            entity: self.site.entity.map_or("", |entity| &device.entities[entity].key),
+            place: &self.site.place,
+        })
+    }
+
+    pub fn planned(&self, device: &Device) -> Planned {
+        Planned { id: self.id(device), entity: self.site.entity }
     }
 }
 
-pub fn id(rule: &str, device: &Device, site: &Site) -> String {
-    let entity = site.entity.map_or("", |entity| &device.entities[entity].key);
-    let mut id = String::with_capacity(rule.len() + device.key.len() + entity.len() + site.place.len() + 3);
-    id.push_str(rule);
-    for part in [&device.key, entity, &site.place].into_iter().filter(|part| !part.is_empty()) {
-        id.push(':');
-        id.push_str(part);
-    }
-    id
+/// The case of a watching rule on an entity, or on the device as a whole.
+pub fn watching_case(rule: &'static Rule, device: &Device, entity: Option<usize>) -> Planned {
+    Case { rule, site: &Site { entity, ..Site::default() } }.planned(device)
 }
 
 /// The sites of each scope.

@@ -19,7 +19,7 @@ impl Progress {
 
     /// Tells the user something that cannot wait for the report.
     pub fn say(&self, text: &str) {
-        let say = || _ = writeln!(stderr(), "subdev-conform: {}", crate::report::text::plain(text));
+        let say = || _ = writeln!(stderr(), "subdev-conform: {}", crate::text::plain(text));
         self.0.as_ref().map_or_else(say, |bar| bar.suspend(say));
     }
 

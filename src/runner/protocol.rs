@@ -9,10 +9,11 @@ use serde::{Deserialize, Serialize};
 use super::find::{Search, Survey};
 use super::options::Settings;
 use super::saved::Slot;
+use crate::case::{CaseId, Planned, Reason, Restriction, Skip, Verdict};
 use crate::device::Hazard;
-use crate::graph::Chosen;
 use crate::graph::snapshot::{Left, Snapshot};
-use crate::report::model::{Evidence, Verdict};
+use crate::graph::{Chosen, Device};
+use crate::report::model::{CaseResult, Evidence};
 
 /// Borrowed when it is sent.
 #[derive(Debug, Serialize, Deserialize)]
@@ -74,11 +75,17 @@ pub enum Event {
     Found(Survey),
     /// The device as it was found. Nothing has been written yet.
     Saved(Snapshot),
-    Planned(Vec<Planned>),
+    Planned {
+        cases: Vec<Planned>,
+        filtered_out: usize,
+    },
     /// The next case has ended, and the device is back as it was.
     Judged(Judgement),
-    /// A finding under a `kernel` rule, made in the course of another case.
-    Observed(Planned, Judgement),
+    /// A finding of a watching rule, made in the course of another case.
+    Observed {
+        case: Planned,
+        judgement: Judgement,
+    },
     Note(String),
     /// An entity has been unbound, which the next verdict says.
     Unbound,
@@ -90,16 +97,48 @@ pub enum Event {
     Failed(String),
 }
 
-/// A case id, and the index of its entity.
+/// How a case ended. [`CaseResult`] says what the fields mean.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Planned(pub String, pub Option<usize>);
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Judgement(pub Verdict, pub String, pub Option<Box<Evidence>>);
+pub struct Judgement {
+    pub verdict: Verdict,
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub message: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<Reason>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cause: Option<CaseId>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub restricted_by: Option<Restriction>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub possible_causes: Vec<CaseId>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub evidence: Option<Box<Evidence>>,
+}
 
 impl Judgement {
-    pub fn skip(reason: impl Into<String>) -> Self {
-        Self(Verdict::Skip, reason.into(), None)
+    pub fn new(verdict: Verdict, message: impl Into<String>) -> Self {
+        Self {
+            verdict,
+            message: message.into(),
+            reason: None,
+            cause: None,
+            restricted_by: None,
+            possible_causes: Vec::new(),
+            evidence: None,
+        }
+    }
+
+    pub fn into_result(self, case: Planned, device: &Device) -> CaseResult {
+        let Self { verdict, message, reason, cause, restricted_by, possible_causes, evidence } = self;
+        let entity = case.entity.map(|entity| device.entities[entity].name.clone());
+        let bare = CaseResult::bare(case.id, verdict);
+        CaseResult { entity, message, reason, cause, restricted_by, possible_causes, evidence, ..bare }
+    }
+}
+
+impl From<Skip> for Judgement {
+    fn from(Skip { reason, cause, message }: Skip) -> Self {
+        Self { reason: Some(reason), cause, ..Self::new(Verdict::Skip, message) }
     }
 }
 

@@ -1,9 +1,11 @@
 //! What a report says about the run itself: kernel, selection and topology.
 
 use super::Options;
+use crate::device::host::Identity;
 use crate::device::seam::Node;
 use crate::graph::{Chosen, Device, Entity};
-use crate::report::model::{self, Report, SCHEMA};
+use crate::report::model::{self, CaseResult, Report, SCHEMA};
+use crate::rule::digest::{Digest, Ending};
 use crate::uapi::media::{function, pad_flag};
 
 /// A report that has no results yet.
@@ -16,9 +18,7 @@ pub fn blank_report(options: &Options, chosen: &[Chosen]) -> Report {
         kernel: kernel(options),
         seed: settings.seed,
         selection: model::Selection {
-            filter: settings.filter.filter.clone(),
-            exact: settings.filter.exact,
-            skip: settings.filter.skip.clone(),
+            filter: settings.filter.clone(),
             places: chosen.iter().filter(|_| narrowed).flat_map(places).collect(),
             try_only: settings.try_only,
             risky: settings.risky,
@@ -27,17 +27,35 @@ pub fn blank_report(options: &Options, chosen: &[Chosen]) -> Report {
         devices: chosen.iter().map(|chosen| device(&chosen.device)).collect(),
         notes: Vec::new(),
         results: Vec::new(),
+        filtered_out: 0,
+        rules: super::rule_ids(),
     }
+}
+
+/// The lines in which suites sum up their verdicts on an entity.
+pub fn digests(results: &[CaseResult]) -> Vec<String> {
+    let mut lines = Vec::new();
+    for digest in inventory::iter::<Digest> {
+        let mut entities: Vec<(&CaseResult, Vec<Ending<'_>>)> = Vec::new();
+        for result in results.iter().filter(|result| (digest.covers)(&result.rule)) {
+            let ending = Ending { rule: &result.rule, verdict: result.verdict, reason: result.reason };
+            let is_same =
+                |first: &CaseResult| (&first.device, &first.entity) == (&result.device, &result.entity);
+            match entities.iter_mut().find(|(first, _)| is_same(first)) {
+                Some((_, endings)) => endings.push(ending),
+                None => entities.push((result, vec![ending])),
+            }
+        }
+        for (first, endings) in entities {
+            lines.push((digest.line)(first.entity.as_deref().unwrap_or_default(), &endings));
+        }
+    }
+    lines
 }
 
 fn kernel(options: &Options) -> model::Kernel {
     let source = &options.settings.source;
-    let (release, machine) = match nix::sys::utsname::uname() {
-        Ok(names) if source.sim.is_none() => {
-            (names.release().to_string_lossy().into_owned(), names.machine().to_string_lossy().into_owned())
-        }
-        _ => ("simulated".to_owned(), "simulated".to_owned()),
-    };
+    let Identity { release, machine } = source.host().identity();
     model::Kernel { release, machine, board: source.sim.clone(), faults: source.fault.clone() }
 }
 

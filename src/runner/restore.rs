@@ -13,7 +13,7 @@ use super::supervise::Shared;
 use super::{RunError, Source, interrupt};
 use crate::exit::Exit;
 use crate::graph::Chosen;
-use crate::report::text;
+use crate::text;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

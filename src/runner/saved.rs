@@ -8,7 +8,7 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use nix::fcntl::{Flock, FlockArg};
-use nix::unistd::{AccessFlags, access, geteuid};
+use nix::unistd::geteuid;
 use serde::{Deserialize, Serialize};
 
 use super::Source;
@@ -74,17 +74,9 @@ pub struct Store(PathBuf);
 
 impl Store {
     /// A simulated board dies with its process, and has a store only if the environment names one.
-    ///
-    /// `XDG_RUNTIME_DIR` and `/dev/shm` would be emptied at logout, and `TMPDIR` differs from shell to shell.
     pub fn open(source: &Source) -> Result<Option<Self>, SavedError> {
-        let path = match std::env::var_os(DIRECTORY).filter(|path| !path.is_empty()) {
-            Some(path) => path.into(),
-            None if source.sim.is_some() => return Ok(None),
-            None if geteuid().is_root() && access("/run", AccessFlags::W_OK).is_ok() => {
-                "/run/subdev-conform".into()
-            }
-            None => PathBuf::from(format!("/tmp/subdev-conform-{}", geteuid())),
-        };
+        let named = std::env::var_os(DIRECTORY).filter(|path| !path.is_empty()).map(PathBuf::from);
+        let Some(path) = named.or_else(|| source.host().state_directory()) else { return Ok(None) };
         match make_private(&path) {
             Ok(()) => Ok(Some(Self(path))),
             Err(source) => Err(SavedError::Directory { path, source }),

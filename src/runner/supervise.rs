@@ -5,15 +5,18 @@ use std::io;
 use std::sync::{Mutex, PoisonError};
 
 use super::RunError;
-use super::blame::{Blame, Coroner, OUTSIDE_A_CASE};
+use super::blame::{Blame, Coroner};
 use super::journal::{Entry, Journal};
+use super::plan::watching_case;
 use super::process::{Loss, Pool, Worker};
 use super::progress::Progress;
-use super::protocol::{Event, Job, Judgement, Planned, Request, Task};
+use super::protocol::{Event, Job, Judgement, Request, Task};
 use super::saved::Store;
 use super::turn::{self, Turn};
-use super::watch::{self, LOG_RULE, TAINT_RULE};
-use crate::report::model::{CaseResult, Verdict};
+use crate::case::{CaseId, Planned, Reason, Skip, Verdict};
+use crate::report::model::CaseResult;
+use crate::rule::watch::Watch;
+use crate::rule::{self, rules};
 
 /// What the devices of a run share.
 pub struct Shared {
@@ -30,6 +33,8 @@ pub struct Outcome {
     pub pending: VecDeque<Planned>,
     pub results: Vec<CaseResult>,
     pub notes: Vec<String>,
+    /// How many cases the filter left out.
+    pub filtered_out: usize,
     /// Whether the job was seen to its end.
     pub finished: bool,
 }
@@ -37,8 +42,8 @@ pub struct Outcome {
 impl Shared {
     /// Waits until no other run uses the job's device. `None` if a signal came first.
     pub fn turn(&self, job: &Job) -> Result<Option<Turn>, RunError> {
-        let is_simulated = job.settings.source.sim.is_some();
-        turn::take(&job.chosen.device, is_simulated, self.store.as_ref(), self.pool.timeout, &self.progress)
+        let host = job.settings.source.host();
+        turn::take(&job.chosen.device, host, self.store.as_ref(), self.pool.timeout, &self.progress)
             .map_err(|error| RunError::Refused(format!("cannot lock it: {error}")))
     }
 
@@ -71,6 +76,7 @@ impl Shared {
             outcome: Outcome::default(),
             in_case: false,
             watched: HashSet::new(),
+            watching: rules().iter().filter_map(|rule| Some((&*rule.id, rule.watches?))).collect(),
             crashes: HashMap::new(),
         };
         if let Err(error) = supervisor.see_through() {
@@ -106,10 +112,11 @@ struct Supervisor<'a> {
     outcome: Outcome,
     /// Whether the worker is in the first of the pending cases.
     in_case: bool,
-    /// The ids of the results under the rules that watch the kernel.
-    watched: HashSet<String>,
+    /// The ids of the results under the watching rules.
+    watched: HashSet<CaseId>,
+    watching: Vec<(&'static str, Watch)>,
     /// The first case that crashed on each entity.
-    crashes: HashMap<Option<usize>, String>,
+    crashes: HashMap<Option<usize>, CaseId>,
 }
 
 impl Supervisor<'_> {
@@ -149,18 +156,18 @@ impl Supervisor<'_> {
                 Err(Loss::Stalled) if !self.coroner.gives_up(&self.job, self.in_case, worker)? => continue,
                 Err(loss) => return Ok(Some(loss)),
             };
-            let starts_a_case = matches!(event, Event::Planned(_) | Event::Judged(_));
+            let starts_a_case = matches!(event, Event::Planned { .. } | Event::Judged(_));
             match event {
                 Event::Saved(snapshot) => self.job.snapshot = Some(snapshot),
-                Event::Planned(cases) => self.plan(cases),
+                Event::Planned { cases, filtered_out } => self.plan(cases, filtered_out),
                 Event::Judged(judgement) => {
                     if let Some(case) = self.outcome.pending.pop_front() {
-                        self.shared.progress.advance(&case.0);
+                        self.shared.progress.advance(case.id.as_str());
                         self.record(case, judgement);
                     }
                 }
-                Event::Observed(case, _) if self.job.settings.filter.skips(&case.0) => {}
-                Event::Observed(case, judgement) => self.record(case, judgement),
+                Event::Observed { case, .. } if self.job.settings.filter.skips(&case.id) => {}
+                Event::Observed { case, judgement } => self.record(case, judgement),
                 Event::Note(note) => self.note(note),
                 Event::Unbound => self.job.unbound = true,
                 Event::Closing => self.announce(false),
@@ -184,10 +191,10 @@ impl Supervisor<'_> {
         }
     }
 
-    fn plan(&mut self, cases: Vec<Planned>) {
+    fn plan(&mut self, cases: Vec<Planned>, filtered_out: usize) {
         if self.job.remaining.replace(Vec::new()).is_none() {
             self.shared.progress.add(cases.len());
-            self.outcome.pending = cases.into();
+            (self.outcome.pending, self.outcome.filtered_out) = (cases.into(), filtered_out);
         }
     }
 
@@ -196,9 +203,10 @@ impl Supervisor<'_> {
         self.in_case = in_case;
         self.shared.journal(|| {
             let case = self.outcome.pending.front().filter(|_| in_case).cloned();
-            let case = case.unwrap_or_else(|| watch::place(OUTSIDE_A_CASE, &self.job.chosen.device, None));
-            let rerun = Judgement(Verdict::Error, self.job.settings.rerun(&case.0), None);
-            Entry::Running(Some(self.result(case, rerun)))
+            let device = &self.job.chosen.device;
+            let case = case.unwrap_or_else(|| watching_case(rule::for_crashes_outside_cases(), device, None));
+            let rerun = Judgement::new(Verdict::Error, self.job.settings.rerun(&case.id));
+            Entry::Running(Some(rerun.into_result(case, device)))
         });
     }
 
@@ -208,41 +216,29 @@ impl Supervisor<'_> {
         }
     }
 
-    fn result(
-        &self,
-        Planned(id, entity): Planned,
-        Judgement(verdict, message, evidence): Judgement,
-    ) -> CaseResult {
-        let rule = id.split(':').next().unwrap_or_default().to_owned();
-        let device = &self.job.chosen.device;
-        let entity = entity.map(|entity| device.entities[entity].name.clone());
-        CaseResult { id, rule, device: device.key.clone(), entity, verdict, message, evidence }
-    }
-
-    /// A finding under one of the `kernel` rules may be made at any time, and outranks that rule's own case.
-    fn record(&mut self, case: Planned, judgement: Judgement) {
-        let entity = case.1;
-        let mut result = self.result(case, judgement);
-        let results = &mut self.outcome.results;
-        if [OUTSIDE_A_CASE, LOG_RULE, TAINT_RULE].contains(&&*result.rule) {
-            if !self.watched.insert(result.id.clone()) {
-                if !result.verdict.is_finding() {
+    /// A finding of a watching rule may be made at any time, and outranks that rule's own case.
+    fn record(&mut self, case: Planned, mut judgement: Judgement) {
+        if let Some((_, watch)) = self.watching.iter().find(|(rule, _)| *rule == case.id.rule()) {
+            if !self.watched.insert(case.id.clone()) {
+                if !judgement.verdict.is_finding() {
                     return;
                 }
-                results.retain(|earlier| earlier.id != result.id);
+                self.outcome.results.retain(|earlier| earlier.id != case.id);
             }
             // What the kernel said about a crash was quoted with it, and the worker that watched is gone.
-            if result.verdict == Verdict::Pass
-                && result.rule != OUTSIDE_A_CASE
-                && let Some(crash) = self.crashes.get(&entity)
+            if let (Watch::Run(_), Verdict::Pass, Some(crash)) =
+                (watch, judgement.verdict, self.crashes.get(&case.entity))
             {
-                (result.verdict, result.message) = (Verdict::Skip, format!("see the crash in {crash}"));
+                judgement = Skip::new(Reason::AfterCrash, format!("see the crash in {crash}"))
+                    .caused_by(crash)
+                    .into();
             }
         }
-        if result.verdict == Verdict::Crash {
-            self.crashes.entry(entity).or_insert_with(|| result.id.clone());
+        if judgement.verdict == Verdict::Crash {
+            self.crashes.entry(case.entity).or_insert_with(|| case.id.clone());
         }
+        let result = judgement.into_result(case, &self.job.chosen.device);
         self.shared.journal(|| Entry::Result(result.clone()));
-        results.push(result);
+        self.outcome.results.push(result);
     }
 }

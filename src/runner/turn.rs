@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::io;
-use std::path::PathBuf;
 use std::thread;
 use std::time::Duration;
 
@@ -12,6 +11,7 @@ use nix::fcntl::{Flock, FlockArg};
 use super::interrupt;
 use super::progress::Progress;
 use super::saved::Store;
+use crate::device::host::Host;
 use crate::graph::Device;
 
 const PAUSE: Duration = Duration::from_millis(5);
@@ -25,16 +25,13 @@ pub struct Turn {
 /// Waits for the device. `None` if a signal came first.
 pub fn take(
     device: &Device,
-    is_simulated: bool,
+    host: &dyn Host,
     store: Option<&Store>,
     timeout: u32,
     progress: &Progress,
 ) -> io::Result<Option<Turn>> {
-    let file = match (is_simulated, store) {
-        (false, _) => Some(File::open(lock_path(device))),
-        (true, Some(store)) => Some(File::create(store.path(device).with_extension("lock"))),
-        (true, None) => None,
-    };
+    let node = device.node.as_ref().or_else(|| device.entities.first()?.node.as_ref());
+    let file = host.lock_file(node, store.map(|store| store.path(device).with_extension("lock")).as_deref());
     let wait = |file, seconds| {
         wait(file, seconds, || {
             progress.say(&format!("waiting for another run to finish with {}", device.key))
@@ -46,15 +43,6 @@ pub fn take(
         wait(saved, timeout.into())?;
     }
     Ok(interrupt::signal().is_none().then_some(Turn { _lock: lock }))
-}
-
-/// Every user can lock these, and opening them calls no sub-device driver.
-fn lock_path(device: &Device) -> PathBuf {
-    let lone = || {
-        let (major, minor) = device.entities.first()?.node.as_ref()?.number;
-        Some(format!("/sys/dev/char/{major}:{minor}/dev").into())
-    };
-    device.media_path().map(PathBuf::from).or_else(lone).unwrap_or_default()
 }
 
 fn wait(mut file: File, seconds: u64, tell: impl Fn()) -> io::Result<Option<Flock<File>>> {

@@ -13,21 +13,21 @@ use std::rc::Rc;
 
 use memmap2::MmapMut;
 
-use super::RunError;
-use super::blame::OUTSIDE_A_CASE;
 use super::execute::Executor;
-use super::plan::{Case, Plan};
+use super::plan::{Case, Plan, watching_case};
 use super::process::STOP_FLAG;
-use super::protocol::{Channel, Event, Job, Judgement, Planned, Request, Task};
+use super::protocol::{Channel, Event, Job, Judgement, Request, Task};
 use super::saved::Slot;
-use super::watch::{Watch, place};
+use super::watch::Lookout;
+use super::{RunError, testimony};
+use crate::case::{CaseId, Planned, Reason, Skip, Verdict};
 use crate::device::seam::task_name;
 use crate::device::{At, Blocked, Hazard, Session, Upset, Which, kernel, tracing};
 use crate::exit::Exit;
 use crate::graph::snapshot::Snapshot;
 use crate::graph::{Device, users};
-use crate::report::model::Verdict;
-use crate::rule::Bench;
+use crate::rule::watch::{Observation, Sighting};
+use crate::rule::{self, Bench, Rule, Stop};
 
 /// A sub-device without a media device is not asked about more pads than this.
 const PAD_LIMIT: u32 = 64;
@@ -66,9 +66,9 @@ fn answer(request: Request, log: &File, shared: &MmapMut, channel: &mut Channel)
             let Job { settings, alone, .. } = &*job;
             let session =
                 Session::with_log(settings.source.system()?, settings.try_only, kernel::map_log(log)?);
-            let watch = Watch::start(session.system(), settings, *alone);
+            let lookout = Lookout::start(session.system(), *alone);
             let (hazards, unbound) = (job.hazards.clone(), job.unbound);
-            Work { job: &job, session: &session, channel, shared, watch, hazards, unbound }.carry_out()
+            Work { job: &job, session: &session, channel, shared, lookout, hazards, unbound }.carry_out()
         }
     }
 }
@@ -78,7 +78,7 @@ struct Work<'a> {
     session: &'a Rc<Session>,
     channel: &'a mut Channel,
     shared: &'a MmapMut,
-    watch: Watch<'a>,
+    lookout: Lookout<'a>,
     /// The job's, and those that keep us out of other programs' way.
     hazards: Vec<Hazard>,
     unbound: bool,
@@ -154,10 +154,12 @@ impl Work<'_> {
             && !self.unbound
             && let departed @ [first, ..] = &self.avoid_departed(device)[..]
         {
-            let judgement = Judgement(Verdict::Error, users::describe_departure(device, departed), None);
-            self.channel.send(&Event::Observed(place(OUTSIDE_A_CASE, device, Some(*first)), judgement))?;
+            let judgement = Judgement::new(Verdict::Error, users::describe_departure(device, departed));
+            let case = watching_case(rule::for_crashes_outside_cases(), device, Some(*first));
+            self.channel.send(&Event::Observed { case, judgement })?;
         }
-        self.report(&Event::Planned(planned.clone()))?;
+        let filtered_out = plan.cases().count().saturating_sub(planned.len());
+        self.report(&Event::Planned { cases: planned.clone(), filtered_out })?;
 
         let mut executor = Executor::new(&bench, &plan, settings);
         for (planned, case) in planned.iter().zip(&cases).filter(|_| job.task == Task::Judge) {
@@ -165,12 +167,12 @@ impl Work<'_> {
                 break;
             }
             let judgement = match case {
-                _ if self.unbound => Judgement::skip(Blocked::Gone.to_string()),
+                _ if self.unbound => Skip::from(Blocked::Gone).into(),
                 None => self.out_of_reach(device, planned),
                 Some(case) => {
                     let judgement = executor.judge(case);
                     self.look(device, Some(planned))?;
-                    self.confirm(device, case, judgement)?
+                    self.confirm(device, planned, judgement)?
                 }
             };
             self.report(&Event::Judged(judgement))?;
@@ -193,41 +195,54 @@ impl Work<'_> {
 
     /// What the kernel logs once an entity has been unbound is no finding: no case would cause it again.
     fn look(&mut self, device: &Device, case: Option<&Planned>) -> io::Result<()> {
-        for event in self.watch.look(device, case) {
-            let event = match event {
-                Event::Observed(_, Judgement(_, message, _)) if !self.avoid_departed(device).is_empty() => {
+        for (rule, observation) in self.lookout.look(device, case) {
+            let event = match observation {
+                Observation::Note(note) => Event::Note(note),
+                Observation::Finding(sighting) if !self.avoid_departed(device).is_empty() => {
                     self.session.block(Blocked::Gone);
-                    Event::Note(format!("after a sub-device was unbound: {message}"))
+                    Event::Note(format!("after a sub-device was unbound: {}", sighting.finding.message))
                 }
-                event => event,
+                Observation::Finding(sighting) => self.observed(rule, device, *sighting),
             };
             self.channel.send(&event)?;
         }
         Ok(())
     }
 
+    fn observed(&self, rule: &'static Rule, device: &Device, sighting: Sighting) -> Event {
+        let Sighting { entity, during, finding } = sighting;
+        let case = watching_case(rule, device, entity);
+        let rerun = self.job.settings.rerun(during.as_ref().unwrap_or(&case.id));
+        let judgement = Judgement {
+            evidence: Some(testimony::without_calls(rule, &finding, rerun)),
+            cause: during.filter(|during| *during != case.id),
+            ..Judgement::new(rule.level.verdict(), finding.message)
+        };
+        Event::Observed { case, judgement }
+    }
+
     /// A verdict stands only if the device was ours alone, and still there.
-    fn confirm(&mut self, device: &Device, case: &Case<'_>, judgement: Judgement) -> io::Result<Judgement> {
+    fn confirm(&mut self, device: &Device, case: &Planned, judgement: Judgement) -> io::Result<Judgement> {
         let upset = self.session.take_upset();
-        if upset == Upset::None && matches!(judgement.0, Verdict::Pass | Verdict::Skip) {
-            return Ok(self
-                .watch
-                .blind_spot(&case.rule.id, case.site.entity)
-                .map_or(judgement, Judgement::skip));
+        if upset == Upset::None && matches!(judgement.verdict, Verdict::Pass | Verdict::Skip) {
+            return Ok(match self.lookout.vouch_for(device, case) {
+                Err(Stop::Skip(skip)) => skip.into(),
+                _ => judgement,
+            });
         }
         let departed = self.avoid_departed(device);
         if upset == Upset::Gone || !departed.is_empty() {
             self.unbound = true;
             self.channel.send(&Event::Unbound)?;
-            return Ok(Judgement(Verdict::Error, users::describe_departure(device, &departed), None));
+            return Ok(Judgement::new(Verdict::Error, users::describe_departure(device, &departed)));
         }
-        Ok(self.avoid_other_users(device).map_or(judgement, Judgement::skip))
+        Ok(self.avoid_other_users(device).map_or(judgement, Judgement::from))
     }
 
     /// Gives the reason if another program has begun to use the device.
-    fn avoid_other_users(&mut self, device: &Device) -> Option<String> {
+    fn avoid_other_users(&mut self, device: &Device) -> Option<Skip> {
         let found = users::in_use(self.session, device);
-        let reason = found.first()?.reason.clone();
+        let reason = found.first()?.skip.clone();
         self.hazards.extend(found);
         self.session.set_hazards(self.hazards.clone());
         Some(reason)
@@ -237,7 +252,7 @@ impl Work<'_> {
     fn avoid_departed(&mut self, device: &Device) -> Vec<usize> {
         let departed = users::departed(self.session, device);
         for node in departed.iter().filter_map(|&index| device.entities[index].node.as_ref()) {
-            self.hazards.push(Hazard::whole(&node.path, Blocked::Gone.to_string()));
+            self.hazards.push(Hazard::whole(&node.path, Blocked::Gone.into()));
             self.session.set_hazards(self.hazards.clone());
         }
         departed
@@ -245,26 +260,22 @@ impl Work<'_> {
 
     /// For a case that an earlier worker planned, and this one could not.
     fn out_of_reach(&self, device: &Device, case: &Planned) -> Judgement {
-        let node = case.1.and_then(|entity| device.entities[entity].node.as_ref());
+        let node = case.entity.and_then(|entity| device.entities[entity].node.as_ref());
         let own = self.hazards.iter().rfind(|hazard| node.is_some_and(|node| node.path == hazard.node));
-        Judgement::skip(
-            own.or(self.hazards.last()).map_or("the sub-device no longer answers", |hazard| &hazard.reason),
-        )
+        let skip = own.or(self.hazards.last()).map(|hazard| hazard.skip.clone());
+        skip.unwrap_or_else(|| Skip::new(Reason::AfterCrash, "the sub-device no longer answers")).into()
     }
 }
 
 /// The cases to run. Of those that an earlier worker planned, some may be out of reach by now.
 fn select<'a>(plan: &'a Plan, job: &Job) -> (Vec<Planned>, Vec<Option<Case<'a>>>) {
-    let named = plan.cases().map(|case| (case.id(&job.chosen.device), case));
+    let named = plan.cases().map(|case| (case.planned(&job.chosen.device), case));
     if let Some(remaining) = &job.remaining {
-        let mut cases: HashMap<String, Case<'a>> = named.collect();
-        return (remaining.clone(), remaining.iter().map(|Planned(id, _)| cases.remove(id)).collect());
+        let mut cases: HashMap<CaseId, Case<'a>> = named.map(|(planned, case)| (planned.id, case)).collect();
+        return (remaining.clone(), remaining.iter().map(|planned| cases.remove(&planned.id)).collect());
     }
     let is_selected = job.settings.filter.selector();
-    named
-        .filter(|(id, _)| is_selected(id))
-        .map(|(id, case)| (Planned(id, case.site.entity), Some(case)))
-        .unzip()
+    named.filter(|(planned, _)| is_selected(&planned.id)).map(|(planned, case)| (planned, Some(case))).unzip()
 }
 
 /// Without a media device, the only way to learn a sub-device's pads is to ask for their formats and routes.

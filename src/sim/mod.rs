@@ -7,6 +7,7 @@ mod controls;
 mod driver;
 mod faults;
 mod graph;
+mod host;
 mod kernel;
 mod media;
 mod mishaps;
@@ -34,6 +35,7 @@ use crate::input::{InputError, MIB, Text};
 use board::Board;
 use faults::Faults;
 pub use faults::faults;
+pub use host::SimulatedHost;
 use kernel::Kernel;
 
 static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/fixtures/sim");

@@ -132,8 +132,8 @@ fn inside_bounds(target: &Target) -> Outcome {
     match Relation::inside_bounds(target.port(), target.id) {
         // A crop rectangle that is out of place may take later steps with it.
         Some(relation) => confine(hold_after_requests(target, &[relation]), |_| match target.id {
-            target::CROP => Reach::Entity,
-            id => Reach::Target(target.at, id),
+            target::CROP => Reach::ENTITY,
+            _ => Reach::CasesOn(Subject::Item(target.item())),
         }),
         None => skip(format!("{} has no bounds", target.item())),
     }
@@ -153,7 +153,10 @@ fn inside_previous(target: &Target) -> Outcome {
     require!(!relations.is_empty(), "no crop rectangle here refers to a known step");
     let outcome =
         hold_after_requests(target, &relations).and_then(|()| hold_behind_later_crops(target, &relations));
-    confine(outcome, |finding| finding.rectangles_of.map_or(Reach::Entity, Reach::Rectangles))
+    confine(outcome, |finding| match finding.subject.and_then(Subject::parent) {
+        Some(rectangles @ Subject::Rectangles(_)) => Reach::FindingsAbout(rectangles),
+        _ => Reach::ENTITY,
+    })
 }
 
 rule! {

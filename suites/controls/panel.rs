@@ -3,7 +3,7 @@
 use std::ops::{Deref, RangeInclusive};
 use std::rc::Rc;
 
-use crate::device::{Blocked, CallError, ControlValue};
+use crate::device::{CallError, ControlValue};
 use crate::rule::prelude::*;
 use crate::rule::{Bench, Facts, Scope, Site, spread};
 use crate::uapi::control::{
@@ -54,8 +54,7 @@ impl Deref for Panel {
 impl Subdev {
     /// Skips the case unless it may set controls. A read-only node lets them be set.
     pub fn require_control_writes(&self) -> Outcome {
-        require!(!self.bench.session.is_try_only(), "{}", Blocked::TryOnly);
-        Ok(())
+        self.bench.require_writes()
     }
 
     pub fn find_control(&self, id: u32) -> Option<&QueryExtControl> {
@@ -142,7 +141,7 @@ impl Panel {
 
     /// Whether this run may send the control to a call that sets.
     pub fn may_set(&self, control: &QueryExtControl) -> bool {
-        !self.bench.session.is_try_only() && (self.bench.risky || !self.acts(control))
+        self.bench.require_writes().is_ok() && (!self.acts(control) || self.bench.may_take_risks())
     }
 
     /// The adjustable controls that this run may set. Skips the case if there are none.
@@ -150,7 +149,7 @@ impl Panel {
         self.require_control_writes()?;
         require!(self.adjustable().next().is_some(), "no control can be set");
         let mut controls: Vec<_> = self.adjustable().filter(|control| self.may_set(control)).collect();
-        require!(!controls.is_empty(), "its controls move or light something, which needs --risky");
+        require!(!controls.is_empty(), because NeedsRisky, "its controls move or light something, which needs --risky");
         controls.retain(|control| !control.has(flag::GRABBED));
         require!(!controls.is_empty(), "its controls are in use");
         Ok(controls)

@@ -67,7 +67,7 @@ fn rejects_bad_index(stream: &Stream) -> Outcome {
             let what = format_args!("index {index} of {}, which ends at {length},", list.query);
             let outcome = expect_errno(list.query.entry(stream, index), Errno::EINVAL, what);
             // An index that wraps around hides no entry.
-            confine(outcome, |_| if index == u32::MAX { Reach::Nothing } else { Reach::Entity })?;
+            confine(outcome, |_| if index == u32::MAX { Reach::Nothing } else { Reach::ENTITY })?;
         }
     }
     Ok(())

@@ -52,12 +52,13 @@ fn expect_sound(
             answered |= is_hostile(&request);
             if !is_sound(&answer) {
                 let message = format!("S_FMT({which}) on {} returns a format without {expected}", stream.at);
-                let shown = if is_sound(&answer.without_colorimetry()) {
-                    format!("{answer:#}")
-                } else {
-                    answer.to_string()
-                };
-                return finding(message).values(expected, shown).stop();
+                if is_sound(&answer.without_colorimetry()) {
+                    return finding(message)
+                        .values(expected, format!("{answer:#}"))
+                        .with_colorimetry()
+                        .stop();
+                }
+                return finding(message).values(expected, answer).stop();
             }
         }
         require!(answered, "the driver refuses the requests that would show it");
@@ -180,7 +181,7 @@ fn fixed_point(stream: &Stream) -> Outcome {
             Ok(())
         })
     });
-    confine(outcome, |_| Reach::Stream(stream.at))
+    confine(outcome, |_| Reach::CasesOn(Subject::Stream(stream.at)))
 }
 
 rule! {

@@ -33,8 +33,10 @@ fn stir(stream: &Stream, which: Which, ports: &[&Port], mut check: impl FnMut(It
 fn reach_of(stream: &Stream, item: Item) -> Reach {
     let is_fixed = || stream.write(Try, item, &Value::Rect(Rect::sized((640, 480)))).value.is_refused();
     match item {
-        Item::Selection(at, target::CROP) if stream.quietly(is_fixed) => Reach::Rectangles(at),
-        _ => Reach::Entity,
+        Item::Selection(at, target::CROP) if stream.quietly(is_fixed) => {
+            Reach::FindingsAbout(Subject::Rectangles(at))
+        }
+        _ => Reach::ENTITY,
     }
 }
 

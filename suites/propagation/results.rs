@@ -95,6 +95,7 @@ fn colorimetry_reaches_source(stream: &Stream) -> Outcome {
                     first.item, stream.at
                 ))
                 .values(format_args!("{:#}", sink.with_size(source.size())), format_args!("{source:#}"))
+                .with_colorimetry()
                 .stop();
             }
         }

@@ -1,7 +1,7 @@
 //! What libcamera, and programs like it, need from a camera sensor.
 
 mod flips;
-pub mod summary;
+mod summary;
 mod timing;
 
 use std::ops::Deref;
@@ -28,7 +28,7 @@ impl Scope for Sensor {
                 site.entity.is_some_and(|i| bench.device.entities[i].function == function::CAM_SENSOR);
             let image = layout.ports.iter().find(|port| !port.is_sink && port.is_image());
             if let Some(port) = image.filter(|_| is_sensor && site.table == 0) {
-                sites.push(Site { at: port.at, ..site.clone() });
+                sites.push(site.clone().on(port.at));
             }
         });
         sites
@@ -55,7 +55,7 @@ impl Sensor {
         let is_grey = |each| {
             matches!(each, code::Y8_1X8 | code::Y10_1X10 | code::Y12_1X12 | code::Y14_1X14 | code::Y16_1X16)
         };
-        require!(codes().any(is_bayer) || codes().all(is_grey), "{NOT_RAW}");
+        require!(codes().any(is_bayer) || codes().all(is_grey), because NotApplicable, "{NOT_RAW}");
         Ok(())
     }
 
@@ -139,6 +139,6 @@ fn format_fits_crop(sensor: &Sensor) -> Outcome {
         }
         Ok(())
     })?;
-    require!(exercised, "{NOT_RAW}");
+    require!(exercised, because NotApplicable, "{NOT_RAW}");
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! One line for each camera sensor on whether it has what libcamera asks for.
 
-use super::NOT_RAW;
-use crate::report::model::{CaseResult, Verdict};
+use crate::case::{Reason, Verdict};
+use crate::rule::digest::{Digest, Ending};
 
 /// Each rule that stands for one of libcamera's requirements, what it asks for, and whether that is mandatory.
 const REQUIREMENTS: [(&str, &str, bool); 3] = [
@@ -10,34 +10,22 @@ const REQUIREMENTS: [(&str, &str, bool); 3] = [
     ("sensor.mounting", "orientation and rotation", false),
 ];
 
-/// A line for each sensor on which at least one of those rules ran.
-pub fn libcamera_notes(results: &[CaseResult]) -> Vec<String> {
-    let mut sensors: Vec<Vec<&CaseResult>> = Vec::new();
-    for result in results.iter().filter(|result| REQUIREMENTS.iter().any(|row| row.0 == result.rule)) {
-        match sensors
-            .iter_mut()
-            .find(|own| (&own[0].device, &own[0].entity) == (&result.device, &result.entity))
-        {
-            Some(own) => own.push(result),
-            None => sensors.push(vec![result]),
-        }
-    }
-    let line = |own: &Vec<&CaseResult>| {
-        let name = own[0].entity.as_deref().unwrap_or_default();
-        format!("libcamera's requirements on controls and crop targets for \"{name}\": {}", conclusion(own))
-    };
-    sensors.iter().map(line).collect()
-}
+inventory::submit!(Digest {
+    covers: |rule| REQUIREMENTS.iter().any(|&(required, ..)| required == rule),
+    line: |sensor, endings| {
+        format!(
+            "libcamera's requirements on controls and crop targets for \"{sensor}\": {}",
+            conclusion(endings)
+        )
+    },
+});
 
-fn conclusion(results: &[&CaseResult]) -> String {
+fn conclusion(endings: &[Ending<'_>]) -> String {
     let (mut lacking, mut unknown, mut lacks_mandatory) = (Vec::new(), Vec::new(), false);
     for (rule, what, is_mandatory) in REQUIREMENTS {
-        match results
-            .iter()
-            .find(|result| result.rule == rule)
-            .map(|result| (result.verdict, &*result.message))
+        match endings.iter().find(|ending| ending.rule == rule).map(|ending| (ending.verdict, ending.reason))
         {
-            Some((Verdict::Pass, _) | (Verdict::Skip, NOT_RAW)) => {}
+            Some((Verdict::Pass, _) | (_, Some(Reason::NotApplicable))) => {}
             Some((Verdict::Warn, _)) => {
                 lacking.push(format!("{what} ({})", if is_mandatory { "mandatory" } else { "optional" }));
                 lacks_mandatory |= is_mandatory;

@@ -48,7 +48,7 @@ rule! {
     restarts, Must, STREAMON, each Path
 }
 fn restarts(path: &Path) -> Outcome {
-    let proof = path.trial()?.map_err(|failure| Stop::Skip(failure.reason))?;
+    let proof = path.trial()?.or_else(|failure| skip(failure.reason))?;
     if proof.restarts {
         return Ok(());
     }

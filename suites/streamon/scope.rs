@@ -7,7 +7,6 @@ use std::collections::HashSet;
 use std::ops::Deref;
 use std::rc::Rc;
 
-use crate::device::Blocked;
 use crate::graph::pipeline::{self, Choice, Hop, Pipeline, Rig, Side, StartError};
 use crate::rule::prelude::*;
 use crate::rule::{Bench, Scope, Site};
@@ -87,12 +86,12 @@ impl Path {
     pub fn rig(&self) -> Outcome<Rig<'_>> {
         let Bench { session, device, keeper, hints, .. } = &*self.bench;
         self.pipeline().obstacle.clone().map_or(Ok(()), skip)?;
-        require!(!session.is_try_only(), "{}", Blocked::TryOnly);
+        self.bench.require_writes()?;
         self.bench.unless_blocked(Ok(()))?;
         keeper.put_back(device);
         session.reset();
         Rig::new(session, device, self.pipeline(), hints, |link| keeper.is_enabled(device, link))
-            .map_err(Stop::Skip)
+            .or_else(skip)
     }
 
     /// Looks for a configuration that starts.
@@ -125,7 +124,7 @@ impl Path {
 
     /// Skips the case unless the pipeline starts, and does so again.
     pub fn proof(&self) -> Outcome<Proof> {
-        let proof = self.trial()?.map_err(|failure| Stop::Skip(failure.reason))?;
+        let proof = self.trial()?.or_else(|failure| skip(failure.reason))?;
         require!(proof.restarts, "the pipeline starts only once: see streamon.restarts");
         Ok(proof)
     }
@@ -141,7 +140,8 @@ impl Path {
     /// The pipeline, streaming until the rig is dropped.
     pub fn streaming(&self) -> Outcome<Rig<'_>> {
         let (rig, _) = self.ready()?;
-        rig.start().map_err(|error| Stop::Skip(format!("the pipeline no longer starts: {error}")))?;
+        rig.start()
+            .or_else(|error| skip_as(Reason::Refused, format!("the pipeline no longer starts: {error}")))?;
         Ok(rig)
     }
 
@@ -226,7 +226,9 @@ impl Scope for Link {
             let stream = if hop.stream == 0 { String::new() } else { format!(".stream{}", hop.stream) };
             let place = format!("pad{}{stream}:from.{}.{}", at.pad, device.entities[source].key, from.pad);
             let is_chosen = bench.chosen.as_ref().is_none_or(|chosen| chosen.contains(&sink));
-            is_chosen.then_some(Site { entity: Some(sink), place, at, detail: hop.link as u32, table: 0 })
+            is_chosen.then_some(
+                Site { entity: Some(sink), place, detail: hop.link as u32, ..Site::default() }.on(at),
+            )
         };
         hops.filter(|&&hop| seen.insert(hop)).filter_map(site).collect()
     }

@@ -177,7 +177,7 @@ fn needs_enabled_link(link: &Link) -> Outcome {
     let device = &link.bench.device;
     let wire = &device.links[link.hop.link];
     require!(!wire.is_immutable(), "the link is immutable");
-    require!(link.bench.risky, "starting with a disabled link has crashed drivers, so it needs --risky");
+    require!(link.bench.may_take_risks(), because NeedsRisky, "starting with a disabled link has crashed drivers, so it needs --risky");
     let (rig, proof) = link.ready()?;
     rig.switch(link.hop.link, false)?;
     let is_valid =

@@ -27,7 +27,7 @@ impl Feature for DvTimings {
     fn find(handle: &Handle, site: Site, pads: u32) -> Vec<Site> {
         let has_any = exists(&current(handle)) || exists(&limits(handle, 0)) || exists(&entry(handle, 0, 0));
         let describes = |&pad: &u32| limits(handle, pad).is_ok() || entry(handle, pad, 0).is_ok();
-        Vec::from_iter(has_any.then(|| Site { at: At::pad((0..pads).find(describes).unwrap_or(0)), ..site }))
+        Vec::from_iter(has_any.then(|| site.on(At::pad((0..pads).find(describes).unwrap_or(0)))))
     }
 }
 

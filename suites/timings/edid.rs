@@ -25,7 +25,7 @@ impl Feature for Edids {
     fn find(handle: &Handle, site: Site, pads: u32) -> Vec<Site> {
         let answers = (0..pads).map(|pad| (pad, count(handle, pad))).take_while(|(_, answer)| exists(answer));
         let pads = answers.filter(|(_, answer)| !answer.is_err_and(|error| error.errno == Errno::EINVAL));
-        pads.map(|(pad, _)| Site { at: At::pad(pad), ..site.within(&format!("pad{pad}")) }).collect()
+        pads.map(|(pad, _)| site.within(&format!("pad{pad}")).on(At::pad(pad))).collect()
     }
 }
 

@@ -132,16 +132,17 @@ impl<'a> Panel<'a> {
         let panel = Self { member, device: &member.bench.device, media: member.media()? };
         require!(
             panel.switchable().next().is_some(),
+            because NeedsRisky,
             "only --risky switches dynamic links: they may be streaming"
         );
         Ok(panel)
     }
 
     fn switchable(&self) -> impl Iterator<Item = &'a Link> {
-        let risky = self.member.bench.risky;
+        let bench = &self.member.bench;
         self.member
             .incoming()
-            .filter(move |link| !link.is_immutable() && (risky || link.flags & DYNAMIC == 0))
+            .filter(move |link| !link.is_immutable() && (link.flags & DYNAMIC == 0 || bench.may_take_risks()))
     }
 
     fn switch(&self, link: &Link, enabled: bool) -> Result<(), CallError> {

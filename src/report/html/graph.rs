@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Mark, escape};
 use crate::report::model::{Device, Entity, Link};
-use crate::report::text::plain;
+use crate::text::plain;
 
 /// Sizes in pixels. `CHARACTER` is the advance of the graph's monospace font, rounded up.
 const CHARACTER: f32 = 7.3;

@@ -5,22 +5,24 @@ mod rectangles;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::id;
 use super::judge::{Case, Judged, Standing};
 use super::model::{Device, Evidence};
-use super::text::{count, plain, provenance};
+use super::text::provenance;
+use crate::case::suite_of;
 use crate::exit::Exit;
+use crate::text::{count, plain};
 
 const STYLE: &str = include_str!("style.css");
 /// Should any text ever escape [`escape`], it still cannot run or fetch anything.
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
 /// The standings that get a card, in the order of the page.
-const NOTABLE: [Standing; 7] = [
+const NOTABLE: [Standing; 8] = [
     Standing::Failed,
     Standing::Lost,
     Standing::Unjudged,
     Standing::Warned,
+    Standing::Excused,
     Standing::Allowed,
     Standing::Known,
     Standing::Fixed,
@@ -59,7 +61,7 @@ fn escape(text: &str) -> String {
 fn tone(standing: Standing) -> &'static str {
     match standing {
         Standing::Failed | Standing::Lost | Standing::Unjudged => "bad",
-        Standing::Warned => "warn",
+        Standing::Warned | Standing::Excused => "warn",
         Standing::Allowed | Standing::Known => "known",
         Standing::Fixed | Standing::Passed => "good",
         Standing::Skipped => "idle",
@@ -72,6 +74,7 @@ fn label(case: &Case) -> String {
         Standing::Lost => "lost".to_owned(),
         Standing::Fixed => "fixed".to_owned(),
         Standing::Known => format!("known {verdict}"),
+        Standing::Excused => format!("excused {verdict}"),
         Standing::Allowed => format!("allowed {verdict}"),
         _ => verdict.to_owned(),
     }
@@ -91,7 +94,7 @@ impl Mark {
         let name = label(worst);
         let alike =
             cases.iter().filter(|case| case.standing == worst.standing && label(case) == name).count();
-        let anchor = NOTABLE.contains(&worst.standing).then(|| escape(&worst.result.id));
+        let anchor = NOTABLE.contains(&worst.standing).then(|| escape(worst.result.id.as_str()));
         Some(Self { tone: tone(worst.standing), text: format!("{alike} {name}"), anchor })
     }
 
@@ -121,7 +124,7 @@ fn device(judged: &Judged, device: &Device) -> String {
 
 fn matrix(by_entity: &BTreeMap<&str, Vec<&Case>>) -> String {
     let suites: BTreeSet<&str> =
-        by_entity.values().flatten().map(|case| id::suite(&case.result.rule)).collect();
+        by_entity.values().flatten().map(|case| suite_of(&case.result.rule)).collect();
     if suites.is_empty() {
         return "<p class=quiet>No case was run on this device.</p>".to_owned();
     }
@@ -133,7 +136,7 @@ fn matrix(by_entity: &BTreeMap<&str, Vec<&Case>>) -> String {
             &format!("\n<tr><th scope=row>{}", escape(cases[0].result.entity.as_deref().unwrap_or(fallback)));
         for &suite in &suites {
             let cell: Vec<&Case> =
-                cases.iter().copied().filter(|case| id::suite(&case.result.rule) == suite).collect();
+                cases.iter().copied().filter(|case| suite_of(&case.result.rule) == suite).collect();
             out += &match Mark::of(&cell) {
                 Some(mark) => {
                     format!(
@@ -165,7 +168,7 @@ fn card(group: &[&Case]) -> String {
             &format!("<p>{} <cite>{}</cite></p>\n", escape(&evidence.statement), escape(&evidence.citation));
     }
     for (index, case) in group.iter().enumerate() {
-        let (id, summary) = (escape(&case.result.id), escape(&case.summary()));
+        let (id, summary) = (escape(case.result.id.as_str()), escape(&case.summary()));
         let open = if index == 0 { " open" } else { "" };
         out += &match &case.result.evidence {
             Some(evidence) => format!(
@@ -206,7 +209,7 @@ fn block<'a>(lines: impl Iterator<Item = &'a str>) -> String {
 
 fn every_case(judged: &Judged) -> String {
     let rows = judged.cases.iter().map(|case| {
-        let (id, message) = (escape(&case.result.id), escape(&case.result.message));
+        let (id, message) = (escape(case.result.id.as_str()), escape(&case.result.message));
         format!("<tr><td class={}>{}<td><code>{id}</code><td>{message}\n", tone(case.standing), label(case))
     });
     format!(

@@ -1,7 +1,7 @@
 //! The rectangles of a selection finding, drawn to one scale.
 
 use super::escape;
-use crate::report::model::Rectangle;
+use crate::case::Rectangle;
 
 /// The room for the drawing, and the least that shows of an empty or tiny rectangle, in pixels.
 const ROOM: (f64, f64) = (380.0, 230.0);

@@ -1,5 +1,10 @@
 //! Finds the kernel's reports of bugs in its log, and whose they are.
 
+use std::thread;
+use std::time::Duration;
+
+use super::seam::KernelLog;
+
 /// How a report starts. The first line of these that belongs to a report is its headline.
 const HEADLINES: [&str; 10] = [
     "WARNING: ",
@@ -76,8 +81,24 @@ fn is_ending(line: &str) -> bool {
 }
 
 /// Whether a report has begun in `lines` that may not have ended.
-pub fn is_unfinished(lines: &[String]) -> bool {
+fn is_unfinished(lines: &[String]) -> bool {
     lines.iter().rev().take_while(|line| !is_ending(line)).any(|line| headline(line).is_some())
+}
+
+/// Reads the new lines, and waits a little for the end of a report that is being written.
+pub fn read_settled(log: &mut dyn KernelLog, lines: &mut Vec<String>) -> bool {
+    let mut whole = log.read(lines);
+    for _ in 0..50 {
+        let before = lines.len();
+        if is_unfinished(lines) {
+            thread::sleep(Duration::from_millis(30));
+            whole &= log.read(lines);
+        }
+        if lines.len() == before {
+            break;
+        }
+    }
+    whole
 }
 
 fn word_after<'a>(line: &'a str, label: &str) -> Option<&'a str> {

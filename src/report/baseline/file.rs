@@ -1,37 +1,23 @@
-//! The baseline file: the verdict of every judged case, with the user's comments.
+//! Reads and writes baseline files. docs/ci.md describes the format.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::rc::Rc;
 
-use super::id::{self, Id};
-use super::model::{Report, Verdict};
-use super::text::plain;
+use super::{Baseline, Entry, Mode};
+use crate::case::{CaseId, Verdict, suite_of};
 use crate::input::{InputError, MIB, Text};
+use crate::report::first_release;
+use crate::text::plain;
 
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const HEADER: &str = "subdev-conform baseline";
 const SIZE_LIMIT: u64 = 16 * MIB;
 /// With [`ID_LIMIT`], this bounds what braces can expand to.
 const CASE_LIMIT: usize = 250_000;
 const ID_LIMIT: usize = 512;
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Baseline {
-    /// The comments above the header, and those below the last entry.
-    preface: String,
-    postscript: String,
-    entries: BTreeMap<String, Entry>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-struct Entry {
-    verdict: Verdict,
-    /// The comment lines that open the entry's paragraph.
-    above: Rc<str>,
-    /// The comment on the entry's own line.
-    beside: Rc<str>,
-}
+const MODES: [(Mode, &str); 3] =
+    [(Mode::TryOnly, "try-only"), (Mode::Default, "default"), (Mode::Risky, "risky")];
 
 impl Baseline {
     pub fn read(path: &Path) -> Result<Self, InputError> {
@@ -39,7 +25,7 @@ impl Baseline {
     }
 
     pub fn parse(text: &Text) -> Result<Self, InputError> {
-        let mut baseline = Self::default();
+        let mut baseline = Self::knowing(BTreeSet::new(), None);
         let mut has_header = false;
         let mut comments = String::new();
         let mut above: Rc<str> = Rc::default();
@@ -50,13 +36,18 @@ impl Baseline {
                 above = Rc::default();
             } else if content.is_empty() {
                 comments.extend([comment, "\n"]);
+            } else if has_header && baseline.add_fact(content).map_err(|problem| invalid(number, problem))? {
+                // These lines are written anew, so a comment beside one joins those at the end.
+                comments.extend((!comment.is_empty()).then(|| format!("{comment}\n")));
             } else if has_header {
                 if !comments.is_empty() {
                     above = std::mem::take(&mut comments).into();
                 }
                 baseline.add(content, &above, &comment.into()).map_err(|problem| invalid(number, problem))?;
             } else {
-                check_header(content).map_err(|problem| invalid(number, problem))?;
+                if read_version(content).map_err(|problem| invalid(number, problem))? == 1 {
+                    baseline.rules = first_release::rules();
+                }
                 if !comment.is_empty() {
                     comments.extend([comment, "\n"]);
                 }
@@ -67,29 +58,56 @@ impl Baseline {
         if !has_header {
             return Err(invalid(1, "empty, not a baseline; --save-baseline writes one".to_owned()));
         }
+        if baseline.rules.is_empty() {
+            let problem = "its `rules` lines are missing, so nothing would gate; put them back, or remove the file and \
+                           save it again";
+            return Err(invalid(text.content.lines().count(), problem.to_owned()));
+        }
         baseline.postscript = comments;
         Ok(baseline)
     }
 
+    /// Takes a `mode` or a `rules` line. False for any other.
+    fn add_fact(&mut self, line: &str) -> Result<bool, String> {
+        let (word, rest) = first_word(line);
+        if word.eq_ignore_ascii_case("mode") {
+            let mode = MODES.iter().find(|(_, name)| name.eq_ignore_ascii_case(rest));
+            let unknown =
+                || format!("expected the mode try-only, default or risky, found `{}`", excerpt(rest));
+            self.mode = self.mode.max(Some(mode.ok_or_else(unknown)?.0));
+        } else if word.eq_ignore_ascii_case("rules") {
+            for rule in expand(rest) {
+                if CaseId::parse(&format!("{rule}:device")).is_none_or(|id| id.rule() != rule)
+                    || rule.len() > ID_LIMIT
+                {
+                    return Err(format!("expected a rule such as suite.rule, found `{}`", excerpt(&rule)));
+                }
+                if self.rules.len() == CASE_LIMIT {
+                    return Err(format!("more than the limit of {CASE_LIMIT} rules"));
+                }
+                self.rules.insert(rule);
+            }
+        } else {
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
     fn add(&mut self, line: &str, above: &Rc<str>, beside: &Rc<str>) -> Result<(), String> {
-        let (word, cases) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
+        let (word, cases) = first_word(line);
         let verdict = Verdict::ALL
             .into_iter()
-            .find(|&verdict| is_recorded(verdict) && verdict.name().eq_ignore_ascii_case(word))
+            .find(|&verdict| verdict.is_judged() && verdict.name().eq_ignore_ascii_case(word))
             .ok_or_else(|| {
                 format!("expected pass, warn, fail, crash or timeout, found `{}`", excerpt(word))
             })?;
-        let cases = cases.trim();
-        let (stem, places) =
-            cases.strip_suffix('}').and_then(|rest| rest.split_once('{')).unwrap_or((cases, ""));
-        for place in places.split(',') {
-            let id = format!("{stem}{}", place.trim());
-            if !id::is_valid(&id) || id.len() > ID_LIMIT {
+        for text in expand(cases) {
+            let Some(id) = CaseId::parse(&text).filter(|_| text.len() <= ID_LIMIT) else {
                 return Err(format!(
                     "expected a case id such as suite.rule:device, found `{}`",
-                    excerpt(&id)
+                    excerpt(&text)
                 ));
-            }
+            };
             if self.entries.len() == CASE_LIMIT {
                 return Err(format!("more than the limit of {CASE_LIMIT} cases"));
             }
@@ -101,53 +119,10 @@ impl Baseline {
         Ok(())
     }
 
-    pub fn verdict(&self, id: &str) -> Option<Verdict> {
-        self.entries.get(id).map(|entry| entry.verdict)
-    }
-
-    pub fn ids(&self) -> impl Iterator<Item = &str> {
-        self.entries.keys().map(String::as_str)
-    }
-
-    /// Drops the entries of rules that are not in `rules`, and names those rules.
-    pub fn drop_unknown_rules(&mut self, rules: &[&str]) -> Vec<String> {
-        let mut unknown = Vec::new();
-        self.entries.retain(|id, _| {
-            let rule = Id::of(id).rule;
-            let is_known = rules.contains(&rule);
-            if !is_known {
-                unknown.push(rule.to_owned());
-            }
-            is_known
-        });
-        unknown.dedup();
-        unknown
-    }
-
-    /// Takes in a run. Entries on which the run has nothing to say stay as they are.
-    pub fn update(&mut self, report: &Report) {
-        let present: HashSet<&str> = report.results.iter().map(|result| result.id.as_str()).collect();
-        self.entries.retain(|id, _| present.contains(id.as_str()) || !id::is_selected(&report.selection, id));
-        for result in &report.results {
-            let verdict = result.verdict;
-            if verdict == Verdict::Error || id::is_opted_out(&report.selection, result) {
-                continue;
-            }
-            // The comment that explains a finding would mislead beside a pass.
-            let old = self
-                .entries
-                .remove(&result.id)
-                .filter(|old| old.verdict.is_finding() == verdict.is_finding());
-            if is_recorded(verdict) {
-                let (above, beside) = old.map(|old| (old.above, old.beside)).unwrap_or_default();
-                self.entries.insert(result.id.clone(), Entry { verdict, above, beside });
-            }
-        }
-    }
-
     /// Findings come first, one a line. The passes of one rule on one entity share a line.
     pub fn render(&self) -> String {
-        let mut entries: Vec<_> = self.entries.iter().map(|(id, entry)| (entry, Id::of(id), id)).collect();
+        let mut entries: Vec<_> =
+            self.entries.iter().map(|(id, entry)| (entry, id.parts(), id.as_str())).collect();
         entries.sort_by_key(|&(entry, parts, _)| (entry.verdict == Verdict::Pass, parts));
         let lines = entries.chunk_by(|(a, a_id, _), (b, b_id, _)| {
             a.verdict == Verdict::Pass && a == b && a_id.group() == b_id.group() && !a_id.place.is_empty()
@@ -172,22 +147,42 @@ impl Baseline {
             }
             out.push('\n');
         }
+        out.extend(["\n", &self.facts()]);
         if !self.postscript.is_empty() {
             out.extend(["\n", &self.postscript]);
         }
         out
     }
+
+    /// The `mode` line, and a `rules` line for each suite.
+    fn facts(&self) -> String {
+        let mode = MODES.iter().filter(|(mode, _)| Some(*mode) == self.mode);
+        let mut out: String = mode.map(|(_, name)| format!("mode {name}\n")).collect();
+        for suite in Vec::from_iter(&self.rules).chunk_by(|a, b| suite_of(a) == suite_of(b)) {
+            let name = suite_of(suite[0]);
+            let rules: Vec<&str> = suite.iter().map(|rule| &rule[name.len() + 1..]).collect();
+            out += &format!("rules {name}.{{{}}}\n", rules.join(","));
+        }
+        out
+    }
 }
 
-fn is_recorded(verdict: Verdict) -> bool {
-    verdict == Verdict::Pass || verdict.is_finding()
+fn first_word(line: &str) -> (&str, &str) {
+    let (word, rest) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
+    (word, rest.trim())
 }
 
-fn check_header(line: &str) -> Result<(), String> {
+/// `a{b,c}` gives `ab` and `ac`.
+fn expand(text: &str) -> impl Iterator<Item = String> {
+    let (stem, ends) = text.strip_suffix('}').and_then(|rest| rest.split_once('{')).unwrap_or((text, ""));
+    ends.split(',').map(move |end| format!("{stem}{}", end.trim()))
+}
+
+fn read_version(line: &str) -> Result<u32, String> {
     let words: Vec<&str> = line.split_whitespace().collect();
     let version = words.split_last().filter(|(_, name)| name.join(" ").eq_ignore_ascii_case(HEADER));
     match version.and_then(|(version, _)| version.parse::<u32>().ok()) {
-        Some(VERSION) => Ok(()),
+        Some(version @ 1..=VERSION) => Ok(version),
         Some(version) if version > VERSION => Err(format!(
             "a version {version} baseline, and this subdev-conform reads version {VERSION}; upgrade it"
         )),

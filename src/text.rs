@@ -1,0 +1,40 @@
+//! Keeps text from drivers and users harmless, and prints it.
+
+use std::borrow::Cow;
+use std::io::{self, Write};
+
+/// LAVA takes whatever starts like this on a board's console for a signal.
+const LAVA_MARK: &str = "<LAVA_";
+
+/// `text` on one line, with escapes in place of whatever would move a cursor, reorder the line or signal LAVA.
+pub fn plain(text: &str) -> Cow<'_, str> {
+    let is_unsafe = |character: char| {
+        character.is_control()
+            || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+    };
+    if !text.contains(is_unsafe) && !text.contains(LAVA_MARK) {
+        return Cow::Borrowed(text);
+    }
+    let mut safe = String::with_capacity(text.len() + 8);
+    for character in text.chars() {
+        if is_unsafe(character) {
+            safe.extend(character.escape_default());
+        } else {
+            safe.push(character);
+        }
+    }
+    Cow::Owned(safe.replace(LAVA_MARK, "\\x3cLAVA_"))
+}
+
+/// `3 cases`, or `1 case`.
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// Writes to a stream whose reader may have left, as `head` does.
+pub fn print(mut to: impl Write, bytes: &[u8]) -> io::Result<()> {
+    match to.write_all(bytes).and_then(|()| to.flush()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        other => other,
+    }
+}

@@ -1,0 +1,20 @@
+//! The driver lives through the calls that only read.
+
+use crate::rule::prelude::*;
+use crate::rule::watch::Watch;
+
+rule! {
+    /// A driver survives the calls that read its state.
+    ///
+    /// A failing driver oopses or hangs when its node is opened, or when a format or a control is read.
+    /// The harness reads all this before any case, and reports a driver that dies then under this rule.
+    answers, Must, "dev-subdev.rst, Sub-device Interface", each Subdev, watches Watch::CrashesOutsideCases
+}
+fn answers(subdev: &Subdev) -> Outcome {
+    let items: Vec<Item> = subdev.layout().ports.iter().flat_map(|port| port.items()).collect();
+    for which in [Active, Try] {
+        subdev.state(which, &items);
+    }
+    subdev.controls();
+    Ok(())
+}
