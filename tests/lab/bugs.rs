@@ -16,7 +16,7 @@ use self::catalogue::{Bug, Drivers};
 use self::record::{Outcome, Record};
 use self::tool::{Complaints, Tool};
 
-/// Sets and bugs by name, joined by commas.
+/// Batches and bugs by name, joined by commas.
 const CHOICE: &str = "SUBDEV_CONFORM_BUGS";
 /// `harness` to keep the recorded results of v4l2-compliance, or anything else to measure both.
 const REFRESH: &str = "SUBDEV_CONFORM_REFRESH";
@@ -24,6 +24,7 @@ const REFRESH: &str = "SUBDEV_CONFORM_REFRESH";
 const EVERY_CASE: &str = ".";
 
 #[test]
+#[ignore = "scripts/test --all"]
 fn caught_bugs_stay_caught() {
     let all = catalogue::read();
     let mut record = Record::read();
@@ -59,7 +60,7 @@ fn caught_bugs_stay_caught() {
                 None => record.bugs[&bug.name].compliance.clone(),
             },
         };
-        record.bugs.insert(bug.name.clone(), outcome);
+        record.store(bug, outcome);
     }
     record.write(&all);
     println!("no longer caught: {lost:?}");
@@ -119,6 +120,10 @@ fn score<'a>(
 
 #[test]
 fn the_manual_shows_the_record() {
+    let (record, bugs) = (Record::read(), catalogue::read());
+    if env::var_os(REFRESH).is_some_and(|text| !text.is_empty()) {
+        record.write_manual(&bugs);
+    }
     let manual = std::fs::read_to_string(record::MANUAL).unwrap();
-    assert!(manual.ends_with(&Record::read().render(&catalogue::read())), "set {REFRESH}=1 to rewrite it");
+    assert!(manual.ends_with(&record.render(&bugs)), "set {REFRESH}=1 to rewrite it");
 }

@@ -1,4 +1,4 @@
-//! The bugs in fixtures/bugs/SET/AREA/BOARD.NAME.toml, and the modules that they change.
+//! The bugs in fixtures/bugs/BATCH/AREA/BOARD.NAME.toml, and the modules that they change.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -7,12 +7,11 @@ use std::path::{Path, PathBuf};
 use crate::support::Lab;
 
 const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/bugs");
-pub const SETS: [&str; 2] = ["tuning", "held-out"];
 
 pub struct Bug {
     /// BOARD.NAME
     pub name: String,
-    pub set: &'static str,
+    pub batch: String,
     pub area: String,
     pub board: String,
     pub description: String,
@@ -22,13 +21,13 @@ pub struct Bug {
 }
 
 impl Bug {
-    fn read(set: &'static str, area: &Path, path: PathBuf) -> Self {
+    fn read(batch: &Path, area: &Path, path: PathBuf) -> Self {
         let edit: toml::Table = fs::read_to_string(&path).unwrap().parse().unwrap();
         let name = stem(&path);
         let (board, _) = name.split_once('.').unwrap_or_else(|| panic!("{name} is not BOARD.NAME"));
         let [change] = &edit["change"].as_array().unwrap()[..] else { panic!("{name} is not one change") };
         Self {
-            set,
+            batch: stem(batch),
             area: stem(area),
             board: board.to_owned(),
             description: edit["description"].as_str().unwrap().to_owned(),
@@ -56,9 +55,9 @@ fn entries(directory: &Path) -> BTreeSet<PathBuf> {
 
 pub fn read() -> Vec<Bug> {
     let mut bugs = Vec::new();
-    for set in SETS {
-        for area in entries(&Path::new(ROOT).join(set)) {
-            bugs.extend(entries(&area).into_iter().map(|path| Bug::read(set, &area, path)));
+    for batch in entries(Path::new(ROOT)) {
+        for area in entries(&batch) {
+            bugs.extend(entries(&area).into_iter().map(|path| Bug::read(&batch, &area, path)));
         }
     }
     let names = BTreeSet::from_iter(bugs.iter().map(|bug| &bug.name));
@@ -66,11 +65,11 @@ pub fn read() -> Vec<Bug> {
     bugs
 }
 
-/// The bugs named in a list of sets and bugs.
+/// The bugs named in a list of batches and bugs.
 pub fn choose<'a>(bugs: &'a [Bug], list: &str) -> Vec<&'a Bug> {
-    let names = |bug: &Bug, word: &str| bug.set == word || bug.name == word;
+    let names = |bug: &Bug, word: &str| bug.batch == word || bug.name == word;
     for word in list.split(',') {
-        assert!(bugs.iter().any(|bug| names(bug, word)), "no set or bug is called {word:?}");
+        assert!(bugs.iter().any(|bug| names(bug, word)), "no batch or bug is called {word:?}");
     }
     bugs.iter().filter(|bug| list.split(',').any(|word| names(bug, word))).collect()
 }
