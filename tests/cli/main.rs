@@ -5,6 +5,7 @@ mod consumers;
 mod controls;
 mod explain;
 mod faults;
+mod readme;
 mod release;
 mod reports;
 mod run;
