@@ -7,8 +7,8 @@ use super::board::Board;
 use super::controls::Controls;
 use super::driver::state::State;
 use super::driver::{Driver, Which};
-use super::faults::Faults;
 use super::graph::{End, Graph};
+use super::hook::Faults;
 use super::timings::Cable;
 use super::video::Queue;
 use crate::uapi::media::link_flag;
@@ -36,16 +36,11 @@ pub struct Live {
 /// The changing part of an entity.
 pub struct Device {
     pub active: State,
-    /// The TRY state of a faulty driver that keeps one for all handles.
-    pub shared_try: Option<State>,
     pub controls: Controls,
     pub queue: Queue,
     pub cable: Cable,
     /// For each pad, how many video nodes stream through it.
     pub users: Vec<u32>,
-    pub has_streamed: bool,
-    /// The link that a faulty driver still takes for its input.
-    pub stale_input: Option<usize>,
 }
 
 impl Device {
@@ -72,16 +67,7 @@ impl Kernel {
             let mut controls = Controls::new(entity, &faults);
             driver.update_controls(&active, &mut controls);
             let users = vec![0; entity.pads.len()];
-            Device {
-                active,
-                shared_try: None,
-                controls,
-                queue: Queue::new(entity),
-                cable: Cable::new(entity),
-                users,
-                has_streamed: false,
-                stale_input: None,
-            }
+            Device { active, controls, queue: Queue::new(entity), cable: Cable::new(entity), users }
         });
         let link_flags = board.links.iter().map(|link| link.flags()).collect();
         let live = Mutex::new(Live { devices: devices.collect(), link_flags });

@@ -1,6 +1,10 @@
 //! A simulated kernel, with generic drivers that board files describe and faults can break.
 //!
 //! `subdev`, `routing`, `media`, `video`, `pipeline` and `controls` play the kernel's core. `driver` plays the drivers.
+//! All of these are correct. The bugs are in `faults`, and reach them through `hook`.
+
+#[macro_use]
+mod hook;
 
 mod board;
 mod controls;
@@ -33,7 +37,6 @@ use nix::errno::Errno;
 use crate::device::seam::{BusWatch, File, KernelLog, Node, System};
 use crate::input::{InputError, MIB, Text};
 use board::Board;
-use faults::Faults;
 pub use faults::faults;
 pub use host::SimulatedHost;
 use kernel::Kernel;
@@ -77,32 +80,22 @@ impl Simulator {
     }
 
     fn boot(text: &Text, faults: &[String]) -> Result<Self, SimError> {
-        let faults = Faults::named(faults).map_err(SimError::UnknownFault)?;
+        let faults = faults::named(faults).map_err(SimError::UnknownFault)?;
         Ok(Self(Arc::new(Kernel::new(Board::parse(text)?, faults))))
     }
 }
 
 impl System for Simulator {
     fn nodes(&self) -> io::Result<Vec<Node>> {
-        Ok(node::list(&self.0))
+        Ok(self.list_nodes())
     }
 
     fn open(&self, path: &Path) -> Result<Box<dyn File>, Errno> {
-        let kernel = Arc::clone(&self.0);
-        let entity = node::open(&kernel, path)?;
-        let file: Box<dyn File> = match entity {
-            None => Box::new(media::MediaFile(kernel)),
-            Some(entity) if kernel.mishaps.is_unbound(entity) => return Err(Errno::ENOENT),
-            Some(entity) if kernel.board.entities[entity].capture.is_some() => {
-                Box::new(video::VideoFile::open(kernel, entity))
-            }
-            Some(entity) => Box::new(subdev::SubdevFile::open(kernel, entity)),
-        };
-        Ok(Box::new(mishaps::Exposed { kernel: Arc::clone(&self.0), entity, file }))
+        Ok(Box::new(self.open_node(path)?))
     }
 
     fn log(&self) -> Result<Box<dyn KernelLog>, Errno> {
-        mishaps::log(&self.0)
+        self.open_log()
     }
 
     fn taint(&self) -> Option<u64> {

@@ -1,6 +1,6 @@
 //! The core's side of a sub-device node: it checks a request, and hands it to the driver.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use nix::Result;
@@ -9,15 +9,14 @@ use nix::errno::Errno;
 use super::driver::ops::Ops;
 use super::driver::state::{Key, State};
 use super::driver::{Op, Which};
-use super::faults::{bounds, enumeration, formats, intervals, isolation, routing};
-use super::kernel::Kernel;
+use super::kernel::{Kernel, VERSION};
+use super::timings;
 use super::usercopy::Call;
-use super::{node, timings};
 use crate::device::seam::{Argument, File};
 use crate::uapi::ioctl::number::*;
 use crate::uapi::subdev::{
-    CodeEnum, Crop, IntervalEnum, PadFormat, PadInterval, Selection, SizeEnum, client_capability, target,
-    which,
+    Capability, ClientCapability, CodeEnum, Crop, IntervalEnum, PadFormat, PadInterval, Selection, SizeEnum,
+    capability, client_capability, target, which,
 };
 
 pub struct SubdevFile {
@@ -25,39 +24,31 @@ pub struct SubdevFile {
     entity: usize,
     id: u64,
     handle: RefCell<Handle>,
-    latest_request: Cell<u32>,
 }
 
 /// What belongs to one open file.
-struct Handle {
-    tried: State,
-    client_capabilities: u64,
+pub struct Handle {
+    pub tried: State,
+    pub client_capabilities: u64,
 }
+
+hookable!(
+    /// Opening a sub-device node.
+    impl Kernel {
+        pub fn open_subdev(&self, entity: usize) -> Handle {
+            Handle { tried: self.fresh[entity].clone(), client_capabilities: 0 }
+        }
+    }
+);
 
 impl SubdevFile {
     pub fn open(kernel: Arc<Kernel>, entity: usize) -> Self {
-        let tried = if kernel.faults.has(&isolation::OPEN_COPIES_ACTIVE) {
-            kernel.lock().devices[entity].active.clone()
-        } else {
-            kernel.fresh[entity].clone()
-        };
-        if kernel.faults.has(&isolation::OPEN_RESETS) {
-            kernel.lock().devices[entity].active = kernel.fresh[entity].clone();
-        }
-        let client_capabilities = node::initial_client(&kernel.faults);
-        Self {
-            id: kernel.new_handle(),
-            kernel,
-            entity,
-            handle: RefCell::new(Handle { tried, client_capabilities }),
-            latest_request: Cell::new(0),
-        }
+        Self { id: kernel.new_handle(), handle: RefCell::new(kernel.open_subdev(entity)), kernel, entity }
     }
 }
 
 impl File for SubdevFile {
     fn ioctl(&self, request: u32, argument: &mut Argument<'_, '_>) -> Result<()> {
-        self.latest_request.set(request);
         let Handle { tried, client_capabilities } = &mut *self.handle.borrow_mut();
         let mut live = self.kernel.lock();
         let ops = Ops {
@@ -65,21 +56,11 @@ impl File for SubdevFile {
             faults: &self.kernel.faults,
             device: &mut live.devices[self.entity],
             tried,
-            is_first: self.entity == 0,
+            index: self.entity,
         };
-        let mut core = Core { ops, client_capabilities, file: self.id };
-        let call = &mut Call { request, argument };
-        match (request, self.kernel.board.old_routing) {
-            (SUBDEV_G_ROUTING | SUBDEV_S_ROUTING, true) => Err(Errno::ENOTTY),
-            (SUBDEV_G_ROUTING_OLD | SUBDEV_S_ROUTING_OLD, true) => {
-                super::routing::old_ioctl(&mut core.ops, call)
-            }
-            _ => node::with_faults(&self.kernel.faults, call, |call| core.dispatch(call)),
-        }
-    }
-
-    fn returned(&self) -> u32 {
-        node::returned(&self.kernel.faults, self.latest_request.get())
+        let old_routing = self.kernel.board.old_routing;
+        Core { ops, client_capabilities, file: self.id, old_routing }
+            .dispatch(&mut Call { request, argument })
     }
 
     fn has_event(&self) -> bool {
@@ -93,10 +74,12 @@ impl Drop for SubdevFile {
     }
 }
 
-struct Core<'a> {
-    ops: Ops<'a>,
-    client_capabilities: &'a mut u64,
+/// The core, for the length of one call on one file handle.
+pub struct Core<'a> {
+    pub ops: Ops<'a>,
+    pub client_capabilities: &'a mut u64,
     file: u64,
+    old_routing: bool,
 }
 
 /// Zeroes a request's reserved words, and checks its `which`, `pad` and `stream`.
@@ -108,145 +91,149 @@ macro_rules! locate {
 }
 
 impl Core<'_> {
-    fn dispatch(&mut self, call: &mut Call) -> Result<()> {
-        match call.request {
-            SUBDEV_S_FMT if self.ops.faults.has(&enumeration::NO_SET_FORMAT) => call.unknown(),
-            SUBDEV_G_SELECTION if self.ops.faults.has(&enumeration::NO_GET_SELECTION) => call.unknown(),
-            SUBDEV_QUERYCAP => node::capabilities(&self.ops, call),
-            SUBDEV_G_CLIENT_CAP | SUBDEV_S_CLIENT_CAP => {
-                node::client_capabilities(self.ops.faults, self.client_capabilities, call)
-            }
-            LOG_STATUS => node::log_status(&self.ops),
-            request if timings::handles(request) => timings::ioctl(&mut self.ops, call),
-            SUBDEV_G_FMT => call.plain(|request| self.get_format(request)),
-            SUBDEV_S_FMT => call.plain(|request| self.set_format(request)),
-            SUBDEV_G_SELECTION => call.plain(|request| self.get_selection(request)),
-            SUBDEV_S_SELECTION => call.plain(|request| self.set_selection(request)),
-            SUBDEV_G_CROP => call.plain(|request| self.legacy_crop(request, Self::get_selection)),
-            SUBDEV_S_CROP => call.plain(|request| self.legacy_crop(request, Self::set_selection)),
-            SUBDEV_ENUM_MBUS_CODE => call.plain(|request: &mut CodeEnum| {
-                if self.ops.faults.has(&enumeration::ANY_WHICH) {
-                    request.which = request.which.min(which::ACTIVE);
-                }
-                let (which, key) = locate!(self, Op::Format, request);
-                self.ops.enumerate_code(which, key, request)
-            }),
-            SUBDEV_ENUM_FRAME_SIZE => call.plain(|request: &mut SizeEnum| {
-                let (which, key) = locate!(self, Op::Format, request);
-                self.ops.enumerate_size(which, key, request)
-            }),
-            SUBDEV_ENUM_FRAME_INTERVAL => call.plain(|request: &mut IntervalEnum| {
-                let (which, key) = locate!(self, Op::Interval, request);
-                self.ops.enumerate_interval(which, key, request)
-            }),
-            SUBDEV_G_FRAME_INTERVAL => call.plain(|request| self.interval(request, false)),
-            SUBDEV_S_FRAME_INTERVAL => call.plain(|request| self.interval(request, true)),
-            SUBDEV_G_ROUTING | SUBDEV_S_ROUTING => super::routing::ioctl(&mut self.ops, call),
-            _ => self.ops.device.controls.ioctl(self.file, call),
-        }
-    }
-
-    /// The state and the stream that a request is about.
-    fn locate(&mut self, op: Op, which: u32, mut pad: u32, stream: &mut u32) -> Result<(Which, Key)> {
-        let (entity, faults) = (self.ops.entity, self.ops.faults);
-        if *self.client_capabilities & client_capability::STREAMS == 0
-            && !faults.has(&routing::OBEYS_PLAIN_CLIENT)
-        {
-            *stream = 0;
-        }
-        if !op.exists_in(entity) {
-            return Err(Errno::ENOTTY);
-        }
-        let (any_which, any_pad) = match op {
-            Op::Format => (faults.has(&formats::ANY_WHICH), faults.has(&formats::ANY_PAD)),
-            Op::GetSelection | Op::SetSelection => {
-                (faults.has(&bounds::ANY_WHICH), faults.has(&bounds::ANY_PAD))
-            }
-            Op::Interval => (false, false),
-        };
-        if which > which::ACTIVE && !any_which {
-            return Err(Errno::EINVAL);
-        }
-        if any_pad && entity.pad(pad).is_none() {
-            pad = 0;
-        }
-        let which = Which::from(which);
-        let state = self.ops.state(which);
-        let ignores_stream =
-            op == Op::Format && faults.has(&formats::ANY_STREAM) && !state.has((pad, *stream));
-        let key = (pad, if ignores_stream { 0 } else { *stream });
-        if state.has(key) { Ok((which, key)) } else { Err(Errno::EINVAL) }
-    }
-
-    fn may_write(&self, which: u32) -> Result<()> {
-        node::may_write(&self.ops, which)
-    }
-
-    fn get_format(&mut self, request: &mut PadFormat) -> Result<()> {
-        let (which, key) = locate!(self, Op::Format, request);
-        request.format = self.ops.get_format(which, key)?;
-        Ok(())
-    }
-
-    fn set_format(&mut self, request: &mut PadFormat) -> Result<()> {
-        self.may_write(request.which)?;
-        let (which, key) = locate!(self, Op::Format, request);
-        request.format.reserved.fill(0);
-        request.format = self.ops.set_format(which, key, request.format)?;
-        Ok(())
-    }
-
-    fn get_selection(&mut self, request: &mut Selection) -> Result<()> {
-        let (which, key) = locate!(self, Op::GetSelection, request);
-        request.rect = self.ops.get_selection(which, key, request.target)?;
-        Ok(())
-    }
-
-    fn set_selection(&mut self, request: &mut Selection) -> Result<()> {
-        self.may_write(request.which)?;
-        let (which, key) = locate!(self, Op::SetSelection, request);
-        request.rect = self.ops.set_selection(which, key, request)?;
-        Ok(())
-    }
-
-    fn legacy_crop(
+    pub fn legacy_crop(
         &mut self,
         crop: &mut Crop,
         op: fn(&mut Self, &mut Selection) -> Result<()>,
     ) -> Result<()> {
-        let Crop { which, pad, rect, stream, .. } = *crop;
-        let target =
-            if self.ops.faults.has(&bounds::LEGACY_CROP_TARGET) { target::CROP_BOUNDS } else { target::CROP };
-        let mut selection = Selection { which, pad, stream, rect, target, ..Selection::default() };
+        let mut selection = self.crop_as_selection(*crop);
         op(self, &mut selection)?;
-        *crop = Crop { which, pad, rect: selection.rect, stream: selection.stream, ..Crop::default() };
-        Ok(())
-    }
-
-    fn interval(&mut self, request: &mut PadInterval, sets: bool) -> Result<()> {
-        let (entity, faults) = (self.ops.entity, self.ops.faults);
-        if *self.client_capabilities & client_capability::INTERVAL_USES_WHICH == 0
-            && !faults.has(&intervals::OBEYS_PLAIN_CLIENT)
-        {
-            request.which = which::ACTIVE;
-        }
-        if faults.has(&intervals::ANY_PAD) && entity.pad(request.pad).is_none() {
-            request.pad = 0;
-        }
-        if faults.has(&intervals::ON_EVERY_PAD) && entity.sensor.is_none() && !sets {
-            (_, _) = locate!(self, Op::Format, request);
-            (request.interval.numerator, request.interval.denominator) = (1, 30);
-            return Ok(());
-        }
-        if sets {
-            self.may_write(request.which)?;
-        }
-        let (which, key) = locate!(self, Op::Interval, request);
-        request.interval = if sets {
-            self.ops.set_interval(which, key, request.interval)?
-        } else {
-            self.ops.get_interval(which, key)?
-        };
+        let Selection { which, pad, rect, stream, .. } = selection;
+        *crop = Crop { which, pad, rect, stream, ..Crop::default() };
         Ok(())
     }
 }
+
+hookable!(
+    /// The calls of a sub-device node.
+    impl Core<'_> {
+        pub fn dispatch(&mut self, call: &mut Call) -> Result<()> {
+            match call.request {
+                SUBDEV_QUERYCAP => call.write(&self.capabilities()),
+                SUBDEV_G_CLIENT_CAP => {
+                    call.write(&ClientCapability { capabilities: *self.client_capabilities })
+                }
+                SUBDEV_S_CLIENT_CAP => call.plain(|request: &mut ClientCapability| {
+                    self.set_client_capabilities(request.capabilities);
+                    request.capabilities = *self.client_capabilities;
+                    Ok(())
+                }),
+                // Receivers and transmitters have the call. Nothing is logged.
+                LOG_STATUS => self.ops.entity.signal.as_ref().map(drop).ok_or(Errno::ENOTTY),
+                request if timings::handles(request) => timings::ioctl(&mut self.ops, call),
+                SUBDEV_G_FMT => call.plain(|request| self.get_format(request)),
+                SUBDEV_S_FMT => call.plain(|request| self.set_format(request)),
+                SUBDEV_G_SELECTION => call.plain(|request| self.get_selection(request)),
+                SUBDEV_S_SELECTION => call.plain(|request| self.set_selection(request)),
+                SUBDEV_G_CROP => call.plain(|request| self.legacy_crop(request, Self::get_selection)),
+                SUBDEV_S_CROP => call.plain(|request| self.legacy_crop(request, Self::set_selection)),
+                SUBDEV_ENUM_MBUS_CODE => call.plain(|request| self.enumerate_code(request)),
+                SUBDEV_ENUM_FRAME_SIZE => call.plain(|request: &mut SizeEnum| {
+                    let (which, key) = locate!(self, Op::Format, request);
+                    self.ops.enumerate_size(which, key, request)
+                }),
+                SUBDEV_ENUM_FRAME_INTERVAL => call.plain(|request: &mut IntervalEnum| {
+                    let (which, key) = locate!(self, Op::Interval, request);
+                    self.ops.enumerate_interval(which, key, request)
+                }),
+                SUBDEV_G_FRAME_INTERVAL => call.plain(|request| self.interval(request, false)),
+                SUBDEV_S_FRAME_INTERVAL => call.plain(|request| self.interval(request, true)),
+                SUBDEV_G_ROUTING | SUBDEV_S_ROUTING if self.old_routing => Err(Errno::ENOTTY),
+                SUBDEV_G_ROUTING | SUBDEV_S_ROUTING => self.routing_ioctl(call),
+                SUBDEV_G_ROUTING_OLD | SUBDEV_S_ROUTING_OLD if self.old_routing => {
+                    self.old_routing_ioctl(call)
+                }
+                _ => self.ops.device.controls.ioctl(self.file, call),
+            }
+        }
+
+        /// The state and the stream that a request is about.
+        pub fn locate(&mut self, op: Op, which: u32, pad: u32, stream: &mut u32) -> Result<(Which, Key)> {
+            if !self.client_has(client_capability::STREAMS) {
+                *stream = 0;
+            }
+            if !op.exists_in(self.ops.entity) {
+                return Err(Errno::ENOTTY);
+            }
+            if which > which::ACTIVE {
+                return Err(Errno::EINVAL);
+            }
+            let (which, key) = (Which::from(which), (pad, *stream));
+            if self.ops.state(which).has(key) { Ok((which, key)) } else { Err(Errno::EINVAL) }
+        }
+
+        pub fn may_write(&self, which: u32) -> Result<()> {
+            if self.ops.entity.read_only && which != which::TRY { Err(Errno::EPERM) } else { Ok(()) }
+        }
+
+        pub fn capabilities(&self) -> Capability {
+            let entity = self.ops.entity;
+            let flags =
+                [(capability::RO_SUBDEV, entity.read_only), (capability::STREAMS, entity.routing.is_some())];
+            let capabilities = flags.iter().filter(|flag| flag.1).map(|flag| flag.0).sum();
+            Capability { version: VERSION, capabilities, reserved: [0; 14] }
+        }
+
+        pub fn set_client_capabilities(&mut self, wanted: u64) {
+            *self.client_capabilities =
+                wanted & (client_capability::STREAMS | client_capability::INTERVAL_USES_WHICH);
+        }
+
+        pub fn client_has(&self, capability: u64) -> bool {
+            *self.client_capabilities & capability != 0
+        }
+
+        pub fn enumerate_code(&mut self, request: &mut CodeEnum) -> Result<()> {
+            let (which, key) = locate!(self, Op::Format, request);
+            self.ops.enumerate_code(which, key, request)
+        }
+
+        pub fn get_format(&mut self, request: &mut PadFormat) -> Result<()> {
+            let (which, key) = locate!(self, Op::Format, request);
+            request.format = self.ops.get_format(which, key)?;
+            Ok(())
+        }
+
+        pub fn set_format(&mut self, request: &mut PadFormat) -> Result<()> {
+            self.may_write(request.which)?;
+            let (which, key) = locate!(self, Op::Format, request);
+            request.format.reserved.fill(0);
+            request.format = self.ops.set_format(which, key, request.format)?;
+            Ok(())
+        }
+
+        pub fn get_selection(&mut self, request: &mut Selection) -> Result<()> {
+            let (which, key) = locate!(self, Op::GetSelection, request);
+            request.rect = self.ops.get_selection(which, key, request.target)?;
+            Ok(())
+        }
+
+        pub fn set_selection(&mut self, request: &mut Selection) -> Result<()> {
+            self.may_write(request.which)?;
+            let (which, key) = locate!(self, Op::SetSelection, request);
+            request.rect = self.ops.set_selection(which, key, request)?;
+            Ok(())
+        }
+
+        pub fn crop_as_selection(&self, crop: Crop) -> Selection {
+            let Crop { which, pad, rect, stream, .. } = crop;
+            Selection { which, pad, stream, rect, target: target::CROP, ..Selection::default() }
+        }
+
+        pub fn interval(&mut self, request: &mut PadInterval, sets: bool) -> Result<()> {
+            if !self.client_has(client_capability::INTERVAL_USES_WHICH) {
+                request.which = which::ACTIVE;
+            }
+            if sets {
+                self.may_write(request.which)?;
+            }
+            let (which, key) = locate!(self, Op::Interval, request);
+            request.interval = if sets {
+                self.ops.set_interval(which, key, request.interval)?
+            } else {
+                self.ops.get_interval(which, key)?
+            };
+            Ok(())
+        }
+    }
+);

@@ -156,7 +156,7 @@ pub enum PadKind {
 pub type Size = [u32; 2];
 
 /// The grid that the sizes of formats and rectangles lie on.
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Sizes {
     pub min: Size,

@@ -1,11 +1,8 @@
 //! The controls that an entity has, which its function decides.
 
-use std::collections::BTreeMap;
-
-use super::Entry;
+use super::{Controls, Entry};
 use crate::device::ControlValue;
 use crate::sim::board::Entity;
-use crate::sim::faults::{FaultInfo, Faults, controls, sensor};
 use crate::uapi::control::control_flag::*;
 use crate::uapi::control::control_type::*;
 use crate::uapi::control::{CLASS_MASK, QueryExtControl, cid, control_class};
@@ -15,9 +12,15 @@ use crate::uapi::media::function;
 const PIXEL_RATE: i64 = 182_400_000;
 
 /// The first id that a driver may use for a user control of its own.
-const PRIVATE: u32 = control_class::USER | 0x1900;
+pub const PRIVATE: u32 = control_class::USER | 0x1900;
 
-fn number(id: u32, name: &str, kind: u32, flags: u32, [minimum, maximum, default_value]: [i64; 3]) -> Entry {
+pub fn number(
+    id: u32,
+    name: &str,
+    kind: u32,
+    flags: u32,
+    [minimum, maximum, default_value]: [i64; 3],
+) -> Entry {
     let about = QueryExtControl {
         id,
         kind,
@@ -76,7 +79,7 @@ fn of_sensor(has_flips: bool) -> Vec<Entry> {
     entries
 }
 
-fn of_entity(entity: &Entity) -> Vec<Entry> {
+pub fn of_entity(entity: &Entity) -> Vec<Entry> {
     match (&entity.sensor, entity.function.0) {
         (Some(sensor), _) => of_sensor(sensor.flips),
         (None, function::LENS) => {
@@ -98,45 +101,17 @@ fn of_entity(entity: &Entity) -> Vec<Entry> {
     }
 }
 
-pub fn entries(entity: &Entity, faults: &Faults) -> BTreeMap<u32, Entry> {
-    let mut entries: BTreeMap<_, _> =
-        of_entity(entity).into_iter().map(|entry| (entry.about.id, entry)).collect();
-    if faults.has(&controls::MIN_BUFFERS) && entity.sensor.is_some() {
-        let id = cid::MIN_BUFFERS_FOR_CAPTURE;
-        entries.insert(id, number(id, "Min Number of Capture Buffers", INTEGER, READ_ONLY, [2; 3]));
-    }
-    entries.retain(|&id, _| match id {
-        cid::HBLANK => !faults.has(&sensor::NO_HBLANK),
-        cid::CAMERA_ORIENTATION | cid::CAMERA_SENSOR_ROTATION => !faults.has(&sensor::NO_MOUNTING),
-        _ => true,
-    });
-    entries.values_mut().for_each(|entry| spoil(entry, |fault| faults.has(fault)));
-    if !faults.has(&controls::NO_CLASSES) {
-        for class in entries.keys().map(|id| id & CLASS_MASK).collect::<Vec<_>>() {
-            let name = control_class::ALL.name(class);
-            entries.insert(class | 1, number(class | 1, &name, CTRL_CLASS, READ_ONLY | WRITE_ONLY, [0; 3]));
+hookable!(
+    /// Probing.
+    impl Controls {
+        /// Registers a control, and the entry of its class if it is the first there.
+        pub fn add(&mut self, entry: Entry) {
+            let class = entry.about.id & CLASS_MASK;
+            self.entries.insert(entry.about.id, entry);
+            if !self.entries.contains_key(&(class | 1)) {
+                let name = control_class::ALL.name(class);
+                self.add(number(class | 1, &name, CTRL_CLASS, READ_ONLY | WRITE_ONLY, [0; 3]));
+            }
         }
     }
-    entries
-}
-
-/// Applies the faults that lie in how a control is declared.
-fn spoil(entry: &mut Entry, has: impl Fn(&FaultInfo) -> bool) {
-    let about = &mut entry.about;
-    match about.id {
-        _ if about.kind == BUTTON && has(&controls::READABLE_BUTTON) => about.flags &= !WRITE_ONLY,
-        PRIVATE if has(&controls::NAMELESS) => about.name = field(""),
-        cid::ANALOGUE_GAIN if has(&controls::DEFAULT_OUTSIDE) => about.default_value = about.maximum + 1,
-        cid::ANALOGUE_GAIN if has(&controls::OFF_STEP) => about.step = 16,
-        cid::ANALOGUE_GAIN if has(&controls::STARTS_OUTSIDE) => about.minimum = 16,
-        cid::PIXEL_RATE if has(&controls::WRITABLE_PIXEL_RATE) => about.flags = 0,
-        cid::TEST_PATTERN if has(&controls::DISABLED) => about.flags |= DISABLED,
-        cid::TEST_PATTERN if has(&controls::DEFAULT_IS_NO_ITEM) => about.default_value = 2,
-        cid::HFLIP if has(&controls::STAYS_GRABBED) => about.flags |= GRABBED,
-        cid::HFLIP | cid::VFLIP if has(&sensor::UNFLAGGED_FLIPS) => about.flags = 0,
-        _ => {}
-    }
-    if has(&controls::STARTS_OUTSIDE) {
-        about.default_value = about.default_value.max(about.minimum);
-    }
-}
+);

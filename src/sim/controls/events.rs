@@ -8,7 +8,6 @@ use nix::errno::Errno;
 use super::Controls;
 use super::values::pack;
 use crate::sim::board::Entity;
-use crate::sim::faults::events;
 use crate::sim::usercopy::Call;
 use crate::uapi::control::control_flag::WRITE_ONLY;
 use crate::uapi::control::subscription_flag::{ALLOW_FEEDBACK, SEND_INITIAL};
@@ -20,7 +19,7 @@ use crate::uapi::media::function;
 
 pub struct Queues {
     /// The type of event that the sub-device offers beside those of controls. None ever occurs.
-    other_type: Option<u32>,
+    pub other_type: Option<u32>,
     by_handle: BTreeMap<u64, Queue>,
 }
 
@@ -55,88 +54,95 @@ impl Queue {
     }
 }
 
-impl Controls {
-    pub fn has_event(&self, handle: u64) -> bool {
-        !self.has(&events::NO_POLL)
-            && self.events.by_handle.get(&handle).is_some_and(|it| !it.pending.is_empty())
-    }
+hookable!(
+    /// Raising and delivering events.
+    impl Controls {
+        pub fn has_event(&self, handle: u64) -> bool {
+            self.events.by_handle.get(&handle).is_some_and(|it| !it.pending.is_empty())
+        }
 
-    pub fn close(&mut self, handle: u64) {
-        self.events.by_handle.remove(&handle);
-    }
+        pub fn close(&mut self, handle: u64) {
+            self.events.by_handle.remove(&handle);
+        }
 
-    fn event(&self, id: u32, changes: u32) -> Result<Event> {
-        let about = self.entry(id)?.about;
-        let [minimum, maximum, step, default_value] =
-            [about.minimum, about.maximum, about.step as i64, about.default_value].map(|limit| limit as i32);
-        let (kind, flags, value64) =
-            (about.kind, about.flags, pack(about.kind, self.number(id).unwrap_or(0)));
-        let control =
-            ControlEvent { changes, kind, value64, flags, minimum, maximum, step, default_value, _gap: 0 };
-        Ok(Event { kind: event_type::CTRL, id, control, ..Event::default() })
-    }
+        pub fn event(&self, id: u32, changes: u32) -> Result<Event> {
+            let about = self.entry(id)?.about;
+            let [minimum, maximum, step, default_value] =
+                [about.minimum, about.maximum, about.step as i64, about.default_value]
+                    .map(|limit| limit as i32);
+            let (kind, flags, value64) =
+                (about.kind, about.flags, pack(about.kind, self.number(id).unwrap_or(0)));
+            let control = ControlEvent {
+                changes,
+                kind,
+                value64,
+                flags,
+                minimum,
+                maximum,
+                step,
+                default_value,
+                _gap: 0,
+            };
+            Ok(Event { kind: event_type::CTRL, id, control, ..Event::default() })
+        }
 
-    /// Tells each subscriber of a change, but the file handle that made it only if it asked for that.
-    pub(super) fn announce(&mut self, setter: Option<u64>, id: u32, changes: u32) {
-        let Ok(event) = self.event(id, changes) else { return };
-        let setter = setter.filter(|_| !self.has(&events::ALWAYS_FEEDBACK));
-        for (&handle, queue) in &mut self.events.by_handle {
-            let flags = queue.subscriptions.get(&(event_type::CTRL, id));
-            if flags.is_some_and(|flags| setter != Some(handle) || flags & ALLOW_FEEDBACK != 0) {
-                queue.push(event);
+        /// Tells each subscriber of a change, but the file handle that made it only if it asked for that.
+        pub fn announce(&mut self, setter: Option<u64>, id: u32, changes: u32) {
+            let Ok(event) = self.event(id, changes) else { return };
+            for (&handle, queue) in &mut self.events.by_handle {
+                let flags = queue.subscriptions.get(&(event_type::CTRL, id));
+                if flags.is_some_and(|flags| setter != Some(handle) || flags & ALLOW_FEEDBACK != 0) {
+                    queue.push(event);
+                }
             }
         }
-    }
 
-    pub(super) fn event_ioctl(&mut self, handle: u64, call: &mut Call) -> Result<()> {
-        let has_control_events = !self.entries.is_empty() && !self.has(&events::NONE);
-        match call.request {
-            _ if !has_control_events && self.events.other_type.is_none() => call.unknown(),
-            DQEVENT if self.has(&events::NO_DEQUEUE) => call.unknown(),
-            DQEVENT => call.plain(|event| self.dequeue(handle, event)),
-            SUBSCRIBE_EVENT => call.plain(|request: &mut Subscription| self.subscribe(handle, *request)),
-            _ => call.plain(|request: &mut Subscription| self.unsubscribe(handle, *request)),
+        pub fn event_ioctl(&mut self, handle: u64, call: &mut Call) -> Result<()> {
+            match call.request {
+                _ if self.entries.is_empty() && self.events.other_type.is_none() => call.unknown(),
+                DQEVENT => call.plain(|event| self.dequeue(handle, event)),
+                SUBSCRIBE_EVENT => call.plain(|request: &mut Subscription| self.subscribe(handle, *request)),
+                _ => call.plain(|request: &mut Subscription| self.unsubscribe(handle, *request)),
+            }
         }
-    }
 
-    fn dequeue(&mut self, handle: u64, event: &mut Event) -> Result<()> {
-        let counts_itself = self.has(&events::PENDING_COUNTS_ITSELF);
-        let queue = self.events.by_handle.get_mut(&handle).ok_or(Errno::ENOENT)?;
-        *event = queue.pending.pop_front().ok_or(Errno::ENOENT)?;
-        event.pending = queue.pending.len() as u32 + u32::from(counts_itself);
-        Ok(())
-    }
+        pub fn dequeue(&mut self, handle: u64, event: &mut Event) -> Result<()> {
+            let queue = self.events.by_handle.get_mut(&handle).ok_or(Errno::ENOENT)?;
+            *event = queue.pending.pop_front().ok_or(Errno::ENOENT)?;
+            event.pending = queue.pending.len() as u32;
+            Ok(())
+        }
 
-    fn subscribe(&mut self, handle: u64, Subscription { kind, id, flags, .. }: Subscription) -> Result<()> {
-        let about = self.entry(id).ok().filter(|_| kind == event_type::CTRL).map(|entry| entry.about);
-        if about.is_none() && self.events.other_type != Some(kind) && !self.has(&events::TAKES_ANYTHING) {
-            return Err(Errno::EINVAL);
+        pub fn subscribe(&mut self, handle: u64, request: Subscription) -> Result<()> {
+            let Subscription { kind, id, flags, .. } = request;
+            let about = self.entry(id).ok().filter(|_| kind == event_type::CTRL).map(|entry| entry.about);
+            if about.is_none() && self.events.other_type != Some(kind) {
+                return Err(Errno::EINVAL);
+            }
+            let wants_initial = flags & SEND_INITIAL != 0;
+            let initial =
+                about.filter(|about| wants_initial && about.kind != control_type::CTRL_CLASS).map(|about| {
+                    self.event(
+                        id,
+                        event_change::FLAGS | if about.has(WRITE_ONLY) { 0 } else { event_change::VALUE },
+                    )
+                });
+            let queue = self.events.by_handle.entry(handle).or_default();
+            if let btree_map::Entry::Vacant(slot) = queue.subscriptions.entry((kind, id)) {
+                slot.insert(flags);
+                initial.into_iter().flatten().for_each(|event| queue.push(event));
+            }
+            Ok(())
         }
-        let wants_initial = flags & SEND_INITIAL != 0 || self.has(&events::ALWAYS_INITIAL);
-        let initial =
-            about.filter(|about| wants_initial && about.kind != control_type::CTRL_CLASS).map(|about| {
-                self.event(
-                    id,
-                    event_change::FLAGS | if about.has(WRITE_ONLY) { 0 } else { event_change::VALUE },
-                )
-            });
-        let queue = self.events.by_handle.entry(handle).or_default();
-        if let btree_map::Entry::Vacant(slot) = queue.subscriptions.entry((kind, id)) {
-            slot.insert(flags);
-            initial.into_iter().flatten().for_each(|event| queue.push(event));
-        }
-        Ok(())
-    }
 
-    fn unsubscribe(&mut self, handle: u64, Subscription { kind, id, .. }: Subscription) -> Result<()> {
-        if self.has(&events::UNSUBSCRIBES_CONTROLS_ONLY) && !matches!(kind, event_type::CTRL | ALL_EVENTS) {
-            return Err(Errno::EINVAL);
+        pub fn unsubscribe(&mut self, handle: u64, request: Subscription) -> Result<()> {
+            let Subscription { kind, id, .. } = request;
+            let is_all = kind == ALL_EVENTS;
+            if let Some(queue) = self.events.by_handle.get_mut(&handle) {
+                queue.subscriptions.retain(|&key, _| !is_all && key != (kind, id));
+                queue.pending.retain(|event| queue.subscriptions.contains_key(&(event.kind, event.id)));
+            }
+            Ok(())
         }
-        let is_all = kind == ALL_EVENTS && !self.has(&events::IGNORES_ALL);
-        if let Some(queue) = self.events.by_handle.get_mut(&handle) {
-            queue.subscriptions.retain(|&key, _| !is_all && key != (kind, id));
-            queue.pending.retain(|event| queue.subscriptions.contains_key(&(event.kind, event.id)));
-        }
-        Ok(())
     }
-}
+);

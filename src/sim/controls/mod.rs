@@ -1,10 +1,10 @@
 //! The control framework with its events, and the controls that the drivers put into it.
 
-mod catalogue;
-mod events;
-mod query;
-mod sensor;
-mod values;
+pub mod catalogue;
+pub mod events;
+pub mod query;
+pub mod sensor;
+pub mod values;
 
 use std::collections::BTreeMap;
 
@@ -12,49 +12,39 @@ use nix::Result;
 use nix::errno::Errno;
 
 use super::board::{Entity, Size};
-use super::faults::{FaultInfo, Faults};
+use super::hook::Faults;
 use super::usercopy::Call;
 use crate::device::ControlValue;
 use crate::uapi::control::QueryExtControl;
 use crate::uapi::ioctl::number::*;
 
-struct Entry {
-    about: QueryExtControl,
+#[derive(Clone)]
+pub struct Entry {
+    pub about: QueryExtControl,
     /// A menu's items. One without a name is skipped, and in an integer menu the name is the number.
-    items: &'static [&'static str],
-    value: ControlValue,
+    pub items: &'static [&'static str],
+    pub value: ControlValue,
 }
 
 /// The controls of one sub-device, by id, and the event queues of its file handles.
 pub struct Controls {
-    entries: BTreeMap<u32, Entry>,
-    faults: Faults,
-    events: events::Queues,
+    pub entries: BTreeMap<u32, Entry>,
+    pub faults: Faults,
+    pub events: events::Queues,
     /// The image size that blanking and exposure were last set up for.
-    mode: Size,
-    /// The flips when the format was last set.
-    flips_at_format: [bool; 2],
-    /// The flips that were last tried or set.
-    tried_flips: [bool; 2],
+    pub mode: Size,
 }
 
 impl Controls {
     pub fn new(entity: &Entity, faults: &Faults) -> Self {
-        Self {
-            entries: catalogue::entries(entity, faults),
-            faults: faults.clone(),
-            events: events::Queues::new(entity),
-            mode: Size::default(),
-            flips_at_format: [false; 2],
-            tried_flips: [false; 2],
-        }
+        let events = events::Queues::new(entity);
+        let mut controls =
+            Self { entries: BTreeMap::new(), faults: faults.fork(), events, mode: Size::default() };
+        catalogue::of_entity(entity).into_iter().for_each(|entry| controls.add(entry));
+        controls
     }
 
-    fn has(&self, fault: &FaultInfo) -> bool {
-        self.faults.has(fault)
-    }
-
-    fn entry(&self, id: u32) -> Result<&Entry> {
+    pub fn entry(&self, id: u32) -> Result<&Entry> {
         self.entries.get(&id).ok_or(Errno::EINVAL)
     }
 

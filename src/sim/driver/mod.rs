@@ -2,18 +2,18 @@
 //!
 //! `ops` chooses between TRY and ACTIVE state. The other files work on whichever state they are given.
 
-mod enumerate;
-mod format;
+pub mod enumerate;
+pub mod format;
 pub mod geometry;
-mod interval;
+pub mod interval;
 pub mod ops;
 pub mod routing;
-mod selection;
-mod sensor;
+pub mod selection;
+pub mod sensor;
 pub mod state;
 
 use super::board::{Entity, Pad};
-use super::faults::{FaultInfo, Faults};
+use super::hook::Faults;
 use crate::uapi::subdev::which;
 pub use format::plain_format;
 use state::Key;
@@ -59,11 +59,7 @@ pub struct Driver<'a> {
 }
 
 impl<'a> Driver<'a> {
-    fn has(&self, fault: &FaultInfo) -> bool {
-        self.faults.has(fault)
-    }
-
-    fn pad(&self, key: Key) -> &'a Pad {
+    pub fn pad(&self, key: Key) -> &'a Pad {
         &self.entity.pads[key.0 as usize]
     }
 }

@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
+use super::Driver;
 use super::geometry::{full, resized};
-use super::{Driver, Which};
 use crate::sim::board::PadKind;
-use crate::sim::faults::{isolation, routing};
 use crate::uapi::subdev::{Format, Fraction, Rect, Route, route_flag};
 
 /// A pad and a stream.
@@ -88,68 +87,62 @@ impl IndexMut<Key> for State {
     }
 }
 
-impl Driver<'_> {
-    /// The state after probing, and in a fresh file handle.
-    pub fn initial_state(&self) -> State {
-        let routes = self.entity.routing.iter().flat_map(|routing| &routing.routes);
-        let mut state = self.default_state(routes.map(|route| route.get_ref().0).collect());
-        if self.which == Which::Try && self.has(&isolation::TRY_STARTS_EMPTY) {
-            state.streams.values_mut().for_each(|config| config.format = Format::default());
+hookable!(
+    /// Default states.
+    impl Driver<'_> {
+        /// The state after probing, and in a fresh file handle.
+        pub fn initial_state(&self) -> State {
+            let routes = self.entity.routing.iter().flat_map(|routing| &routing.routes);
+            self.default_state(routes.map(|route| route.get_ref().0).collect())
         }
-        state
-    }
 
-    /// The default configuration of every stream in a table.
-    pub(super) fn default_state(&self, routes: Vec<Route>) -> State {
-        let mut state = self.unconfigured_state(routes);
-        let keys: Vec<Key> = state.streams.keys().copied().collect();
-        for &key in keys.iter().filter(|&&key| self.pad(key).is_source()) {
-            self.reset_source(&mut state, key);
+        /// The default configuration of every stream in a table.
+        pub fn default_state(&self, routes: Vec<Route>) -> State {
+            let mut state = self.unconfigured_state(routes);
+            let keys: Vec<Key> = state.streams.keys().copied().collect();
+            for &key in keys.iter().filter(|&&key| self.pad(key).is_source()) {
+                self.reset_source(&mut state, key);
+            }
+            for &key in keys.iter().filter(|&&key| !self.pad(key).is_source()) {
+                state[key].format = self.default_format(key);
+                self.propagate_format(&mut state, key);
+            }
+            self.update_embedded_data(&mut state);
+            state
         }
-        for &key in keys.iter().filter(|&&key| !self.pad(key).is_source()) {
+
+        pub fn unconfigured_state(&self, routes: Vec<Route>) -> State {
+            let entity = self.entity;
+            let (flows, keys): (Vec<(Key, Key)>, Vec<Key>);
+            if entity.routing.is_some() {
+                let active = routes.iter().filter(|route| route.flags & route_flag::ACTIVE != 0);
+                flows = active.map(super::routing::ends).collect();
+                keys = flows.iter().flat_map(|&(sink, source)| [sink, source]).collect();
+            } else {
+                let to_sources =
+                    |sink| entity.pads_of(PadKind::Source).map(move |source| ((sink, 0), (source, 0)));
+                flows = entity.pads_of(PadKind::Sink).flat_map(to_sources).collect();
+                keys = (0..entity.pads.len() as u32).map(|pad| (pad, 0)).collect();
+            }
+            State {
+                routes,
+                flows: Flows::new(flows),
+                streams: keys.into_iter().map(|key| (key, Config::default())).collect(),
+            }
+        }
+
+        /// Sets what a source does not inherit from a sink.
+        pub fn reset_source(&self, state: &mut State, key: Key) {
             state[key].format = self.default_format(key);
-            self.propagate_format(&mut state, key);
-        }
-        self.update_embedded_data(&mut state);
-        state
-    }
-
-    fn unconfigured_state(&self, mut routes: Vec<Route>) -> State {
-        if self.has(&routing::UNDEFINED_FLAG) {
-            routes.iter_mut().for_each(|route| route.flags |= 1 << 8);
-        }
-        let entity = self.entity;
-        let (flows, keys): (Vec<(Key, Key)>, Vec<Key>);
-        if entity.routing.is_some() {
-            let active = routes.iter().filter(|route| {
-                route.flags & route_flag::ACTIVE != 0 || self.has(&routing::INACTIVE_STREAMS)
-            });
-            flows = active.map(super::routing::ends).collect();
-            keys = flows.iter().flat_map(|&(sink, source)| [sink, source]).collect();
-        } else {
-            let to_sources =
-                |sink| entity.pads_of(PadKind::Source).map(move |source| ((sink, 0), (source, 0)));
-            flows = entity.pads_of(PadKind::Sink).flat_map(to_sources).collect();
-            keys = (0..entity.pads.len() as u32).map(|pad| (pad, 0)).collect();
-        }
-        State {
-            routes,
-            flows: Flows::new(flows),
-            streams: keys.into_iter().map(|key| (key, Config::default())).collect(),
+            if let Some(canvas) = self.entity.canvas {
+                state[key].crop = full(canvas);
+                state[key].format = resized(state[key].format, canvas);
+            }
+            if let Some(sensor) = &self.entity.sensor {
+                state[key].interval = sensor.intervals().next().unwrap_or_default();
+                state[key].crop = sensor.modes.first().map_or(sensor.bounds, |mode| mode.crop).rect();
+                state[key].format = resized(state[key].format, self.initial_sensor_size(sensor));
+            }
         }
     }
-
-    /// Sets what a source does not inherit from a sink.
-    fn reset_source(&self, state: &mut State, key: Key) {
-        state[key].format = self.default_format(key);
-        if let Some(canvas) = self.entity.canvas {
-            state[key].crop = full(canvas);
-            state[key].format = resized(state[key].format, canvas);
-        }
-        if let Some(sensor) = &self.entity.sensor {
-            state[key].interval = sensor.intervals().next().unwrap_or_default();
-            state[key].crop = sensor.modes.first().map_or(sensor.bounds, |mode| mode.crop).rect();
-            state[key].format = resized(state[key].format, self.initial_sensor_size(sensor));
-        }
-    }
-}
+);

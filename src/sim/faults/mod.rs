@@ -1,42 +1,49 @@
-//! Driver bugs that `--fault` switches on, in one file for each suite.
-//!
-//! A fault is one line in such a file, and a `faults.has(&suite::NAME)` at the place of the bug.
+//! Driver bugs that `--fault` switches on, in one file for each suite. docs/simulator.md says how to add one.
 
-/// Declares faults: `CONSTANT = "name" on "board" breaks "rule": "description";`.
+use super::hook::{Faults, Hook};
+
+/// Declares faults. A hook's path is that of its method's file below `src/sim`, and then the method's name.
+///
+/// ```text
+/// /// The description.
+/// "name" on "board" breaks "rule":
+/// driver::format::adjust => |driver, request, correct| correct(driver, request);
+/// ```
 macro_rules! faults {
     (@rule) => { None };
     (@rule $rule:literal) => { Some($rule) };
-    ($($constant:ident = $name:literal on $board:literal $(breaks $rule:literal)?: $description:literal;)*) => {$(
-        #[doc = $description]
-        pub static $constant: super::FaultInfo = super::FaultInfo {
+    ($(
+        $(#[doc = $description:literal])+
+        $name:literal on $board:literal $(breaks $rule:literal)?: $($($method:ident)::+ => $hook:expr),+;
+    )*) => {$(
+        inventory::submit!(super::FaultInfo {
             name: $name,
-            description: $description,
+            description: concat!($($description),+).trim_ascii(),
             board: $board,
             rule: faults!(@rule $($rule)?),
-        };
-        inventory::submit!(super::Registered(&$constant));
+            hooks: &[$(&crate::sim::$($method)::+ { hook: $hook }),+],
+        });
     )*};
 }
 
-pub mod bounds;
-pub mod controls;
-pub mod crashes;
-pub mod enumeration;
-pub mod events;
-pub mod formats;
-pub mod intervals;
-pub mod isolation;
-pub mod keep_config;
-pub mod kernel;
-pub mod node;
-pub mod propagation;
-pub mod routing;
-pub mod sensor;
-pub mod streamon;
-pub mod timings;
-pub mod topology;
+mod bounds;
+mod controls;
+mod crashes;
+mod enumeration;
+mod events;
+mod formats;
+mod intervals;
+mod isolation;
+mod keep_config;
+mod kernel;
+mod node;
+mod propagation;
+mod routing;
+mod sensor;
+mod streamon;
+mod timings;
+mod topology;
 
-#[derive(Debug)]
 pub struct FaultInfo {
     pub name: &'static str,
     pub description: &'static str,
@@ -44,14 +51,14 @@ pub struct FaultInfo {
     pub board: &'static str,
     /// The rule that must complain there. `None` if it takes the driver down instead.
     pub rule: Option<&'static str>,
+    hooks: &'static [Hook],
 }
 
-struct Registered(&'static FaultInfo);
-inventory::collect!(Registered);
+inventory::collect!(FaultInfo);
 
 /// Every fault, sorted by name.
 pub fn faults() -> impl Iterator<Item = &'static FaultInfo> {
-    let mut all: Vec<_> = inventory::iter::<Registered>.into_iter().map(|registered| registered.0).collect();
+    let mut all: Vec<_> = inventory::iter::<FaultInfo>.into_iter().collect();
     all.sort_unstable_by_key(|fault| fault.name);
     all.into_iter()
 }
@@ -60,18 +67,11 @@ pub fn names() -> Vec<&'static str> {
     faults().map(|fault| fault.name).collect()
 }
 
-/// The faults that are switched on.
-#[derive(Clone)]
-pub struct Faults(Vec<&'static FaultInfo>);
-
-impl Faults {
-    /// Fails with the first name that no fault has.
-    pub fn named(names: &[String]) -> Result<Self, String> {
-        let find = |name: &String| faults().find(|fault| fault.name == name).ok_or_else(|| name.clone());
-        names.iter().map(find).collect::<Result<_, _>>().map(Self)
-    }
-
-    pub fn has(&self, fault: &FaultInfo) -> bool {
-        self.0.iter().any(|&on| std::ptr::eq(on, fault))
+/// Switches faults on, each once and in an order of their own. Fails with the first name that no fault has.
+pub fn named(names: &[String]) -> Result<Faults, String> {
+    let chosen: Vec<_> = faults().filter(|fault| names.iter().any(|name| name == fault.name)).collect();
+    match names.iter().find(|name| chosen.iter().all(|fault| fault.name != *name)) {
+        Some(unknown) => Err(unknown.clone()),
+        None => Ok(Faults::new(chosen.iter().flat_map(|fault| fault.hooks).copied().collect())),
     }
 }

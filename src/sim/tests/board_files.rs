@@ -51,7 +51,31 @@ fn an_unknown_name_lists_the_choices() {
 fn each_fault_has_its_own_name_and_a_built_in_board() {
     let mut names = HashSet::new();
     for fault in faults() {
-        assert!(names.insert(fault.name) && boards().contains(&fault.board), "{fault:?}");
+        assert!(names.insert(fault.name) && boards().contains(&fault.board), "{}", fault.name);
+    }
+}
+
+#[test]
+fn faults_act_once_each_and_together_in_any_order() {
+    let answer = |faults: &[&str]| {
+        let faults: Vec<_> = faults.iter().map(|&name| name.to_owned()).collect();
+        let scaler = open(&Simulator::load("scaler-pipeline", &faults).unwrap(), "Scaler");
+        scaler.try_set(0, 0, "Y16_1X16/640x480").unwrap()
+    };
+    let (shrinks, keeps) = ("shrinks-each-time", "keeps-unknown-code");
+    assert!(answer(&[shrinks, shrinks]).ends_with("/638x478"));
+    assert_eq!([answer(&[shrinks, keeps]), answer(&[keeps, shrinks])], ["Y16_1X16/638x478"; 2]);
+}
+
+#[test]
+fn the_manual_quotes_a_real_fault_and_its_method() {
+    let words = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
+    let examples = include_str!("../../../docs/simulator.md").split("```rust").skip(1);
+    let sources = [include_str!("../driver/selection.rs"), include_str!("../faults/bounds.rs")];
+    assert_eq!(examples.clone().count(), sources.len());
+    for (example, source) in examples.zip(sources) {
+        let example = words(example.split("```").next().unwrap());
+        assert!(words(source).contains(&example), "{example}");
     }
 }
 

@@ -6,7 +6,6 @@ use nix::errno::Errno;
 use super::{check_pad, transmits};
 use crate::sim::board::Signal;
 use crate::sim::driver::ops::Ops;
-use crate::sim::faults::timings as fault;
 use crate::sim::usercopy::Call;
 use crate::uapi::describe::Packed64;
 use crate::uapi::ioctl::number::*;
@@ -29,39 +28,64 @@ pub fn timings(&[width, height, rate]: &[u16; 3]) -> Timings {
     Timings { bt, ..Timings::default() }
 }
 
-pub fn ioctl(ops: &mut Ops, signal: &Signal, call: &mut Call) -> Result<()> {
-    let (entity, faults) = (ops.entity, ops.faults);
-    let listed: Vec<_> = signal.timings.iter().map(timings).collect();
-    let check_pad = |pad| if faults.has(&fault::ANY_PAD) { Ok(()) } else { check_pad(entity, pad) };
-    match call.request {
-        SUBDEV_G_DV_TIMINGS => call.write(&ops.device.cable.timings),
-        SUBDEV_S_DV_TIMINGS => call.plain(|request: &mut Timings| set(ops, &listed, *request)),
-        SUBDEV_QUERY_DV_TIMINGS if transmits(entity) || faults.has(&fault::NO_DETECTION) => call.unknown(),
-        SUBDEV_QUERY_DV_TIMINGS if faults.has(&fault::DETECTION_FAILS) => Err(Errno::EIO),
-        SUBDEV_QUERY_DV_TIMINGS => {
-            let found = listed[listed.len() - 1];
-            if faults.has(&fault::DETECTION_SWITCHES) {
-                ops.device.cable.timings = found;
+hookable!(
+    /// The DV timings calls.
+    impl Ops<'_> {
+        pub fn timings_ioctl(&mut self, signal: &Signal, call: &mut Call) -> Result<()> {
+            let listed: Vec<_> = signal.timings.iter().map(timings).collect();
+            match call.request {
+                SUBDEV_G_DV_TIMINGS => call.write(&self.device.cable.timings),
+                SUBDEV_S_DV_TIMINGS => {
+                    call.plain(|request: &mut Timings| self.set_timings(&listed, *request))
+                }
+                SUBDEV_QUERY_DV_TIMINGS => call.write(&self.detect_timings(&listed)?),
+                SUBDEV_ENUM_DV_TIMINGS => call.plain(|request: &mut TimingsEnum| {
+                    self.check_timings_pad(request.pad)?;
+                    let timings = self.listed_timings(&listed, request.index)?;
+                    *request = TimingsEnum { timings, reserved: [0; 2], ..*request };
+                    Ok(())
+                }),
+                _ => call.plain(|request: &mut TimingsCap| {
+                    self.check_timings_pad(request.pad)?;
+                    *request = self.capabilities(&listed, request.pad);
+                    Ok(())
+                }),
             }
-            call.write(&found)
         }
-        SUBDEV_ENUM_DV_TIMINGS => call.plain(|request: &mut TimingsEnum| {
-            check_pad(request.pad)?;
-            let wraps = request.index > i32::MAX as u32 && faults.has(&fault::SIGNED_INDEX);
-            let timings = *listed.get(if wraps { 0 } else { request.index as usize }).ok_or(Errno::EINVAL)?;
-            *request = TimingsEnum { timings, reserved: [0; 2], ..*request };
-            Ok(())
-        }),
-        _ => call.plain(|request: &mut TimingsCap| {
-            check_pad(request.pad)?;
-            let pad = if faults.has(&fault::OVERWRITES_PAD) { 0 } else { request.pad };
-            *request = TimingsCap { pad, bt: limits(ops, &listed), ..TimingsCap::default() };
-            Ok(())
-        }),
-    }
-}
 
-fn limits(ops: &Ops, listed: &[Timings]) -> BtTimingsCap {
+        pub fn check_timings_pad(&self, pad: u32) -> Result<()> {
+            check_pad(self.entity, pad)
+        }
+
+        pub fn listed_timings(&self, listed: &[Timings], index: u32) -> Result<Timings> {
+            listed.get(index as usize).copied().ok_or(Errno::EINVAL)
+        }
+
+        pub fn capabilities(&self, listed: &[Timings], pad: u32) -> TimingsCap {
+            TimingsCap { pad, bt: limits(listed), ..TimingsCap::default() }
+        }
+
+        pub fn detect_timings(&mut self, listed: &[Timings]) -> Result<Timings> {
+            if transmits(self.entity) { Err(Errno::ENOTTY) } else { Ok(listed[listed.len() - 1]) }
+        }
+
+        pub fn set_timings(&mut self, listed: &[Timings], request: Timings) -> Result<()> {
+            if self.device.is_streaming() {
+                return Err(Errno::EBUSY);
+            }
+            if !listed.contains(&request) {
+                return Err(Errno::EINVAL);
+            }
+            self.device.cable.timings = request;
+            for config in self.device.active.streams.values_mut() {
+                config.format = config.format.with_size((request.bt.width, request.bt.height));
+            }
+            Ok(())
+        }
+    }
+);
+
+fn limits(listed: &[Timings]) -> BtTimingsCap {
     let range = |value: fn(&BtTimings) -> i64| {
         let values = listed.iter().map(|timings| value(&timings.bt));
         (values.clone().min().unwrap_or(0), values.max().unwrap_or(0))
@@ -70,36 +94,12 @@ fn limits(ops: &Ops, listed: &[Timings]) -> BtTimingsCap {
     let clocks = range(|bt| bt.pixelclock.get());
     BtTimingsCap {
         min_width: widths.0 as u32,
-        max_width: widths.1 as u32 - u32::from(ops.faults.has(&fault::LISTS_TOO_MUCH)),
+        max_width: widths.1 as u32,
         min_height: heights.0 as u32,
         max_height: heights.1 as u32,
         min_pixelclock: Packed64::new(clocks.0),
         max_pixelclock: Packed64::new(clocks.1),
-        capabilities: if ops.faults.has(&fault::NO_SCAN) { 0 } else { bt_capability::PROGRESSIVE },
+        capabilities: bt_capability::PROGRESSIVE,
         ..BtTimingsCap::default()
     }
-}
-
-fn set(ops: &mut Ops, listed: &[Timings], request: Timings) -> Result<()> {
-    let (device, faults) = (&mut *ops.device, ops.faults);
-    let size = |timings: Timings| (timings.bt.width, timings.bt.height);
-    if device.is_streaming() {
-        return Err(Errno::EBUSY);
-    }
-    if !listed.contains(&request) {
-        if faults.has(&fault::STORES_BEFORE_CHECK) {
-            device.cable.timings = request;
-        }
-        return Err(Errno::EINVAL);
-    }
-    if size(request) == size(device.cable.timings) && faults.has(&fault::SAME_SIZE_RETURNS_EARLY) {
-        return Ok(());
-    }
-    device.cable.timings = request;
-    if !faults.has(&fault::FORMAT_STAYS) {
-        for config in device.active.streams.values_mut() {
-            config.format = config.format.with_size(size(request));
-        }
-    }
-    Ok(())
 }

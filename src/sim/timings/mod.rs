@@ -1,8 +1,8 @@
 //! The driver of a receiver or transmitter: DV timings, EDID and analogue standards.
 
-mod digital;
-mod edid;
-mod standards;
+pub mod digital;
+pub mod edid;
+pub mod standards;
 
 use nix::Result;
 use nix::errno::Errno;
@@ -26,9 +26,9 @@ const STANDARDS: [u32; 4] = [SUBDEV_G_STD, SUBDEV_S_STD, SUBDEV_QUERYSTD, SUBDEV
 
 /// What is configured about an entity's signal.
 pub struct Cable {
-    timings: Timings,
-    edid: Vec<u8>,
-    standard: u64,
+    pub timings: Timings,
+    pub edid: Vec<u8>,
+    pub standard: u64,
 }
 
 impl Cable {
@@ -62,10 +62,10 @@ pub fn ioctl(ops: &mut Ops, call: &mut Call) -> Result<()> {
     }
     match &ops.entity.signal {
         Some(signal) if DIGITAL.contains(&request) && !signal.timings.is_empty() => {
-            digital::ioctl(ops, signal, call)
+            ops.timings_ioctl(signal, call)
         }
-        Some(signal) if EDID.contains(&request) && signal.edid_blocks > 0 => edid::ioctl(ops, signal, call),
-        Some(signal) if STANDARDS.contains(&request) && signal.standards => standards::ioctl(ops, call),
+        Some(signal) if EDID.contains(&request) && signal.edid_blocks > 0 => ops.edid_ioctl(signal, call),
+        Some(signal) if STANDARDS.contains(&request) && signal.standards => ops.standards_ioctl(call),
         _ if request == SUBDEV_ENUMSTD => Err(Errno::EINVAL),
         _ => call.unknown(),
     }

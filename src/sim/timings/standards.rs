@@ -4,7 +4,6 @@ use nix::Result;
 use nix::errno::Errno;
 
 use crate::sim::driver::ops::Ops;
-use crate::sim::faults::timings as fault;
 use crate::sim::usercopy::Call;
 use crate::uapi::field;
 use crate::uapi::ioctl::number::*;
@@ -18,51 +17,40 @@ const PAL: u64 = 0xff;
 const LISTED: [(u64, &str, [u32; 2], u32); 2] =
     [(NTSC, "NTSC", [1001, 30000], 525), (PAL, "PAL", [1, 25], 625)];
 
-pub fn ioctl(ops: &mut Ops, call: &mut Call) -> Result<()> {
-    let (is_streaming, faults) = (ops.device.is_streaming(), ops.faults);
-    let stored = &mut ops.device.cable.standard;
-    match call.request {
-        SUBDEV_G_STD => call.write(stored),
-        SUBDEV_S_STD if is_streaming => Err(Errno::EBUSY),
-        SUBDEV_S_STD => {
-            let request: u64 = call.read()?;
-            match LISTED.iter().find(|standard| standard.0 & request != 0) {
-                Some(_) if faults.has(&fault::STANDARD_NOT_STORED) => {}
-                Some(standard) => {
-                    *stored = standard.0;
-                    if !faults.has(&fault::STANDARD_LEAVES_FORMAT) {
-                        let height = if standard.0 == PAL { 576 } else { 480 };
-                        ops.device
-                            .active
-                            .streams
-                            .values_mut()
-                            .for_each(|config| config.format.height = height);
-                    }
-                }
-                None if faults.has(&fault::TAKES_NO_STANDARD) => *stored = request,
-                None => return Err(Errno::EINVAL),
+hookable!(
+    /// The calls for standards.
+    impl Ops<'_> {
+        pub fn standards_ioctl(&mut self, call: &mut Call) -> Result<()> {
+            match call.request {
+                SUBDEV_G_STD => call.write(&self.device.cable.standard),
+                SUBDEV_S_STD if self.device.is_streaming() => Err(Errno::EBUSY),
+                SUBDEV_S_STD => self.set_standard(call.read()?),
+                SUBDEV_QUERYSTD => call.write(&self.detect_standard()),
+                _ => call.plain(|request| self.enumerate_standard(request)),
+            }
+        }
+
+        pub fn set_standard(&mut self, request: u64) -> Result<()> {
+            let &(id, ..) = LISTED.iter().find(|standard| standard.0 & request != 0).ok_or(Errno::EINVAL)?;
+            self.device.cable.standard = id;
+            for config in self.device.active.streams.values_mut() {
+                config.format.height = if id == PAL { 576 } else { 480 };
             }
             Ok(())
         }
-        SUBDEV_QUERYSTD => {
-            if faults.has(&fault::DETECTION_SETS_STANDARD) {
-                *stored = PAL;
-            }
-            call.write(&PAL)
+
+        pub fn detect_standard(&mut self) -> u64 {
+            PAL
         }
-        _ => call.plain(|request: &mut Standard| {
+
+        pub fn enumerate_standard(&self, request: &mut Standard) -> Result<()> {
             let index = request.index;
-            let &(id, name, [numerator, denominator], lines) =
+            let &(id, name, [numerator, denominator], framelines) =
                 LISTED.get(index as usize).ok_or(Errno::EINVAL)?;
-            *request = Standard {
-                index,
-                id,
-                name: field(name),
-                frameperiod: Fraction { numerator, denominator },
-                framelines: if faults.has(&fault::STANDARD_WITHOUT_LINES) { 0 } else { lines },
-                ..Standard::default()
-            };
+            let frameperiod = Fraction { numerator, denominator };
+            *request =
+                Standard { index, id, name: field(name), frameperiod, framelines, ..Standard::default() };
             Ok(())
-        }),
+        }
     }
-}
+);

@@ -2,7 +2,6 @@
 
 mod format;
 
-use std::cell::Cell;
 use std::mem::offset_of;
 use std::sync::Arc;
 
@@ -10,10 +9,8 @@ use nix::Result;
 use nix::errno::Errno;
 
 use super::board::{Capture, Entity};
-use super::faults::streamon as fault;
 use super::graph::{DRIVER, End};
 use super::kernel::{Kernel, Live, VERSION};
-use super::pipeline;
 use super::usercopy::Call;
 use crate::device::seam::{Argument, File};
 use crate::uapi::field;
@@ -39,7 +36,7 @@ pub struct Queue {
     buffers: Vec<bool>,
     is_on: bool,
     /// Empty until the pipeline starts, which takes both STREAMON and a queued buffer.
-    pipeline: Vec<End>,
+    pub pipeline: Vec<End>,
 }
 
 impl Queue {
@@ -52,11 +49,9 @@ impl Queue {
 }
 
 pub struct VideoFile {
-    kernel: Arc<Kernel>,
+    pub kernel: Arc<Kernel>,
     entity: usize,
-    handle: u64,
-    /// Whether a faulty driver has failed to let go of the hardware.
-    is_stuck: Cell<bool>,
+    pub handle: u64,
 }
 
 impl File for VideoFile {
@@ -66,22 +61,14 @@ impl File for VideoFile {
         match request {
             QUERYCAP => call.plain(|answer| self.capabilities(answer)),
             ENUM_FMT => call.plain(|request| format::enumerate(self.entity(), self.kind(), request)),
-            G_FMT | S_FMT | TRY_FMT => call.plain(|format| self.format(self.queue(live), request, format)),
-            REQBUFS => call.plain(|request| self.allocate(self.queue(live), request)),
-            QUERYBUF => {
-                let buffer: VideoBuffer = call.read()?;
-                let exists = (buffer.index as usize) < self.queue(live).buffers.len()
-                    || self.kernel.faults.has(&super::faults::kernel::IN_USE);
-                if exists && buffer.kind == self.kind() { Ok(()) } else { Err(Errno::EINVAL) }
+            G_FMT | S_FMT | TRY_FMT => {
+                call.plain(|format| self.exchange_format(self.queue(live), request, format))
             }
+            REQBUFS => call.plain(|request| self.allocate(self.queue(live), request)),
+            QUERYBUF => self.query_buffer(self.queue(live), call.read()?),
             QBUF => self.enqueue(live, call),
             STREAMON => call.plain(|kind| self.stream_on(live, *kind)),
-            STREAMOFF => call.plain(|kind| {
-                self.check_access(self.queue(live), *kind)?;
-                self.stream_off(live);
-                self.is_stuck.set(self.kernel.faults.has(&fault::STOP_LEAKS));
-                Ok(())
-            }),
+            STREAMOFF => call.plain(|kind| self.stream_off(live, *kind)),
             _ => call.unknown(),
         }
     }
@@ -95,7 +82,7 @@ impl Drop for VideoFile {
     fn drop(&mut self) {
         let live = &mut *self.kernel.lock();
         if self.queue(live).owner == Some(self.handle) {
-            self.stream_off(live);
+            self.stop(live);
             let queue = self.queue(live);
             (queue.owner, queue.buffers) = (None, Vec::new());
         }
@@ -104,133 +91,149 @@ impl Drop for VideoFile {
 
 impl VideoFile {
     pub fn open(kernel: Arc<Kernel>, entity: usize) -> Self {
-        Self { handle: kernel.new_handle(), kernel, entity, is_stuck: Cell::new(false) }
+        Self { handle: kernel.new_handle(), kernel, entity }
     }
 
-    fn entity(&self) -> &Entity {
+    pub fn entity(&self) -> &Entity {
         &self.kernel.board.entities[self.entity]
     }
 
-    fn queue<'l>(&self, live: &'l mut Live) -> &'l mut Queue {
+    pub fn queue<'l>(&self, live: &'l mut Live) -> &'l mut Queue {
         &mut live.devices[self.entity].queue
     }
+}
 
-    /// The node's buffer type.
-    fn kind(&self) -> u32 {
-        match self.entity().capture {
-            Some(Capture::MultiPlanar) => buffer_type::VIDEO_CAPTURE_MPLANE,
-            Some(Capture::Metadata) => buffer_type::META_CAPTURE,
-            _ => buffer_type::VIDEO_CAPTURE,
-        }
-    }
-
-    fn capabilities(&self, answer: &mut VideoCapability) -> Result<()> {
-        use video_capability::*;
-        let capture = match self.kind() {
-            buffer_type::VIDEO_CAPTURE_MPLANE => VIDEO_CAPTURE_MPLANE,
-            buffer_type::META_CAPTURE => META_CAPTURE,
-            _ => VIDEO_CAPTURE,
-        };
-        answer.driver = field(DRIVER);
-        answer.card = field(self.entity().name());
-        answer.bus_info = field(&self.kernel.graph.bus_info);
-        answer.version = VERSION;
-        answer.device_caps = capture | STREAMING | IO_MC | EXT_PIX_FORMAT;
-        answer.capabilities = answer.device_caps | DEVICE_CAPS;
-        Ok(())
-    }
-
-    fn format(&self, queue: &mut Queue, request: u32, argument: &mut VideoFormat) -> Result<()> {
-        if argument.kind != self.kind() {
-            return Err(Errno::EINVAL);
-        }
-        let format = if request == G_FMT { queue.format } else { format::adjust(self.entity(), argument) };
-        if request == S_FMT {
-            if !queue.buffers.is_empty() {
-                return Err(Errno::EBUSY);
+hookable!(
+    /// The calls of a capture node.
+    impl VideoFile {
+        /// The node's buffer type.
+        pub fn kind(&self) -> u32 {
+            match self.entity().capture {
+                Some(Capture::MultiPlanar) => buffer_type::VIDEO_CAPTURE_MPLANE,
+                Some(Capture::Metadata) => buffer_type::META_CAPTURE,
+                _ => buffer_type::VIDEO_CAPTURE,
             }
-            queue.format = format;
         }
-        format::describe(format, argument);
-        Ok(())
-    }
 
-    fn check_access(&self, queue: &Queue, kind: u32) -> Result<()> {
-        match queue.owner {
-            _ if kind != self.kind() => Err(Errno::EINVAL),
-            Some(owner) if owner != self.handle => Err(Errno::EBUSY),
-            _ => Ok(()),
+        pub fn capabilities(&self, answer: &mut VideoCapability) -> Result<()> {
+            use video_capability::*;
+            let capture = match self.kind() {
+                buffer_type::VIDEO_CAPTURE_MPLANE => VIDEO_CAPTURE_MPLANE,
+                buffer_type::META_CAPTURE => META_CAPTURE,
+                _ => VIDEO_CAPTURE,
+            };
+            answer.driver = field(DRIVER);
+            answer.card = field(self.entity().name());
+            answer.bus_info = field(&self.kernel.graph.bus_info);
+            answer.version = VERSION;
+            answer.device_caps = capture | STREAMING | IO_MC | EXT_PIX_FORMAT;
+            answer.capabilities = answer.device_caps | DEVICE_CAPS;
+            Ok(())
         }
-    }
 
-    fn allocate(&self, queue: &mut Queue, request: &mut RequestBuffers) -> Result<()> {
-        if request.memory != memory::MMAP {
-            return Err(Errno::EINVAL);
-        }
-        self.check_access(queue, request.kind)?;
-        if queue.is_on {
-            return Err(Errno::EBUSY);
-        }
-        let count = request.count.min(MAX_BUFFERS);
-        queue.buffers = vec![false; count as usize];
-        queue.owner = (count > 0).then_some(self.handle);
-        *request =
-            RequestBuffers { count, capabilities: SUPPORTS_MMAP, flags: 0, reserved: [0; 3], ..*request };
-        Ok(())
-    }
-
-    fn enqueue(&self, live: &mut Live, call: &mut Call) -> Result<()> {
-        let buffer: VideoBuffer = call.read()?;
-        if buffer.kind == buffer_type::VIDEO_CAPTURE_MPLANE {
-            if !(1..=MAX_PLANES).contains(&buffer.length) {
+        pub fn exchange_format(
+            &self,
+            queue: &mut Queue,
+            request: u32,
+            argument: &mut VideoFormat,
+        ) -> Result<()> {
+            if argument.kind != self.kind() {
                 return Err(Errno::EINVAL);
             }
-            call.read_array::<Plane>(offset_of!(VideoBuffer, planes), buffer.length)?;
+            let format =
+                if request == G_FMT { queue.format } else { format::adjust(self.entity(), argument) };
+            if request == S_FMT {
+                if !queue.buffers.is_empty() {
+                    return Err(Errno::EBUSY);
+                }
+                queue.format = format;
+            }
+            format::describe(format, argument);
+            Ok(())
         }
-        let queue = self.queue(live);
-        self.check_access(queue, buffer.kind)?;
-        let index = buffer.index as usize;
-        if buffer.memory != memory::MMAP || queue.buffers.get(index) != Some(&false) {
-            return Err(Errno::EINVAL);
-        }
-        if queue.is_on {
-            self.start(live)?;
-        }
-        self.queue(live).buffers[index] = true;
-        call.write(&VideoBuffer { flags: BUFFER_IS_QUEUED, ..buffer })
-    }
 
-    fn stream_on(&self, live: &mut Live, kind: u32) -> Result<()> {
-        let queue = self.queue(live);
-        self.check_access(queue, kind)?;
-        if queue.buffers.is_empty() {
-            return Err(Errno::EINVAL);
+        pub fn check_access(&self, queue: &Queue, kind: u32) -> Result<()> {
+            match queue.owner {
+                _ if kind != self.kind() => Err(Errno::EINVAL),
+                Some(owner) if owner != self.handle => Err(Errno::EBUSY),
+                _ => Ok(()),
+            }
         }
-        if queue.buffers.contains(&true) {
-            self.start(live)?;
-        }
-        self.queue(live).is_on = true;
-        Ok(())
-    }
 
-    fn start(&self, live: &mut Live) -> Result<()> {
-        if self.queue(live).pipeline.is_empty() {
-            let started = pipeline::start(&self.kernel, live, self.entity);
-            if let (Ok(pads), true) = (&started, self.is_stuck.get()) {
-                pipeline::stop(live, pads);
+        pub fn allocate(&self, queue: &mut Queue, request: &mut RequestBuffers) -> Result<()> {
+            if request.memory != memory::MMAP {
+                return Err(Errno::EINVAL);
+            }
+            self.check_access(queue, request.kind)?;
+            if queue.is_on {
                 return Err(Errno::EBUSY);
             }
-            self.is_stuck.set(started.is_err() && self.kernel.faults.has(&fault::REFUSAL_LEAKS));
-            self.queue(live).pipeline = started?;
+            let count = request.count.min(MAX_BUFFERS);
+            queue.buffers = vec![false; count as usize];
+            queue.owner = (count > 0).then_some(self.handle);
+            *request =
+                RequestBuffers { count, capabilities: SUPPORTS_MMAP, flags: 0, reserved: [0; 3], ..*request };
+            Ok(())
         }
-        Ok(())
-    }
 
-    fn stream_off(&self, live: &mut Live) {
-        let queue = self.queue(live);
-        queue.is_on = false;
-        queue.buffers.fill(false);
-        let pads = std::mem::take(&mut queue.pipeline);
-        pipeline::stop(live, &pads);
+        pub fn query_buffer(&self, queue: &Queue, buffer: VideoBuffer) -> Result<()> {
+            let exists = buffer.kind == self.kind() && (buffer.index as usize) < queue.buffers.len();
+            if exists { Ok(()) } else { Err(Errno::EINVAL) }
+        }
+
+        pub fn enqueue(&self, live: &mut Live, call: &mut Call) -> Result<()> {
+            let buffer: VideoBuffer = call.read()?;
+            if buffer.kind == buffer_type::VIDEO_CAPTURE_MPLANE {
+                if !(1..=MAX_PLANES).contains(&buffer.length) {
+                    return Err(Errno::EINVAL);
+                }
+                call.read_array::<Plane>(offset_of!(VideoBuffer, planes), buffer.length)?;
+            }
+            let queue = self.queue(live);
+            self.check_access(queue, buffer.kind)?;
+            let index = buffer.index as usize;
+            if buffer.memory != memory::MMAP || queue.buffers.get(index) != Some(&false) {
+                return Err(Errno::EINVAL);
+            }
+            if queue.is_on {
+                self.start(live)?;
+            }
+            self.queue(live).buffers[index] = true;
+            call.write(&VideoBuffer { flags: BUFFER_IS_QUEUED, ..buffer })
+        }
+
+        pub fn stream_on(&self, live: &mut Live, kind: u32) -> Result<()> {
+            let queue = self.queue(live);
+            self.check_access(queue, kind)?;
+            if queue.buffers.is_empty() {
+                return Err(Errno::EINVAL);
+            }
+            if queue.buffers.contains(&true) {
+                self.start(live)?;
+            }
+            self.queue(live).is_on = true;
+            Ok(())
+        }
+
+        pub fn stream_off(&self, live: &mut Live, kind: u32) -> Result<()> {
+            self.check_access(self.queue(live), kind)?;
+            self.stop(live);
+            Ok(())
+        }
+
+        pub fn start(&self, live: &mut Live) -> Result<()> {
+            if self.queue(live).pipeline.is_empty() {
+                self.queue(live).pipeline = self.kernel.start_pipeline(live, self.entity)?;
+            }
+            Ok(())
+        }
+
+        pub fn stop(&self, live: &mut Live) {
+            let queue = self.queue(live);
+            queue.is_on = false;
+            queue.buffers.fill(false);
+            let pads = std::mem::take(&mut queue.pipeline);
+            self.kernel.stop_pipeline(live, &pads);
+        }
     }
-}
+);
