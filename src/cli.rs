@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::exit::Exit;
-use crate::{explain, lab, reference, replay, report, runner};
+use crate::{explain, lab, reference, report, runner};
 
 const EXIT_STATUS: &str = "Exit status: 0 if nothing failed beyond the baseline, 1 if something did, 2 if the \
                            command could not run or judge.";
@@ -46,8 +46,6 @@ enum Command {
     Recover(runner::journal::Args),
     #[command(hide = true)]
     Worker,
-    #[command(hide = true)]
-    Replay(replay::Args),
 }
 
 /// Runs `subdev-conform` with the process's arguments.
@@ -77,7 +75,6 @@ fn dispatch(cli: Cli) -> Result<Exit, Box<dyn Error>> {
         Command::Restore(args) => runner::restore::run(&args)?,
         Command::Recover(args) => runner::journal::recover(&args)?,
         Command::Worker => runner::worker::serve()?,
-        Command::Replay(args) => replay::run(&args)?,
         Command::Explain(args) => explain::run(&args)?,
         Command::Lab(args) => lab::run(&args, is_subcommand)?,
     })

@@ -15,7 +15,6 @@ mod graph;
 mod input;
 mod lab;
 mod reference;
-mod replay;
 mod report;
 mod runner;
 mod sim;

@@ -1,6 +1,7 @@
 //! Drives the simulator through the seam alone, so that no mistake in the typed calls can hide one here.
 
 mod board_files;
+mod replay;
 mod robustness;
 mod specification;
 mod streaming;

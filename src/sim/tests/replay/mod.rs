@@ -1,7 +1,7 @@
-//! The hidden `replay` command: one fixed sequence of calls on vimc, real or simulated, with the answers printed.
+//! One fixed sequence of calls on vimc, real or simulated, and a transcript of the answers.
 //!
-//! The two transcripts show whether the simulator's core answers as the kernel's does. They leave out what
-//! cannot agree: object ids, device numbers and versions. The calls leave vimc reconfigured.
+//! tests/lab/simulator.rs runs this test here and in the lab, and compares the two transcripts. They leave out
+//! what cannot agree: object ids, device numbers and versions. The calls leave vimc reconfigured.
 
 mod media;
 mod streaming;
@@ -10,28 +10,34 @@ mod subdev;
 use std::error::Error;
 use std::fmt::Display;
 use std::sync::Arc;
+use std::{env, fs};
 
 use crate::device::kernel::Linux;
 use crate::device::seam::{Argument, System};
 use crate::device::{CallError, Handle, Session};
-use crate::exit::Exit;
 use crate::graph::discover;
 use crate::sim::Simulator;
 
 const MODEL: &str = "VIMC MDEV";
 
-#[derive(Debug, clap::Args)]
-pub struct Args {
-    /// Call this simulated board instead of the running kernel
-    #[arg(long, value_name = "FILE")]
-    sim: Option<String>,
+/// With `REPLAY_ON_KERNEL` set, this calls the running kernel. `REPLAY_TRANSCRIPT` names a file for the answers.
+#[test]
+fn vimc_gives_every_kind_of_answer() {
+    let board = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/lab/vimc.toml");
+    let system: Arc<dyn System> = match env::var_os("REPLAY_ON_KERNEL") {
+        Some(_) => Arc::new(Linux),
+        None => Arc::new(Simulator::load(board, &[]).unwrap()),
+    };
+    let transcript = replay(system).unwrap();
+    if let Some(path) = env::var_os("REPLAY_TRANSCRIPT") {
+        fs::write(path, &transcript).unwrap();
+    }
+    for answer in ["start: ok", "EPIPE", "EBUSY", "EFAULT", "ENOSPC", "E2BIG", "ENOTTY"] {
+        assert!(transcript.contains(answer), "no call was answered with {answer}");
+    }
 }
 
-pub fn run(args: &Args) -> Result<Exit, Box<dyn Error>> {
-    let system: Arc<dyn System> = match &args.sim {
-        Some(board) => Arc::new(Simulator::load(board, &[])?),
-        None => Arc::new(Linux),
-    };
+fn replay(system: Arc<dyn System>) -> Result<String, Box<dyn Error>> {
     let session = Session::new(system, false)?;
     let mut devices = discover(&session)?.devices.into_iter();
     let device = devices.find(|device| device.model == MODEL).ok_or("no vimc device found")?;
@@ -46,8 +52,7 @@ pub fn run(args: &Args) -> Result<Exit, Box<dyn Error>> {
         }
     }
     streaming::replay(&mut transcript, &device, &media)?;
-    print!("{}", transcript.text);
-    Ok(Exit::Clean)
+    Ok(transcript.text)
 }
 
 #[derive(Default)]
