@@ -14,6 +14,7 @@ mod explain;
 mod graph;
 mod input;
 mod lab;
+mod media_ctl;
 mod reference;
 mod report;
 mod runner;

@@ -6,10 +6,11 @@ use std::rc::Rc;
 use bytemuck::pod_read_unaligned;
 use nix::errno::Errno;
 
-use super::topology::{Buffers, End, Entity, FIELDS, Format, Kind, Link, Pad, Route, Size, Topology};
+use super::topology::{Buffers, End, Entity, Format, Kind, Link, Pad, Route, Size, Topology};
 use crate::device::seam::Node;
 use crate::device::{At, CallError, Handle, LIST_LIMIT, Session, Which};
 use crate::graph::{self, Device, DiscoveryError};
+use crate::media_ctl::FIELDS;
 use crate::uapi::bus_code::code;
 use crate::uapi::ioctl;
 use crate::uapi::media::{function, pad_flag};

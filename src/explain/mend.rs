@@ -6,10 +6,9 @@
 use std::collections::BTreeSet;
 
 use super::topology::{End, Format, Kind, Link, Route, Topology};
+use crate::media_ctl::{Name, write};
 use crate::text::plain;
 
-/// `media-ctl` sees this much of an entity's name.
-const NAME_LENGTH: usize = 31;
 /// No real pipeline is this long; a paste can be.
 const STEP_LIMIT: usize = 64;
 
@@ -134,11 +133,7 @@ impl Mender {
 
     pub fn set_format(&self, end: End, stream: u32, format: &Format) -> Option<String> {
         format.code.as_ref()?;
-        let stream = if stream == 0 { String::new() } else { format!("/{stream}") };
-        let field = format.field.filter(|&field| field != "any").map(|field| format!(" field:{field}"));
-        let setting =
-            format!("{}:{}{stream} [fmt:{format}{}]", self.entity(end)?, end.pad, field.unwrap_or_default());
-        self.media_ctl("-V", &setting)
+        self.media_ctl("-V", &write::format(&self.entity(end)?, end.pad, stream, format))
     }
 
     /// Gives a video node the format of the pad at the other end of its link, unless it has it by now.
@@ -164,7 +159,7 @@ impl Mender {
 
     pub fn enable(&self, link: Link) -> Option<String> {
         let (source, sink) = (self.entity(link.source)?, self.entity(link.sink)?);
-        self.media_ctl("-l", &format!("{source}:{} -> {sink}:{} [1]", link.source.pad, link.sink.pad))
+        self.media_ctl("-l", &write::link((&source, link.source.pad), (&sink, link.sink.pad)))
     }
 
     /// Routes a stream to or from `end`, if only one linked pad could be at the route's other end.
@@ -180,20 +175,17 @@ impl Mender {
         let routes = self.topology.entities[end.entity].routes.as_mut()?;
         routes.retain(|old| (old.source_pad, old.source_stream) != (source_pad, stream));
         routes.push(route);
-        let table = routes
-            .iter()
-            .map(|r| format!("{}/{} -> {}/{} [1]", r.sink_pad, r.sink_stream, r.source_pad, r.source_stream));
-        let setting = format!("{name} [{}]", table.collect::<Vec<_>>().join(", "));
+        let setting = write::routes(&name, routes);
         self.media_ctl("-R", &setting)
     }
 
     /// The entity by name where `media-ctl` would find it by that, or else by number.
-    fn entity(&self, end: End) -> Option<String> {
+    fn entity(&self, end: End) -> Option<Name> {
         let entity = self.topology.entity(end);
         let name = &entity.name;
         let is_unique = self.topology.entities.iter().filter(|other| other.name == *name).count() == 1;
-        let is_plain = name.len() <= NAME_LENGTH && !name.contains(['"', '\u{fffd}']) && plain(name) == *name;
-        if is_unique && is_plain { Some(format!("\"{name}\"")) } else { entity.id.map(|id| id.to_string()) }
+        let is_plain = write::can_name(name) && plain(name) == *name;
+        if is_unique && is_plain { Some(Name::Text(name.clone())) } else { entity.id.map(Name::Id) }
     }
 
     fn media_ctl(&self, option: &str, setting: &str) -> Option<String> {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 
+pub use crate::media_ctl::{Format, Route, Size};
 use crate::text::plain;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -53,33 +54,6 @@ pub struct Pad {
     pub codes: Vec<String>,
 }
 
-/// What link validation compares, spelled as `media-ctl` spells it.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Format {
-    /// `None` where `media-ctl` printed `unknown`.
-    pub code: Option<String>,
-    pub size: Size,
-    /// `None` where the paste is cut before it.
-    pub field: Option<&'static str>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Size(pub u32, pub u32);
-
-/// The field orders, by their number in the kernel.
-pub const FIELDS: [&str; 10] = [
-    "any",
-    "none",
-    "top",
-    "bottom",
-    "interlaced",
-    "seq-tb",
-    "seq-bt",
-    "alternate",
-    "interlaced-tb",
-    "interlaced-bt",
-];
-
 /// What a video node is set to capture or to send.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Buffers {
@@ -89,14 +63,6 @@ pub struct Buffers {
     pub carriers: BTreeMap<String, Vec<String>>,
     /// Whether the node has `V4L2_CAP_IO_MC`. One that lacks it may scale, or set up the pipeline itself.
     pub follows_pad: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Route {
-    pub sink_pad: u32,
-    pub sink_stream: u32,
-    pub source_pad: u32,
-    pub source_stream: u32,
 }
 
 /// A pad, by the index of its entity and its own.
@@ -180,17 +146,7 @@ impl Display for Entity {
     }
 }
 
-impl Display for Size {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}x{}", self.0, self.1)
-    }
-}
-
 impl Format {
-    pub fn code_name(&self) -> &str {
-        self.code.as_deref().unwrap_or("unknown")
-    }
-
     /// Where `sink` differs from this source format, by the kernel's default check: what, and both values.
     pub fn differences(&self, sink: &Self) -> Vec<(&'static str, String, String)> {
         let mut found = Vec::new();
@@ -207,12 +163,6 @@ impl Format {
             found.push(("field", ours.to_owned(), theirs.to_owned()));
         }
         found
-    }
-}
-
-impl Display for Format {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{}/{}", self.code_name(), self.size)
     }
 }
 

@@ -1,13 +1,11 @@
 //! Reads `media-ctl -p` output in the state that people post it. What is in doubt is left unknown.
 
 mod clean;
-mod token;
 
 use std::collections::BTreeMap;
 
-use token::{Mention, Token};
-
-use super::topology::{End, Entity, Kind, Link, Topology};
+use super::topology::{End, Entity, Kind, Link, Pad, Topology};
+use crate::media_ctl::listing::{self, Mention, PadFlags, Token};
 
 /// The most that one paste may hold of each. Real devices stay far below.
 const LIMITS: [(&str, usize); 4] = [("entities", 2000), ("pads", 5000), ("links", 10_000), ("routes", 5000)];
@@ -15,7 +13,7 @@ const LIMITS: [(&str, usize); 4] = [("entities", 2000), ("pads", 5000), ("links"
 /// Every dump in the text, or the limit that the text exceeds.
 pub fn parse(bytes: &[u8]) -> Result<Vec<Topology>, String> {
     let text = clean::flatten(bytes);
-    let tokens = token::scan(&text);
+    let tokens = listing::scan(&text);
     check_limits(&tokens)?;
     let mut reader = Reader::default();
     for token in tokens {
@@ -118,12 +116,12 @@ impl<'a> Reader<'a> {
                 listing.mentions.push((index, mention));
             }
             (Token::Format { .. } | Token::Link(_), None) => {}
-            (Token::Pad { index, pad }, _) => {
+            (Token::Pad { index, flags: PadFlags { is_sink, is_internal, must_connect } }, _) => {
                 let next = entity.pads.last_key_value().map_or(0, |(last, _)| last + 1);
                 self.in_entity = (next..listing.announced[0]).contains(&index);
                 if self.in_entity {
                     listing.doubtful.extend(listing.is_cut.then_some(index));
-                    entity.pads.insert(index, pad);
+                    entity.pads.insert(index, Pad { is_sink, is_internal, must_connect, ..Pad::default() });
                     self.in_pad = Some(index);
                 }
             }
@@ -149,7 +147,13 @@ impl Listing<'_> {
     /// Takes what stands between the heading and the first pad. False if the token is another entity's.
     fn read_preamble(&mut self, token: Token) -> bool {
         match token {
-            Token::Kind(kind) if self.entity.kind == Kind::Missing => self.entity.kind = kind,
+            Token::Kind(kind) if self.entity.kind == Kind::Missing => {
+                self.entity.kind = match kind {
+                    listing::Kind::Subdev => Kind::Subdev,
+                    listing::Kind::Video => Kind::Video,
+                    listing::Kind::Other => Kind::Other,
+                }
+            }
             Token::Node(node) if self.entity.node.is_none() => self.entity.node = Some(node.to_owned()),
             Token::Route { route, is_active } => {
                 self.routes_seen += 1;

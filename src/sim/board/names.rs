@@ -2,6 +2,7 @@
 
 use serde::Deserialize;
 
+use crate::media_ctl::Cursor;
 use crate::uapi::bus_code::code;
 use crate::uapi::describe::Constants;
 use crate::uapi::media::{function, link_flag};
@@ -47,14 +48,7 @@ impl TryFrom<String> for RouteText {
 }
 
 fn parse_route(text: &str) -> Option<Route> {
-    let end = |text: &str| {
-        let (pad, stream) = text.split_once('/')?;
-        Some((pad.parse().ok()?, stream.parse().ok()?))
-    };
-    let (ends, flags) = text.strip_suffix(']')?.split_once('[')?;
-    let (sink, source) = ends.split_once("->")?;
-    let ((sink_pad, sink_stream), (source_pad, source_stream)) = (end(sink)?, end(source)?);
-    let flags =
-        flags.split_terminator(',').try_fold(0, |all, name| Some(all | route_flag::ALL.value(name)?))?;
-    Some(Route { sink_pad, sink_stream, source_pad, source_stream, flags, ..Route::default() })
+    let mut at = Cursor::new(text);
+    let route = at.route()?.with_flags(at.flag_names(|name| route_flag::ALL.value(name))?);
+    at.end().map(|()| route)
 }

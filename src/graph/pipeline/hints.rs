@@ -1,9 +1,6 @@
 //! The user's set-up, in the syntax of `media-ctl`, for pipelines that do not start without it.
 
-mod parse;
-
 use std::collections::BTreeMap;
-use std::fmt;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
@@ -12,7 +9,9 @@ use super::Tables;
 use crate::device::{At, Handle, Which};
 use crate::graph::state::{Item, Value, steps};
 use crate::graph::{Device, End};
-use crate::uapi::subdev::Route;
+use crate::media_ctl::Name;
+use crate::media_ctl::arguments::{self, LinkSetting, PadSetting, Property, RouteSetting, Setting};
+use crate::uapi::subdev::target;
 
 const HEADING: &str = "Pipeline set-up, as in media-ctl";
 
@@ -20,13 +19,13 @@ const HEADING: &str = "Pipeline set-up, as in media-ctl";
 pub struct Hints {
     /// Start pipelines with these links on or off, as in '"sensor":0 -> "csi":0 [1]' (repeatable)
     #[arg(short, long, value_name = "LINKS", help_heading = HEADING)]
-    links: Vec<List<LinkHint>>,
+    links: Vec<List<LinkSetting>>,
     /// Start pipelines with these routes, as in '"csi" [0/1 -> 1/0 [1]]' (repeatable)
     #[arg(short = 'R', long, value_name = "ROUTES", help_heading = HEADING)]
-    routes: Vec<List<RouteHint>>,
+    routes: Vec<List<RouteSetting>>,
     /// Start pipelines with these formats, as in '"sensor":0 [fmt:SRGGB10_1X10/1920x1080]' (repeatable)
     #[arg(short = 'V', long, value_name = "FORMATS", help_heading = HEADING)]
-    formats: Vec<List<PadHint>>,
+    formats: Vec<List<PadSetting>>,
 }
 
 /// One argument, and what it lists.
@@ -36,51 +35,16 @@ struct List<T> {
     items: Vec<T>,
 }
 
-impl<T: parse::Parse> FromStr for List<T> {
+impl<T: Setting> FromStr for List<T> {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        Ok(Self { text: text.to_owned(), items: parse::list(text)? })
+        Ok(Self { text: text.to_owned(), items: arguments::list(text)? })
     }
 }
 
 fn items<T>(lists: &[List<T>]) -> impl Iterator<Item = &T> {
     lists.iter().flat_map(|list| &list.items)
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-enum Name {
-    Id(u32),
-    Text(String),
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-struct LinkHint {
-    source: (Name, u32),
-    sink: (Name, u32),
-    on: bool,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-struct RouteHint {
-    entity: Name,
-    table: Vec<Route>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-struct PadHint {
-    entity: Name,
-    at: At,
-    values: Vec<(Item, Value)>,
-}
-
-impl fmt::Display for Name {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Id(id) => write!(out, "{id}"),
-            Self::Text(name) => write!(out, "{name:?}"),
-        }
-    }
 }
 
 impl Name {
@@ -100,7 +64,7 @@ impl Name {
     }
 }
 
-impl LinkHint {
+impl LinkSetting {
     /// The link, if it can be as the hint says.
     fn find(&self, device: &Device) -> Option<usize> {
         let end = |(name, pad): &(Name, u32)| Some(End { entity: name.find(device)?, pad: *pad });
@@ -111,15 +75,29 @@ impl LinkHint {
     }
 }
 
-impl RouteHint {
+impl RouteSetting {
     fn find(&self, device: &Device) -> Option<usize> {
         self.entity.subdev(device, self.table.iter().flat_map(|route| [route.sink_pad, route.source_pad]))
     }
 }
 
-impl PadHint {
+impl PadSetting {
     fn find(&self, device: &Device) -> Option<usize> {
-        self.entity.subdev(device, [self.at.pad])
+        self.entity.subdev(device, [self.pad])
+    }
+
+    fn at(&self) -> At {
+        At { pad: self.pad, stream: self.stream }
+    }
+
+    fn values(&self) -> impl Iterator<Item = (Item, Value)> {
+        let at = self.at();
+        self.properties.iter().map(move |property| match *property {
+            Property::Format(format) => (Item::Format(at), Value::Format(format)),
+            Property::Crop(rect) => (Item::Selection(at, target::CROP), Value::Rect(rect)),
+            Property::Compose(rect) => (Item::Selection(at, target::COMPOSE), Value::Rect(rect)),
+            Property::Interval(interval) => (Item::Interval(at), Value::Interval(interval)),
+        })
     }
 }
 
@@ -142,7 +120,7 @@ impl Hints {
             0 => Err(format!("{option}: no media device has {what}; `media-ctl -p` shows what there is")),
             _ => Err(format!("{option}: several media devices have {what}; choose one with -m")),
         };
-        for hint @ LinkHint { source, sink, on } in items(&self.links) {
+        for hint @ LinkSetting { source, sink, on } in items(&self.links) {
             let state = if *on { "on" } else { "off" };
             let what =
                 format!("a link {}:{} -> {}:{} that can be {state}", source.0, source.1, sink.0, sink.1);
@@ -153,7 +131,7 @@ impl Hints {
             once("--routes", what, &|device| hint.find(device))?;
         }
         items(&self.formats).try_for_each(|hint| {
-            let what = format!("a sub-device {} with a pad {}", hint.entity, hint.at.pad);
+            let what = format!("a sub-device {} with a pad {}", hint.entity, hint.pad);
             once("--formats", what, &|device| hint.find(device))
         })
     }
@@ -167,22 +145,23 @@ impl Hints {
         items(&self.routes).filter_map(|hint| Some((hint.find(device)?, hint.table.clone()))).collect()
     }
 
-    fn pads(&self, device: &Device, entity: usize) -> impl Iterator<Item = &PadHint> {
+    fn pads(&self, device: &Device, entity: usize) -> impl Iterator<Item = &PadSetting> {
         items(&self.formats).filter(move |hint| hint.find(device) == Some(entity))
     }
 
     pub(super) fn sets_format(&self, device: &Device, entity: usize, at: At) -> bool {
-        self.pads(device, entity).flat_map(|hint| &hint.values).any(|(item, _)| *item == Item::Format(at))
+        self.pads(device, entity).flat_map(PadSetting::values).any(|(item, _)| item == Item::Format(at))
     }
 
     /// Writes what is given for an entity: pads in the user's order, and each pad in the order of its steps.
     pub(super) fn configure(&self, device: &Device, entity: usize, handle: &Handle) {
-        for PadHint { at, values, .. } in self.pads(device, entity) {
+        for hint in self.pads(device, entity) {
+            let at = hint.at();
             for step in
-                steps(*at, device.entities[entity].is_sink(at.pad)).into_iter().chain([Item::Interval(*at)])
+                steps(at, device.entities[entity].is_sink(at.pad)).into_iter().chain([Item::Interval(at)])
             {
-                for (item, value) in values.iter().filter(|(item, _)| *item == step) {
-                    handle.write(Which::Active, *item, value);
+                for (item, value) in hint.values().filter(|(item, _)| *item == step) {
+                    handle.write(Which::Active, item, &value);
                 }
             }
         }
