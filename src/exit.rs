@@ -11,6 +11,8 @@ pub enum Exit {
     Findings = 1,
     /// The command could not run, or could not judge.
     Unjudged = 2,
+    /// Only between the lab and its guest: a driver has died, and the run goes on after a reboot.
+    BootAgain = 3,
 }
 
 impl From<Exit> for ExitCode {

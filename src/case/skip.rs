@@ -24,8 +24,10 @@ pub enum Reason {
     NeedsRisky,
     /// Another case reports the fault that trips this one.
     SameCause,
-    /// The driver crashed or hung earlier.
+    /// The driver crashed or hung earlier. `--resume` judges the case after a reboot.
     AfterCrash,
+    /// In a resumed run: the case needs the kind of request that crashed or hung the driver.
+    HeldBack,
     /// Another program is using the device.
     InUse,
     /// The driver was unbound during the run.

@@ -3,6 +3,7 @@
 mod control;
 pub mod host;
 pub mod kernel;
+mod kind;
 mod kmsg;
 pub mod log;
 mod media;
@@ -16,8 +17,9 @@ pub mod tracing;
 mod video;
 
 pub use control::{ControlRef, ControlValue};
+pub use kind::Kind;
 pub use media::{Listed, OBJECT_LIMIT, RawTopology, TopologyArray};
-pub use session::{Blocked, CallError, Handle, Hazard, Session, Upset, is_write_to_device};
+pub use session::{Blocked, CallError, Handle, Hazard, HeldBack, Session, Upset, is_write_to_device};
 pub use subdev::{At, LIST_LIMIT, SizeRange, Which, has_active};
 pub use touched::{LinkEnds, Touched};
 pub use video::Picture;

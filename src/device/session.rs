@@ -12,6 +12,7 @@ use memmap2::MmapMut;
 use nix::errno::Errno;
 use serde::{Deserialize, Serialize};
 
+use super::kind::Kind;
 use super::log::{CAPACITY, CallId, Log, Trace};
 use super::seam::{Argument, Buffer, File, System};
 use super::touched::{Touched, link_set_by, stream_set_by};
@@ -52,6 +53,15 @@ impl Hazard {
     pub fn whole(node: &Path, skip: Skip) -> Self {
         Self { node: node.into(), request: None, writes_device: false, may_restore: false, skip }
     }
+}
+
+/// Requests that a resumed run does not make, since one of their kind killed the driver before the reboot.
+#[derive(Clone, Debug)]
+pub struct HeldBack {
+    pub node: PathBuf,
+    /// `None` puts the whole node out of reach.
+    pub kind: Option<Kind>,
+    pub skip: Skip,
 }
 
 /// Why a call did not get the driver's honest answer. No finding may rest on such a call.
@@ -98,6 +108,7 @@ pub struct Session {
     /// How many of our own handles are streaming.
     streams: Cell<u32>,
     hazards: RefCell<Vec<Hazard>>,
+    held_back: RefCell<Vec<HeldBack>>,
     blocked: RefCell<Option<Blocked>>,
     touched: RefCell<Touched>,
     restoring: Cell<bool>,
@@ -119,6 +130,7 @@ impl Session {
             handles: Cell::new(0),
             streams: Cell::new(0),
             hazards: RefCell::default(),
+            held_back: RefCell::default(),
             blocked: RefCell::default(),
             touched: RefCell::default(),
             restoring: Cell::new(false),
@@ -144,6 +156,7 @@ impl Session {
     pub fn open(self: &Rc<Self>, path: &Path) -> Result<Handle, CallError> {
         let error = |errno| CallError { request: None, errno };
         self.check_hazards(path, None, false).map_err(error)?;
+        self.check_held_back(path, |_| false).map_err(error)?;
         let id = self.handles.replace(self.handles.get().wrapping_add(1));
         let call = self.log.borrow_mut().open(id, path, self.quiet.get());
         let file = self.system.open(path);
@@ -202,6 +215,10 @@ impl Session {
     /// Replaces the calls that are held back, and gives the former ones.
     pub fn set_hazards(&self, hazards: Vec<Hazard>) -> Vec<Hazard> {
         self.hazards.replace(hazards)
+    }
+
+    pub fn hold_back(&self, requests: Vec<HeldBack>) {
+        self.held_back.replace(requests);
     }
 
     /// Why a call was blocked since this was last asked.
@@ -283,6 +300,12 @@ impl Session {
         hazard.map_or(Ok(()), |hazard| Err(self.block(Blocked::Hazard(hazard.skip.clone()))))
     }
 
+    fn check_held_back(&self, node: &Path, is_of: impl Fn(&Kind) -> bool) -> Result<(), Errno> {
+        let held = self.held_back.borrow();
+        let held = held.iter().find(|held| held.node == node && held.kind.as_ref().is_none_or(&is_of));
+        held.map_or(Ok(()), |held| Err(self.block(Blocked::Hazard(held.skip.clone()))))
+    }
+
     fn finish(&self, call: CallId, result: Result<(), Errno>, argument: &Argument<'_, '_>) {
         self.log.borrow_mut().finish(call, result, argument);
         self.last_call.set(call);
@@ -326,6 +349,15 @@ impl Handle {
         &self.path
     }
 
+    /// Whether this is an odd request of a kind that is held back. A list of probes leaves those out, so that its
+    /// case is still judged by the others.
+    pub fn avoids<T: Abi>(&self, ioctl: Ioctl<T>, argument: &T) -> bool {
+        let held = self.session.held_back.borrow();
+        let mut kinds =
+            held.iter().filter(|held| held.node == *self.path).filter_map(|held| held.kind.as_ref());
+        kinds.any(|kind| kind.is_odd() && kind.includes(ioctl.number, bytemuck::bytes_of(argument)))
+    }
+
     /// Makes a call, and gives the argument as the kernel left it.
     pub fn call<T: Abi>(&self, ioctl: Ioctl<T>, mut argument: T) -> Result<T, CallError> {
         self.call_with(ioctl, &mut argument, &mut []).map(|()| argument)
@@ -351,6 +383,8 @@ impl Handle {
             return Err(error(session.block(Blocked::TryOnly)));
         }
         session.check_hazards(&self.path, Some(request), says_active).map_err(error)?;
+        let head = argument.head.as_deref().unwrap_or_default();
+        session.check_held_back(&self.path, |kind| kind.includes(request, head)).map_err(error)?;
         session.writes.set(session.writes.get() + u64::from(writes_device));
         let effect = ioctl::info(request).map(|info| info.effect);
         // A faulty driver changes the device on TRY as well.

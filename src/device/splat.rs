@@ -35,7 +35,8 @@ pub struct Splat<'a> {
 impl Splat<'_> {
     /// The first line, without what differs from one run to the next.
     pub fn headline(&self) -> String {
-        let mut words = self.lines[0].split(' ');
+        // Newer kernels end the line with `, CPU#N: TASK/PID`.
+        let mut words = self.lines[0].split(", CPU#").next().unwrap_or_default().split(' ');
         let mut kept = Vec::new();
         while let Some(word) = words.next() {
             match word {
@@ -105,6 +106,15 @@ fn word_after<'a>(line: &'a str, label: &str) -> Option<&'a str> {
     line.split_once(label)?.1.split(' ').next()
 }
 
+fn pid_in_headline(line: &str) -> Option<&str> {
+    word_after(line, " PID: ").or_else(|| Some(line.split_once(", CPU#")?.1.rsplit_once('/')?.1))
+}
+
+/// The instruction at which a report was made, as `function+offset/size`.
+pub fn instruction(lines: &[String]) -> Option<&str> {
+    lines.iter().flat_map(|line| line.split([' ', ':'])).find(|word| word.contains("+0x"))
+}
+
 /// Each report has one line that names its task. Reports from two processors may be interleaved, so that line
 /// goes with the last free headline that has no other task's id.
 pub fn splats(lines: &[String]) -> Vec<Splat<'_>> {
@@ -118,7 +128,7 @@ pub fn splats(lines: &[String]) -> Vec<Splat<'_>> {
         }
         let Some(task) = word_after(line, " Comm: ").filter(|_| line.starts_with("CPU: ")) else { continue };
         let pid = word_after(line, " PID: ");
-        let with = |pid| free.iter().rposition(|&start| word_after(&lines[start], " PID: ") == pid);
+        let with = |pid| free.iter().rposition(|&start| pid_in_headline(&lines[start]) == pid);
         if let Some(place) = with(pid).or_else(|| with(None)) {
             let start = free.remove(place);
             let rest = lines[index..].iter().take(LINE_LIMIT);
@@ -149,6 +159,23 @@ mod tests {
             [("one", "WARNING: at a.c:1 a_set [a]".into()), ("two", "WARNING: at b.c:2 b_set".into())]
         );
         assert!(!is_unfinished(&log) && is_unfinished(&log[..3]));
+    }
+
+    #[test]
+    fn the_headline_of_linux_7_is_the_same_in_every_task() {
+        let log = lines(
+            "WARNING: a.c:1 at a_set+0x1/0x2 [a], CPU#0: one/7\nWARNING: b.c:2 at b_set+0x1/0x2, CPU#1: kworker/1:0/8\n\
+             CPU: 0 UID: 0 PID: 7 Comm: one Not tainted\nCPU: 1 UID: 0 PID: 8 Comm: kworker/1:0 Not tainted",
+        );
+        let found: Vec<_> = splats(&log).iter().map(|splat| (splat.task, splat.headline())).collect();
+        assert_eq!(
+            found,
+            [
+                ("one", "WARNING: a.c:1 at a_set [a]".into()),
+                ("kworker/1:0", "WARNING: b.c:2 at b_set".into())
+            ]
+        );
+        assert_eq!(instruction(&log), Some("a_set+0x1/0x2"));
     }
 
     #[test]

@@ -146,6 +146,22 @@ impl Handle {
         self.format_call(ioctl::SUBDEV_S_FMT, which, at, format)
     }
 
+    /// Whether a resumed run leaves this format out of its probes. See [`Handle::avoids`].
+    pub fn avoids_format(&self, at: At, format: Format) -> bool {
+        self.avoids(
+            ioctl::SUBDEV_S_FMT,
+            &PadFormat { pad: at.pad, stream: at.stream, format, ..PadFormat::default() },
+        )
+    }
+
+    /// The same for a rectangle.
+    pub fn avoids_rect(&self, at: At, target: u32, rect: Rect) -> bool {
+        self.avoids(
+            ioctl::SUBDEV_S_SELECTION,
+            &Selection { pad: at.pad, stream: at.stream, target, rect, ..Selection::default() },
+        )
+    }
+
     /// Clears `flags` in the answer: they qualify a request, and are no part of the format.
     fn format_call(
         &self,

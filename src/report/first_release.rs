@@ -17,7 +17,7 @@ const PHRASES: [(&str, Reason); 8] = [
     ("it is tripped by the fault that", Reason::SameCause),
     ("to spare the driver another", Reason::AfterCrash),
     ("has not recovered from the", Reason::AfterCrash),
-    ("see the crash in", Reason::AfterCrash),
+    ("see the crash in", Reason::SameCause),
     ("not implemented: ", Reason::NotImplemented),
     ("the sensor has no raw format", Reason::NotApplicable),
 ];

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::baseline::{Baseline, Comparison};
 use super::model::{CaseResult, Report};
-use crate::case::{CaseId, Parts, Verdict, suite_of};
+use crate::case::{CaseId, Parts, Reason, Verdict, suite_of};
 use crate::exit::Exit;
 use crate::text::count;
 
@@ -225,11 +225,19 @@ impl<'a> Judged<'a> {
             let number = self.with(*standing).count();
             (number > 0).then(|| count(number, noun) + rest)
         });
-        let reasons: Vec<String> = self.shortfall().map(str::to_owned).into_iter().chain(counted).collect();
+        let results = &self.report.results;
+        let is_casualty =
+            |result: &&CaseResult| matches!(result.reason, Some(Reason::AfterCrash | Reason::HeldBack));
+        let casualties = results.iter().filter(is_casualty).count();
+        let toll = (casualties > 0).then(|| {
+            format!("a crash or a hang left {casualties} of {} unjudged", count(results.len(), "case"))
+        });
+        let reasons: Vec<String> =
+            self.shortfall().map(str::to_owned).into_iter().chain(counted).chain(toll).collect();
         let word = match self.exit() {
             Exit::Clean => "PASS",
             Exit::Findings => "FAIL",
-            Exit::Unjudged => "NOT JUDGED",
+            Exit::Unjudged | Exit::BootAgain => "NOT JUDGED",
         };
         (word, if reasons.is_empty() { "no findings".to_owned() } else { reasons.join(", ") })
     }

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::os::fd::AsRawFd;
+use std::time::Duration;
 
 use libtest_mimic::{Arguments, ColorSetting, Completion, FormatSetting, Trial};
 use nix::sys::memfd::{MFdFlags, memfd_create};
@@ -84,7 +85,7 @@ impl Flags {
     }
 
     /// A trial for each case, which ends as the case did. It fails exactly when the case fails the run.
-    pub(super) fn render(&self, judged: &Judged) -> io::Result<Vec<u8>> {
+    pub(super) fn render(&self, judged: &Judged, took: Duration) -> io::Result<Vec<u8>> {
         let mut trials: Vec<Trial> = judged.cases.iter().map(trial).collect();
         trials.extend(judged.shortfall().map(|why| Trial::test(SHORTFALL_CASE, move || Err(why.into()))));
         // The workers have filtered already. Nameless trials stand for those cases, so that they are counted.
@@ -99,7 +100,15 @@ impl Flags {
             ..Arguments::default()
         };
         capture(arguments, trials)
+            .map(|output| with_time(&String::from_utf8_lossy(&output), took).into_bytes())
     }
+}
+
+/// The last number in each format is how long the trials took, and they only repeat what the run found.
+fn with_time(output: &str, took: Duration) -> String {
+    let is_numeric = |letter: char| letter.is_ascii_digit() || letter == '.';
+    let (start, end) = output.split_at(output.rfind(is_numeric).map_or(0, |last| last + 1));
+    format!("{}{:.2}{end}", start.trim_end_matches(is_numeric), took.as_secs_f64())
 }
 
 fn idle_trial(name: &str) -> Trial {

@@ -25,8 +25,8 @@ pub struct Report {
     /// What the user should know beyond the verdicts, such as a setting that would not go back.
     pub notes: Vec<String>,
     pub results: Vec<CaseResult>,
-    /// How many cases FILTER and `--skip` left out.
-    #[serde(default)]
+    /// How many cases FILTER and `--skip` left out, for libtest's formats.
+    #[serde(skip)]
     pub filtered_out: usize,
     /// The rules that this version has, whether they ran or not.
     #[serde(default = "first_release::rules")]

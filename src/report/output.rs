@@ -5,6 +5,7 @@ use std::ffi::OsStr;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::time::Instant;
 
 use clap::ValueEnum;
 use clap::builder::{OsStringValueParser, TypedValueParser};
@@ -105,6 +106,7 @@ pub struct Output {
     reproducers: Option<PathBuf>,
     notes: Vec<String>,
     verbose: bool,
+    started: Instant,
 }
 
 impl Options {
@@ -134,6 +136,7 @@ impl Options {
             reproducers: self.reproducers.clone(),
             notes: if unknown.is_empty() { Vec::new() } else { vec![note] },
             verbose: self.verbose,
+            started: Instant::now(),
         };
         output.check_sharing(self.baseline.as_deref())?;
         if let Some(directory) = &self.reproducers {
@@ -227,7 +230,10 @@ impl Output {
         if let Some(flags) = &self.libtest {
             let unwritable = |source| ReportError::Unwritable { place: Destination::Stdout.name(), source };
             outcomes.push(
-                flags.render(&judged).map_err(unwritable).and_then(|text| Destination::Stdout.write(&text)),
+                flags
+                    .render(&judged, self.started.elapsed())
+                    .map_err(unwritable)
+                    .and_then(|text| Destination::Stdout.write(&text)),
             );
         }
         outcomes.push(terminal::show(to_stderr, |palette| terminal::render(&judged, self.verbose, palette)));

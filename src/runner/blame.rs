@@ -6,6 +6,7 @@ use std::path::Path;
 use super::plan::watching_case;
 use super::process::{Loss, Remains, Worker};
 use super::protocol::{Job, Judgement};
+use super::resume::{Death, FatalCall};
 use super::{interrupt, testimony};
 use crate::case::{CaseId, Planned, Reason, Skip, Verdict};
 use crate::device::host::Host;
@@ -23,11 +24,13 @@ const QUOTE_LIMIT: usize = 300;
 
 pub enum Blame {
     Case(Planned, Judgement),
+    /// The call crashed or hung the driver.
+    Fatal(Planned, Judgement, Death),
     Note(String),
 }
 
-/// A crash or a timeout.
-struct Death {
+/// A case that ended in a crash or a timeout.
+struct FatalCase {
     case: CaseId,
     verdict: Verdict,
 }
@@ -38,7 +41,7 @@ pub struct Coroner {
     timeout: u32,
     /// The log since the job began.
     log: Option<Box<dyn KernelLog>>,
-    latest: Option<Death>,
+    latest: Option<FatalCase>,
     /// Whether a worker has been killed from outside while it was in no case.
     struck: bool,
 }
@@ -110,15 +113,21 @@ impl Coroner {
             .map(|rule| testimony::with_calls(rule, &case.id, &finding, &exhibit, device, &job.settings));
         let spared = format!("not judged, to spare the driver another {} after {}", verdict.name(), case.id);
         job.hazards.push(ban.into_hazard(path, Skip::new(Reason::AfterCrash, spared).caused_by(&case.id)));
-        self.latest = Some(Death { case: case.id.clone(), verdict });
-        Ok(Blame::Case(case, Judgement { evidence, ..Judgement::new(verdict, finding.message) }))
+        self.latest = Some(FatalCase { case: case.id.clone(), verdict });
+        let judgement = Judgement { evidence, ..Judgement::new(verdict, finding.message) };
+        if job.unbound {
+            return Ok(Blame::Case(case, judgement));
+        }
+        let entity = entity.map(|entity| job.chosen.device.entities[entity].key.clone());
+        let death = Death { case: case.id.clone(), entity, call: fatal_call(call) };
+        Ok(Blame::Fatal(case, judgement, death))
     }
 
     /// Why a worker was left in a call that is not itself to blame.
     fn why_given_up(&self, job: &Job, made: &str) -> Skip {
         match &self.latest {
             _ if job.unbound => Blocked::Gone.into(),
-            Some(Death { case, verdict }) => {
+            Some(FatalCase { case, verdict }) => {
                 let message =
                     format!("not judged: the driver has not recovered from the {} in {case}", verdict.name());
                 Skip::new(Reason::AfterCrash, message).caused_by(case)
@@ -171,6 +180,16 @@ fn node<'a>(device: &'a Device, path: &Path) -> Option<(usize, &'a Node)> {
     let mut nodes =
         device.entities.iter().enumerate().filter_map(|(index, e)| Some((index, e.node.as_ref()?)));
     nodes.find(|(_, node)| node.path == path)
+}
+
+fn fatal_call(call: &Call) -> FatalCall {
+    match &call.action {
+        Action::Ioctl { request, head, .. } => FatalCall::Ioctl {
+            request: *request,
+            argument: head.as_ref().map(|head| head.sent.to_vec()).unwrap_or_default(),
+        },
+        _ => FatalCall::Node,
+    }
 }
 
 /// Which calls to a node are held back. [`Hazard`] says what the fields mean.

@@ -1,4 +1,5 @@
-//! The journal: a run as lines of JSON, each on disk before the next case starts. `recover` makes reports of it.
+//! The journal: a run as lines of JSON, each on disk before the next case starts. `recover` makes reports of it,
+//! and `--resume` goes on from it. Version 1 lacks deaths, observations and the reasons of skips.
 
 use std::collections::HashMap;
 use std::fs::{self, File};
@@ -7,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::resume::{self, Death, Earlier, FatalCall};
 use super::saved::boot_id;
 use super::{RunError, rule_ids, testimony};
 use crate::case::{CaseId, Verdict};
@@ -16,7 +18,7 @@ use crate::report::model::{CaseResult, Report};
 use crate::report::{self, first_release};
 use crate::rule::{self, Finding};
 
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const SIZE_LIMIT: u64 = 256 * MIB;
 
 /// The first line.
@@ -35,6 +37,9 @@ pub enum Entry {
     /// It replaces an earlier result with the same id.
     Result(CaseResult),
     Note(String),
+    /// A note that a reboot does not outdate.
+    Observation(String),
+    Death(Death),
     End {
         complete: bool,
     },
@@ -54,7 +59,7 @@ impl Journal {
         if fs::metadata(path).is_ok_and(|found| found.is_file() && found.len() > 0)
             && !read(path).map_err(|error| refuse(error.to_string()))?.ended
         {
-            let advice = "is the journal of a run that never ended: read it with `subdev-conform recover`, then remove it";
+            let advice = "is the journal of a run that never ended: go on with --resume, or read it with `subdev-conform recover` and remove it";
             return Err(refuse(format!("{} {advice}", path.display())));
         }
         let unwritable = |error| RunError::Refused(format!("cannot write {}: {error}", path.display()));
@@ -62,10 +67,44 @@ impl Journal {
         let mut journal = Self { path: path.to_owned(), file, unwritten: Vec::new(), failure: None };
         journal.push(&Head { journal: VERSION, boot: boot_id(), report: report.clone() });
         journal.sync();
-        // The file's name must survive too. Not every file system can sync a directory.
-        let _ =
-            fs::canonicalize(path).and_then(|real| File::open(real.parent().unwrap_or(&real))?.sync_all());
+        sync_name(path);
         journal.failure.take().map_or(Ok(journal), |error| Err(unwritable(error)))
+    }
+
+    /// Starts anew from what an earlier boot's journal holds, or from nothing if there is none. The old journal is
+    /// replaced in one step.
+    pub fn resume(path: &Path, report: &Report, crash_log: Vec<String>) -> Result<(Self, Earlier), RunError> {
+        if !fs::metadata(path).is_ok_and(|found| found.len() > 0) {
+            return Ok((Self::create(path, report)?, Earlier::default()));
+        }
+        let contents = read(path).map_err(report::ReportError::from)?;
+        let old = &contents.head.report;
+        let run = |report: &Report| {
+            (report.selection.clone(), report.seed, report.kernel.board.clone(), report.kernel.faults.clone())
+        };
+        if run(old) != run(report) {
+            return Err(RunError::Refused(format!(
+                "{} is the journal of a run with other options; give the same filter, devices, --seed, --try-only and --risky",
+                path.display()
+            )));
+        }
+        let earlier = contents.into_earlier(crash_log);
+        let unwritable = |error| RunError::Refused(format!("cannot write {}: {error}", path.display()));
+        let real = fs::canonicalize(path).map_err(unwritable)?;
+        let copy = tempfile::NamedTempFile::new_in(real.parent().unwrap_or(&real)).map_err(unwritable)?;
+        let _ = fs::metadata(&real).and_then(|old| copy.as_file().set_permissions(old.permissions()));
+        let mut journal = Self::create(copy.path(), report)?;
+        earlier.results.iter().for_each(|result| journal.push(&Entry::Result(result.clone())));
+        earlier.deaths.iter().for_each(|death| journal.push(&Entry::Death(death.clone())));
+        earlier.observations.iter().for_each(|note| journal.push(&Entry::Observation(note.clone())));
+        journal.sync();
+        journal
+            .failure
+            .take()
+            .map_or_else(|| copy.persist(&real).map(drop).map_err(|error| error.error), Err)
+            .map_err(unwritable)?;
+        sync_name(path);
+        Ok((Self { path: path.to_owned(), ..journal }, earlier))
     }
 
     fn push(&mut self, line: &impl Serialize) {
@@ -98,11 +137,18 @@ impl Journal {
     }
 }
 
+/// The file's name must survive too. Not every file system can sync a directory.
+fn sync_name(path: &Path) {
+    let _ = fs::canonicalize(path).and_then(|real| File::open(real.parent().unwrap_or(&real))?.sync_all());
+}
+
 struct Contents {
     head: Head,
     running: Option<CaseResult>,
     ended: bool,
     is_damaged: bool,
+    deaths: Vec<Death>,
+    observations: Vec<String>,
 }
 
 fn read(path: &Path) -> Result<Contents, InputError> {
@@ -129,6 +175,8 @@ fn read(path: &Path) -> Result<Contents, InputError> {
         running: None,
         ended: false,
         is_damaged: false,
+        deaths: Vec::new(),
+        observations: Vec::new(),
     };
     let mut places = HashMap::new();
     for (index, line) in lines.iter().enumerate().skip(1) {
@@ -159,31 +207,52 @@ impl Contents {
                 }
             }
             Entry::Note(note) => report.notes.push(note),
+            Entry::Observation(note) if self.observations.contains(&note) => {}
+            Entry::Observation(note) => {
+                report.notes.push(note.clone());
+                self.observations.push(note);
+            }
+            Entry::Death(death) => self.deaths.push(death),
             Entry::End { complete } => {
                 (report.complete, self.ended, self.running) = (complete && !self.is_damaged, true, None);
             }
         }
     }
 
-    fn into_report(self) -> Report {
-        let Head { boot, mut report, .. } = self.head;
-        if let Some(mut case) = self.running {
-            let rerun = std::mem::take(&mut case.message);
-            if boot == boot_id() {
-                case.verdict = Verdict::Error;
-                case.message = "the run was killed during this case, or is still in it".to_owned();
-            } else {
-                case.verdict = Verdict::Crash;
-                case.message =
-                    "the journal ends during this case: the kernel panicked, or the machine was stopped"
-                        .to_owned();
-                case.evidence = rule::find(&case.rule)
-                    .map(|rule| testimony::without_calls(rule, &Finding::default(), rerun));
-            }
-            report.results.retain(|result| result.id != case.id);
-            report.results.push(case);
+    /// Gives the case at which the journal ends its verdict.
+    fn settle(&mut self, kernel_log: Vec<String>) {
+        let Some(mut case) = self.running.take() else { return };
+        let rerun = std::mem::take(&mut case.message);
+        if self.head.boot == boot_id() {
+            case.verdict = Verdict::Error;
+            case.message = "the run was killed during this case, or is still in it".to_owned();
+        } else {
+            case.verdict = Verdict::Crash;
+            case.message =
+                "the journal ends during this case: the kernel panicked, or the machine was stopped"
+                    .to_owned();
+            let finding = Finding { kernel_log, ..Finding::default() };
+            case.evidence =
+                rule::find(&case.rule).map(|rule| testimony::without_calls(rule, &finding, rerun));
+            let entity = case.entity.as_ref().map(|_| case.id.parts().entity.to_owned());
+            self.deaths.push(Death { case: case.id.clone(), entity, call: FatalCall::Unknown });
         }
-        report
+        let results = &mut self.head.report.results;
+        results.retain(|result| result.id != case.id);
+        results.push(case);
+    }
+
+    fn into_report(mut self) -> Report {
+        self.settle(Vec::new());
+        self.head.report
+    }
+
+    fn into_earlier(mut self, crash_log: Vec<String>) -> Earlier {
+        // A case that was only killed, in this same boot, runs again.
+        self.running.take_if(|_| self.head.boot == boot_id());
+        self.settle(crash_log);
+        let results = self.head.report.results.into_iter().filter(resume::is_final).collect();
+        Earlier { results, deaths: self.deaths, observations: self.observations }
     }
 }
 

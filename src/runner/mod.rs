@@ -12,6 +12,7 @@ mod progress;
 mod protocol;
 mod record;
 pub mod restore;
+mod resume;
 mod saved;
 mod supervise;
 mod testimony;
@@ -36,9 +37,9 @@ use protocol::{Job, Task};
 use saved::{SavedError, Store};
 use supervise::{Outcome, Shared};
 
-use crate::case::Verdict;
+use crate::case::{Reason, Verdict};
 use crate::exit::Exit;
-use crate::graph::DiscoveryError;
+use crate::graph::{Chosen, DiscoveryError};
 use crate::report::ReportError;
 use crate::report::model::Report;
 use crate::rule::rules;
@@ -79,16 +80,34 @@ pub fn run(options: &Options) -> Result<Exit, RunError> {
     }
     let output = options.output.prepare(&rule_ids())?;
     options.journal.iter().try_for_each(|journal| output.spare(journal))?;
-    let (mut shared, survey) = prepare(options)?;
+    let resuming = &options.resuming;
+    let probe_crash = |option: &String| resume::probe_crash(option, |id| options.settings.rerun(id));
+    let probe_crashes = resuming.probe_crash.iter().map(probe_crash).collect::<Result<Vec<_>, _>>()?;
+    let (mut shared, survey) = match prepare(options) {
+        // The driver that died may have been the only one.
+        Err(RunError::Refused(note)) if !probe_crashes.is_empty() => {
+            let blank = record::blank_report(options, &[]);
+            return Ok(output.finish(&Report {
+                results: probe_crashes,
+                notes: vec![note],
+                complete: true,
+                ..blank
+            })?);
+        }
+        prepared => prepared?,
+    };
     let mut report = record::blank_report(options, &survey.chosen);
     report
         .notes
         .extend(survey.missing.iter().cloned().chain((!survey.can_read_log).then(|| NO_LOG.to_owned())));
-    shared.journal =
-        options.journal.as_ref().map(|path| Journal::create(path, &report)).transpose()?.map(Mutex::new);
+    open_journal(options, &report, &mut shared)?;
 
     report.complete = survey.missing.is_empty();
-    for Outcome { results, notes, filtered_out, finished, .. } in
+    report.notes.extend(shared.earlier.observations.iter().cloned());
+    shared.earlier.add_missing_devices(&mut report);
+    report.results.extend(probe_crashes);
+    let mut has_died = false;
+    for Outcome { results, notes, filtered_out, finished, died, .. } in
         carry_out(options, &shared, survey, Task::Judge)
     {
         report.results.extend(results);
@@ -96,12 +115,19 @@ pub fn run(options: &Options) -> Result<Exit, RunError> {
         report.notes.extend(new);
         report.filtered_out += filtered_out;
         report.complete &= finished;
+        has_died |= died;
+    }
+    if report.results.iter().any(|result| result.reason == Some(Reason::AfterCrash)) {
+        report.notes.push(shared.noted(advice_after_crash(options)));
     }
     if let Some(signal) = interrupt::signal().filter(|_| !report.complete) {
         report.notes.push(shared.noted(format!("the run was stopped by {signal}")));
     }
     let journal = shared.journal.take().and_then(|journal| journal.into_inner().ok());
     report.notes.extend(journal.and_then(|journal| journal.end(report.complete)));
+    if has_died && resuming.will_resume && interrupt::signal().is_none() {
+        return Ok(Exit::BootAgain);
+    }
     if report.complete && report.results.is_empty() {
         return Err(RunError::NothingSelected);
     }
@@ -112,6 +138,26 @@ pub fn run(options: &Options) -> Result<Exit, RunError> {
         output.finish(&report)
     })?;
     Ok(if exit == Exit::Unjudged && is_skipped_test(options, &report) { Exit::Clean } else { exit })
+}
+
+fn open_journal(options: &Options, report: &Report, shared: &mut Shared) -> Result<(), RunError> {
+    let Some(path) = &options.journal else { return Ok(()) };
+    let (journal, earlier) = if options.resuming.resume {
+        let crash_log = options.resuming.crash_log.as_deref().map(resume::read_log).transpose()?;
+        Journal::resume(path, report, crash_log.unwrap_or_default())?
+    } else {
+        (Journal::create(path, report)?, Default::default())
+    };
+    (shared.journal, shared.earlier) = (Some(Mutex::new(journal)), earlier);
+    Ok(())
+}
+
+fn advice_after_crash(options: &Options) -> String {
+    let how = match options.journal {
+        Some(_) => "reboot, and give the same command with --resume",
+        None => "reboot, and add `--journal FILE --resume`; repeat both until no new crash is reported",
+    };
+    format!("to judge the cases that the crash or the hang cut off, {how}")
 }
 
 /// nextest runs each case as `--exact ID --nocapture`, and has no status for a skip.
@@ -153,18 +199,30 @@ fn prepare(options: &Options) -> Result<(Shared, Survey), RunError> {
         Err(_) if options.list || settings.try_only => None,
         store => store?,
     };
-    Ok((Shared { pool, progress: Progress::new(!options.list), store, journal: None }, survey))
+    Ok((
+        Shared {
+            pool,
+            progress: Progress::new(!options.list),
+            store,
+            journal: None,
+            earlier: Default::default(),
+        },
+        survey,
+    ))
 }
 
 /// Gives each device's outcome, in their order.
 ///
 /// Devices run side by side, unless a panic or a taint could then not be tied to one case.
 fn carry_out(options: &Options, shared: &Shared, survey: Survey, task: Task) -> Vec<Outcome> {
-    let lockstep = shared.journal.is_some();
+    let lockstep = shared.journal.is_some() && !options.resuming.unsynced;
     let alone = lockstep || !survey.can_read_log || survey.chosen.len() == 1;
-    let without_programs = options.output.is_terminal_only() && !lockstep;
+    let without_programs = options.output.is_terminal_only() && shared.journal.is_none();
     let settings = Settings { without_programs, ..options.settings.clone() };
-    let judge = |chosen| shared.judge(Job { lockstep, alone, ..Job::new(settings.clone(), chosen, task) });
+    let judge = |chosen: Chosen| {
+        let progress = shared.earlier.progress_on(&chosen.device);
+        shared.judge(Job { lockstep, alone, progress, ..Job::new(settings.clone(), chosen, task) })
+    };
     if alone {
         return survey.chosen.into_iter().map(judge).collect();
     }

@@ -25,9 +25,11 @@ pub struct Options {
     /// Give up on a case after this long
     #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u32).range(1..))]
     pub timeout: u32,
-    /// Record each result on disk before the next case starts, for `recover` to read after a kernel panic
+    /// Record each result on disk before the next case starts, for `--resume` or `recover` to read after a kernel panic
     #[arg(long, value_name = "PATH", conflicts_with = "list")]
     pub journal: Option<std::path::PathBuf>,
+    #[command(flatten)]
+    pub resuming: super::resume::Options,
     /// List the cases instead of running them
     #[arg(long)]
     pub list: bool,

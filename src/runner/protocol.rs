@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::find::{Search, Survey};
 use super::options::Settings;
+use super::resume::Progress;
 use super::saved::Slot;
 use crate::case::{CaseId, Planned, Reason, Restriction, Skip, Verdict};
 use crate::device::Hazard;
@@ -43,6 +44,8 @@ pub struct Job {
     pub alone: bool,
     /// Where the snapshot is kept on disk until the device is back as it was.
     pub slot: Option<Slot>,
+    /// What was done before the reboot, in a resumed run.
+    pub progress: Progress,
     /// The rest is what earlier workers left when they died.
     pub hazards: Vec<Hazard>,
     pub snapshot: Option<Snapshot>,
@@ -61,6 +64,7 @@ impl Job {
             lockstep: false,
             alone: true,
             slot,
+            progress: Progress::default(),
             hazards: Vec::new(),
             snapshot,
             remaining,

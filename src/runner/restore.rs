@@ -32,8 +32,13 @@ pub fn run(args: &Args) -> Result<Exit, RunError> {
     if files.is_empty() {
         return say("nothing to restore").map(|()| Exit::Clean);
     }
-    let shared =
-        Shared { pool: Pool::new(args.timeout), progress: Progress::new(false), store, journal: None };
+    let shared = Shared {
+        pool: Pool::new(args.timeout),
+        progress: Progress::new(false),
+        store,
+        journal: None,
+        earlier: Default::default(),
+    };
     let found = find(Search { source: args.source.clone(), ..Search::default() }, &shared.pool)?;
     let restore = |path: &Path| {
         let is_its = |chosen: &&Chosen| shared.store.iter().any(|store| store.path(&chosen.device) == path);

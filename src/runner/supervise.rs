@@ -11,10 +11,12 @@ use super::plan::watching_case;
 use super::process::{Loss, Pool, Worker};
 use super::progress::Progress;
 use super::protocol::{Event, Job, Judgement, Request, Task};
+use super::resume::Earlier;
 use super::saved::Store;
 use super::turn::{self, Turn};
 use crate::case::{CaseId, Planned, Reason, Skip, Verdict};
-use crate::report::model::CaseResult;
+use crate::device::splat;
+use crate::report::model::{CaseResult, Evidence};
 use crate::rule::watch::Watch;
 use crate::rule::{self, rules};
 
@@ -24,6 +26,8 @@ pub struct Shared {
     pub progress: Progress,
     pub store: Option<Store>,
     pub journal: Option<Mutex<Journal>>,
+    /// What was done before the reboot, in a resumed run.
+    pub earlier: Earlier,
 }
 
 /// What became of one device.
@@ -37,6 +41,8 @@ pub struct Outcome {
     pub filtered_out: usize,
     /// Whether the job was seen to its end.
     pub finished: bool,
+    /// Whether a driver crashed or hung during this boot.
+    pub died: bool,
 }
 
 impl Shared {
@@ -62,6 +68,7 @@ impl Shared {
         };
         judge().unwrap_or_else(|error| Outcome {
             notes: vec![self.noted(format!("{key} was not judged: {error}"))],
+            results: self.earlier.results.iter().filter(|result| result.device == key).cloned().collect(),
             ..Outcome::default()
         })
     }
@@ -69,13 +76,14 @@ impl Shared {
     /// Carries out a job whose device's turn it is.
     pub fn supervise(&self, job: Job) -> Outcome {
         let coroner = Coroner::new(&job, self.pool.timeout);
+        let results: Vec<CaseResult> = self.earlier.results_on(&job.chosen.device).cloned().collect();
         let mut supervisor = Supervisor {
             job,
             shared: self,
             coroner,
-            outcome: Outcome::default(),
+            watched: results.iter().map(|result| result.id.clone()).collect(),
+            outcome: Outcome { results, ..Outcome::default() },
             in_case: false,
-            watched: HashSet::new(),
             watching: rules().iter().filter_map(|rule| Some((&*rule.id, rule.watches?))).collect(),
             crashes: HashMap::new(),
         };
@@ -134,6 +142,12 @@ impl Supervisor<'_> {
             let case = if self.in_case { self.outcome.pending.pop_front() } else { None };
             match self.coroner.inquire(&mut self.job, loss, case, &remains)? {
                 Blame::Case(case, judgement) => self.record(case, judgement),
+                Blame::Fatal(case, judgement, death) => {
+                    self.outcome.died = true;
+                    self.shared.journal(|| Entry::Death(death));
+                    let judgement = self.unless_seen_before(judgement);
+                    self.record(case, judgement);
+                }
                 Blame::Note(note) => self.note(note),
             }
         }
@@ -168,7 +182,11 @@ impl Supervisor<'_> {
                 }
                 Event::Observed { case, .. } if self.job.settings.filter.skips(&case.id) => {}
                 Event::Observed { case, judgement } => self.record(case, judgement),
-                Event::Note(note) => self.note(note),
+                Event::Note(note) if self.outcome.notes.contains(&note) => {}
+                Event::Note(note) => {
+                    self.shared.journal(|| Entry::Observation(note.clone()));
+                    self.outcome.notes.push(note);
+                }
                 Event::Unbound => self.job.unbound = true,
                 Event::Closing => self.announce(false),
                 Event::Finished(left) => {
@@ -201,6 +219,9 @@ impl Supervisor<'_> {
     /// Notes what the worker does next.
     fn announce(&mut self, in_case: bool) {
         self.in_case = in_case;
+        if !self.job.lockstep {
+            return;
+        }
         self.shared.journal(|| {
             let case = self.outcome.pending.front().filter(|_| in_case).cloned();
             let device = &self.job.chosen.device;
@@ -213,6 +234,26 @@ impl Supervisor<'_> {
     fn note(&mut self, note: String) {
         if !self.outcome.notes.contains(&note) {
             self.outcome.notes.push(self.shared.noted(note));
+        }
+    }
+
+    /// A crash at the instruction of one before the reboot is the same bug, reached by another kind of request.
+    fn unless_seen_before(&self, judgement: Judgement) -> Judgement {
+        fn instruction(evidence: &Option<Box<Evidence>>) -> Option<&str> {
+            splat::instruction(&evidence.as_ref()?.kernel_log)
+        }
+        let own = instruction(&judgement.evidence).filter(|_| judgement.verdict == Verdict::Crash);
+        let mut crashes = self
+            .shared
+            .earlier
+            .results_on(&self.job.chosen.device)
+            .filter(|result| result.verdict == Verdict::Crash);
+        match crashes.find(|crash| own.is_some() && instruction(&crash.evidence) == own) {
+            Some(first) => {
+                let message = format!("the driver crashed at the same instruction as in {}", first.id);
+                Skip::new(Reason::SameCause, message).caused_by(&first.id).into()
+            }
+            None => judgement,
         }
     }
 
@@ -229,9 +270,8 @@ impl Supervisor<'_> {
             if let (Watch::Run(_), Verdict::Pass, Some(crash)) =
                 (watch, judgement.verdict, self.crashes.get(&case.entity))
             {
-                judgement = Skip::new(Reason::AfterCrash, format!("see the crash in {crash}"))
-                    .caused_by(crash)
-                    .into();
+                judgement =
+                    Skip::new(Reason::SameCause, format!("see the crash in {crash}")).caused_by(crash).into();
             }
         }
         if judgement.verdict == Verdict::Crash {

@@ -19,10 +19,10 @@ use super::process::STOP_FLAG;
 use super::protocol::{Channel, Event, Job, Judgement, Request, Task};
 use super::saved::Slot;
 use super::watch::Lookout;
-use super::{RunError, testimony};
+use super::{RunError, resume, testimony};
 use crate::case::{CaseId, Planned, Reason, Skip, Verdict};
 use crate::device::seam::task_name;
-use crate::device::{At, Blocked, Hazard, Session, Upset, Which, kernel, tracing};
+use crate::device::{At, Blocked, Hazard, HeldBack, Session, Upset, Which, kernel, tracing};
 use crate::exit::Exit;
 use crate::graph::snapshot::Snapshot;
 use crate::graph::{Device, users};
@@ -88,6 +88,10 @@ impl Work<'_> {
     fn carry_out(mut self) -> Result<Event, RunError> {
         let (job, session) = (self.job, self.session);
         session.set_hazards(job.hazards.clone());
+        let held = resume::held_back(session, &job.chosen.device, &job.progress.deaths);
+        for HeldBack { skip, .. } in held {
+            let _ = self.channel.send(&Event::Note(skip.message));
+        }
         let mut device = with_pads(session, job.chosen.device.clone());
         let in_use = self.avoid_other_users(&device).is_some();
         let mut snapshot = job.snapshot.clone().unwrap_or_else(|| Snapshot::take(session, &device));
@@ -158,7 +162,7 @@ impl Work<'_> {
             let case = watching_case(rule::for_crashes_outside_cases(), device, Some(*first));
             self.channel.send(&Event::Observed { case, judgement })?;
         }
-        let filtered_out = plan.cases().count().saturating_sub(planned.len());
+        let filtered_out = filtered_out(&plan, job);
         self.report(&Event::Planned { cases: planned.clone(), filtered_out })?;
 
         let mut executor = Executor::new(&bench, &plan, settings);
@@ -275,7 +279,16 @@ fn select<'a>(plan: &'a Plan, job: &Job) -> (Vec<Planned>, Vec<Option<Case<'a>>>
         return (remaining.clone(), remaining.iter().map(|planned| cases.remove(&planned.id)).collect());
     }
     let is_selected = job.settings.filter.selector();
-    named.filter(|(planned, _)| is_selected(&planned.id)).map(|(planned, case)| (planned, Some(case))).unzip()
+    named
+        .filter(|(planned, _)| is_selected(&planned.id) && !job.progress.done.contains(&planned.id))
+        .map(|(planned, case)| (planned, Some(case)))
+        .unzip()
+}
+
+fn filtered_out(plan: &Plan, job: &Job) -> usize {
+    let (filter, device) = (&job.settings.filter, &job.chosen.device);
+    let is_selected = filter.selector();
+    plan.cases().filter(|case| !filter.is_empty() && !is_selected(&case.id(device))).count()
 }
 
 /// Without a media device, the only way to learn a sub-device's pads is to ask for their formats and routes.

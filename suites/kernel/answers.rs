@@ -4,10 +4,11 @@ use crate::rule::prelude::*;
 use crate::rule::watch::Watch;
 
 rule! {
-    /// A driver survives the calls that read its state.
+    /// A driver survives its probe, and the calls that read its state.
     ///
     /// A failing driver oopses or hangs when its node is opened, or when a format or a control is read.
     /// The harness reads all this before any case, and reports a driver that dies then under this rule.
+    /// The lab does the same for one that dies as it probes.
     answers, Must, "dev-subdev.rst, Sub-device Interface", each Subdev, watches Watch::CrashesOutsideCases
 }
 fn answers(subdev: &Subdev) -> Outcome {

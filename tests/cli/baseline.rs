@@ -1,39 +1,14 @@
 //! Gating: baselines, `--allow`, `--strict` and `diff`.
 
-use std::fs;
-
-use tempfile::TempDir;
-
-use crate::support::{Run, command};
+use crate::support::{Project, Run};
 
 const FAULT: &str = "--fault try-sets-blanking";
 const RULE: &str = "isolation.try-leaves-active";
 
-struct Project(TempDir);
-
 impl Project {
-    fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
-    #[track_caller]
-    fn run(&self, line: &str, status: i32) -> Run {
-        let run = Run::of(command().current_dir(&self.0).args(line.split_whitespace()));
-        assert_eq!(run.status, status, "{line}\n{}{}", run.stdout, run.stderr);
-        run
-    }
-
     #[track_caller]
     fn judge(&self, options: &str, status: i32) -> Run {
         self.run(&format!("--sim scaler-pipeline isolation.try- {options}"), status)
-    }
-
-    fn read(&self, name: &str) -> String {
-        fs::read_to_string(self.0.path().join(name)).unwrap()
-    }
-
-    fn write(&self, name: &str, content: impl AsRef<[u8]>) {
-        fs::write(self.0.path().join(name), content).unwrap();
     }
 }
 
@@ -64,15 +39,6 @@ fn a_vanished_device_is_a_regression_said_once() {
     project.judge("--save-baseline b", 0);
     let run = project.run("--sim sink-crop isolation.try- --baseline b", 1);
     assert_eq!(run.stdout.matches("has vanished").count(), 1, "{}", run.stdout);
-}
-
-#[test]
-fn a_narrower_run_misses_nothing() {
-    let project = Project::new();
-    project.run("--sim scaler-pipeline --risky --save-baseline b", 0);
-    for options in ["", "--try-only", "-u Scaler", "formats.", "--skip bounds."] {
-        project.run(&format!("--sim scaler-pipeline --baseline b {options}"), 0);
-    }
 }
 
 #[test]

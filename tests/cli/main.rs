@@ -8,6 +8,7 @@ mod faults;
 mod readme;
 mod release;
 mod reports;
+mod resume;
 mod run;
 mod safety;
 mod streamon;

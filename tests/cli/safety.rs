@@ -308,7 +308,7 @@ fn a_journal_that_was_cut_off_names_the_running_case() {
 #[test]
 fn a_file_that_is_no_journal_is_neither_read_nor_overwritten() {
     let place = Place::new();
-    for (content, message) in [("notes\n", "not a journal"), ("{\"journal\": 2}\n", "upgrade")] {
+    for (content, message) in [("notes\n", "not a journal"), ("{\"journal\": 3}\n", "upgrade")] {
         fs::write(place.path("file"), content).unwrap();
         for args in [&["recover", "file"][..], &["--sim", BOARD, "--journal", "file"]] {
             let run = place.run(args);

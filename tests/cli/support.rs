@@ -1,9 +1,11 @@
 //! Runs the binary for a test.
 
 use std::ffi::OsStr;
+use std::fs;
 use std::process::Command;
 
 use serde_json::Value;
+use tempfile::TempDir;
 
 pub const BOARDS: [&str; 9] = [
     "camera-module",
@@ -66,4 +68,36 @@ pub fn run(args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Run {
 /// Judges a simulated board, with the JSON report on standard output.
 pub fn judge(board: &str, args: &[&str]) -> Run {
     Run::of(command().args(["--sim", board, "--report", "json"]).args(args))
+}
+
+/// A user's directory, in which commands run.
+pub struct Project(TempDir);
+
+impl Project {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = command();
+        command.current_dir(&self.0).args(line.split_whitespace());
+        command
+    }
+
+    #[track_caller]
+    pub fn run(&self, line: &str, status: i32) -> Run {
+        let run = Run::of(&mut self.command(line));
+        assert_eq!(run.status, status, "{line}\n{}{}", run.stdout, run.stderr);
+        run
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        let path = self.0.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, content).unwrap();
+    }
 }
