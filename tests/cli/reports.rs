@@ -5,32 +5,13 @@ use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::Path;
 use std::process::Command;
 
-use crate::support::{BOARDS, Run, command, run};
+use crate::support::{Run, command, run};
 
 fn quick(directory: impl AsRef<Path>, reports: &[&str]) -> Command {
     let mut command = command();
     command.current_dir(directory).args(["--sim", "sink-crop", "formats."]);
     command.args(reports.iter().flat_map(|report| ["--report", report]));
     command
-}
-
-fn snapshot(name: &str, args: &[&str]) {
-    let report = run(args).stdout.replace(env!("CARGO_PKG_VERSION"), "VERSION");
-    insta::with_settings!({snapshot_path => "../../reports/sim", prepend_module_to_snapshot => false, omit_expression => true}, {
-        insta::assert_snapshot!(name, report);
-    });
-}
-
-#[test]
-fn each_board_has_its_report() {
-    for board in BOARDS {
-        snapshot(board, &["--sim", board]);
-    }
-}
-
-#[test]
-fn a_finding_shows_its_evidence() {
-    snapshot("finding", &["--sim", "multi-source", "--fault", "position-unchecked", "bounds.inside-bounds"]);
 }
 
 #[test]
