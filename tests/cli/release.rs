@@ -10,10 +10,10 @@ const PROJECT: &str = env!("CARGO_MANIFEST_DIR");
 #[test]
 fn the_rule_reference_is_current() {
     let (path, current) = (format!("{PROJECT}/docs/rules.md"), run(["rules", "--markdown"]).stdout);
-    assert!(
-        fs::read_to_string(path).unwrap() == current,
-        "run: subdev-conform rules --markdown >docs/rules.md"
-    );
+    if std::env::var_os("SUBDEV_CONFORM_REFRESH").is_some() {
+        fs::write(&path, &current).unwrap();
+    }
+    assert!(fs::read_to_string(path).unwrap() == current, "run scripts/refresh");
 }
 
 #[test]
@@ -38,9 +38,10 @@ fn bash_completes_a_flag() {
 }
 
 #[test]
+#[ignore = "scripts/test --all"]
 fn a_static_aarch64_binary_gives_the_same_report() {
     let mut build = Command::new(format!("{PROJECT}/scripts/cross-build"));
-    let built = Run::of(build.args(["arm64", "--config", "profile.dev.package.'*'.opt-level = 0"]));
+    let built = Run::of(build.args(["arm64"]));
     assert_eq!(built.status, 0, "{}", built.stderr);
     let arguments = ["--fault", "stale-crop", "bounds."];
     let mut emulated = Command::new("qemu-aarch64");

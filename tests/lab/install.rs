@@ -17,11 +17,11 @@ fn cargo(action: &str) -> Command {
     cargo
         .args([action, "--locked", "--target-dir"])
         .arg(Path::new(env!("CARGO_TARGET_TMPDIR")).join("install"));
-    cargo.args(["--config", "profile.dev.package.'*'.opt-level = 0"]);
     cargo
 }
 
 #[test]
+#[ignore = "scripts/test --all"]
 fn it_installs_from_git_and_from_the_package_and_runs_the_simulator_and_the_lab() {
     let away = tempfile::tempdir().unwrap();
     let name = format!("subdev-conform-{}", env!("CARGO_PKG_VERSION"));

@@ -5,6 +5,7 @@ use serde_json::Value;
 use crate::support::Lab;
 
 #[test]
+#[ignore = "scripts/test --all"]
 fn missing_features_are_skips() {
     let run = Lab::new(["vimc", "rkisp1", "imx219", "imx274", "ov5640"]).options(["--flavour", "6.1"]).boot();
     let report: Value = serde_json::from_str(&run.read("report.json")).unwrap();

@@ -260,6 +260,7 @@ fn what_the_kernel_suffers_from_an_unbinding_is_told_and_is_no_finding() {
 }
 
 #[test]
+#[ignore = "scripts/test --all"]
 fn the_checkers_reports_go_to_their_drivers() {
     let freed = "$0 { volatile char *gone = kmalloc(8, GFP_KERNEL); kfree((void *)gone); gone[0]; }";
     let shift = "$0 { volatile int by = 40; by = 1 << by; }";
