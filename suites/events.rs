@@ -4,6 +4,7 @@ use super::controls::panel::{Panel, UNKNOWN_ID};
 use crate::device::{ControlValue, Handle};
 use crate::rule::prelude::*;
 use crate::rule::spread;
+use crate::suites::about::About;
 use crate::uapi::control::subscription_flag::{ALLOW_FEEDBACK, SEND_INITIAL};
 use crate::uapi::control::{
     ALL_EVENTS, Event, QueryExtControl, cid, control_flag as flag, control_type as kind, event_change,
@@ -12,9 +13,6 @@ use crate::uapi::control::{
 
 const DQEVENT: &str = "vidioc-dqevent.rst, Description";
 const SUBSCRIBE: &str = "vidioc-subscribe-event.rst, Description";
-
-/// The rules that show that events arrive at all.
-const DELIVERY: [&str; 2] = ["events.initial-event", "events.value-change"];
 
 /// A new handle that has subscribed to `controls`. Skips the case if the driver has no control events.
 fn listener<'a>(
@@ -25,7 +23,7 @@ fn listener<'a>(
     let handle = panel.open()?;
     for control in controls {
         let subscribed = panel.quietly(|| handle.subscribe(event_type::CTRL, control.id, flags));
-        require!(subscribed.is_ok(), "the driver has no events for {control}");
+        require!(subscribed.is_ok(), because NotImplemented, "the driver has no events for {control}");
     }
     Ok(handle)
 }
@@ -42,9 +40,12 @@ fn expect_silence(handle: &Handle, cause: impl std::fmt::Display) -> Outcome {
 fn expect_event(handle: &Handle, control: &QueryExtControl, cause: impl std::fmt::Display) -> Outcome<Event> {
     match handle.next_event() {
         Ok(event) if (event.kind, event.id) == (event_type::CTRL, control.id) => Ok(event),
-        Ok(_) => finding(format!("{cause} raises an event that is not for {control}")).stop(),
+        Ok(_) => {
+            finding(format!("{cause} raises an event that is not for {control}")).about(control.item()).stop()
+        }
         Err(error) => finding(format!("{cause} raises no event for {control}"))
             .values("an event", format_args!("{:?} from DQEVENT", error.errno))
+            .about(control.item())
             .stop(),
     }
 }
@@ -98,6 +99,7 @@ fn subscribes(panel: &Panel) -> Outcome {
         panel.attempt();
         if let Err(error) = panel.subscribe(event_type::CTRL, control.id, 0) {
             return finding(format!("the driver has controls, but refuses control events for {control}"))
+                .about(control.item())
                 .values("success", format_args!("{:?}", error.errno))
                 .stop();
         }
@@ -112,7 +114,7 @@ rule! {
     rejects_bad_subscription, Must, DQEVENT, each Panel
 }
 fn rejects_bad_subscription(panel: &Panel) -> Outcome {
-    let handle = listener(panel, panel.usable().take(1), 0)?;
+    let handle = listener(panel, panel.usable().next(), 0)?;
     for (what, kind, id) in
         [("an unknown control", event_type::CTRL, UNKNOWN_ID), ("EVENT_ALL", ALL_EVENTS, 0)]
     {
@@ -130,25 +132,26 @@ rule! {
     initial_event, Must, SUBSCRIBE, each Panel
 }
 fn initial_event(panel: &Panel) -> Outcome {
-    require!(panel.usable().next().is_some(), "the sub-device has no usable control");
+    require!(panel.usable().next().is_some(), because NotApplicable, "the sub-device has no usable control");
     for control in panel.usable() {
         panel.attempt();
-        let subscribed = panel.subscribe(event_type::CTRL, control.id, SEND_INITIAL);
-        require!(subscribed.is_ok(), "the driver has no events for {control}");
-        let event = expect_event(panel, control, "SEND_INITIAL")?;
-        let (said, now) = (event.control, panel.query_control(control.id)?);
-        let limits = [now.minimum as i32, now.maximum as i32, now.step as i32, now.default_value as i32];
-        ensure!(
-            (said.kind, said.flags) == (now.kind, now.flags)
-                && (!now.is_narrow()
-                    || [said.minimum, said.maximum, said.step, said.default_value] == limits),
-            "the initial event describes {control} otherwise than a query does"
-        );
-        if control.is_steady() {
-            expect_value(panel, &event, control)?;
-        }
+        expect_initial_event(panel, control).about(control.item())?;
     }
     Ok(())
+}
+
+fn expect_initial_event(panel: &Panel, control: &QueryExtControl) -> Outcome {
+    let subscribed = panel.subscribe(event_type::CTRL, control.id, SEND_INITIAL);
+    require!(subscribed.is_ok(), because NotImplemented, "the driver has no events for {control}");
+    let event = expect_event(panel, control, "SEND_INITIAL")?;
+    let (said, now) = (event.control, panel.query_control(control.id)?);
+    let limits = [now.minimum as i32, now.maximum as i32, now.step as i32, now.default_value as i32];
+    ensure!(
+        (said.kind, said.flags) == (now.kind, now.flags)
+            && (!now.is_narrow() || [said.minimum, said.maximum, said.step, said.default_value] == limits),
+        "the initial event describes {control} otherwise than a query does"
+    );
+    if control.is_steady() { expect_value(panel, &event, control) } else { Ok(()) }
 }
 
 rule! {
@@ -172,7 +175,9 @@ rule! {
     queue, Must, DQEVENT, each Panel, follows ["events.initial-event"]
 }
 fn queue(panel: &Panel) -> Outcome {
-    let controls: Vec<_> = panel.steady().take(3).collect();
+    /// How many events are pending at once.
+    const QUEUED: usize = 3;
+    let controls: Vec<_> = panel.steady().take(QUEUED).collect();
     require!(!controls.is_empty(), "no control has a steady value");
     let handle = listener(panel, controls.iter().copied(), SEND_INITIAL)?;
     let mut previous: Option<u32> = None;
@@ -204,11 +209,8 @@ fn value_change(panel: &Panel) -> Outcome {
         panel.attempt();
         if change(panel, panel, control) {
             exercised = true;
-            expect_value(
-                panel,
-                &expect_event(&handle, control, "a change through another handle")?,
-                control,
-            )?;
+            let event = expect_event(&handle, control, "a change through another handle")?;
+            expect_value(panel, &event, control).about(control.item())?;
         }
     }
     require!(exercised, "no control takes a second value");
@@ -219,10 +221,10 @@ rule! {
     /// The handle that changes a control gets the event only if it has asked for it with `ALLOW_FEEDBACK`.
     ///
     /// A failing driver sends a control panel into a loop with itself.
-    feedback, Must, DQEVENT, each Panel, follows [DELIVERY[0], DELIVERY[1], "events.no-unasked-event"]
+    feedback, Must, DQEVENT, each Panel, follows ["events.initial-event", "events.value-change", "events.no-unasked-event"]
 }
 fn feedback(panel: &Panel) -> Outcome {
-    listener(panel, panel.usable().take(1), 0)?;
+    listener(panel, panel.usable().next(), 0)?;
     let control = changeable(panel)?;
     for flags in [0, ALLOW_FEEDBACK] {
         let handle = listener(panel, [control], flags)?;
@@ -248,7 +250,9 @@ rule! {
     /// When a new format or another control changes a control's limits or value, an event says so.
     ///
     /// A failing driver writes the new limits into the control itself, and a program goes on with the old ones.
-    range_change, Must, DQEVENT, each Panel, follows DELIVERY
+    ///
+    /// The rule changes `VBLANK`, and sets the smallest format, the largest and 1280x720.
+    range_change, Must, DQEVENT, each Panel, follows ["events.initial-event", "events.value-change"]
 }
 fn range_change(panel: &Panel) -> Outcome {
     panel.require_control_writes()?;
@@ -270,6 +274,7 @@ fn range_change(panel: &Panel) -> Outcome {
                 [was, now].iter().for_each(|reading| panel.session().cite(reading.call));
                 return finding(message)
                     .values(format_args!("an event for the change to {}", now.value), "none")
+                    .about(was.item)
                     .stop();
             }
         }
@@ -322,13 +327,15 @@ fn only_on_change(panel: &Panel) -> Outcome {
 }
 
 rule! {
-    /// After a handle unsubscribes from a control, or from `V4L2_EVENT_ALL`, it gets no more events for it.
+    /// A handle can unsubscribe from a control, or from `V4L2_EVENT_ALL`, and then gets no more events for it.
     ///
     /// A failing driver has `subscribe_event` without `unsubscribe_event`.
     unsubscribes, Must, SUBSCRIBE, each Panel, follows ["events.no-unasked-event"]
 }
 fn unsubscribes(panel: &Panel) -> Outcome {
-    let Some(first) = panel.usable().next() else { return skip("the sub-device has no usable control") };
+    let Some(first) = panel.usable().next() else {
+        return skip_as(Reason::NotApplicable, "the sub-device has no usable control");
+    };
     listener(panel, [first], 0)?;
     let changing = changeable(panel).ok();
     let control = changing.unwrap_or(first);
@@ -363,6 +370,6 @@ fn unsubscribes_others(subdev: &Subdev) -> Outcome {
             ensure!(subdev.unsubscribe(kind, 0).is_ok(), "unsubscribing from {name} is refused");
         }
     }
-    require!(exercised, "the sub-device has no events but those of controls");
+    require!(exercised, because NotApplicable, "the sub-device has no events but those of controls");
     Ok(())
 }

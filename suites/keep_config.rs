@@ -10,30 +10,25 @@ use crate::uapi::subdev::selection_flag::KEEP_CONFIG;
 /// The case counts only if the same request without the flag, from the same state, changes one of them.
 fn with_and_without_flag(target: &Target, check: impl Fn(Which, &State) -> Outcome) -> Outcome {
     let later = target.later();
-    require!(!later.is_empty(), "no step follows {}", target.item());
+    require!(!later.is_empty(), because NotApplicable, "no step follows {}", target.item());
     let steps = target.watched_steps();
     target.each_state(|which| {
         target.require_settable(which)?;
+        let rects = target.rects(which);
+        let shrinking = (None, rects.list(Probes::Usual));
+        let growing = (Some(rects.centre), vec![rects.almost_whole, rects.whole]);
         let mut propagates = false;
-        let mut requests = target.rects(which, Probes::Usual);
-        // The second round starts from a small rectangle, so that growing is tried too.
-        for start in [None, Some(requests[0])] {
+        for (start, requests) in [shrinking, growing] {
             if let Some(start) = start {
                 target.quietly(|| target.set_rect(which, start, 0))?;
-                requests.drain(..requests.len() - 2);
             }
             let initial = target.state(which, &steps);
-            for &request in &requests {
+            for request in requests {
                 target.attempt();
                 let before = target.state(which, &later);
                 if target.set_rect(which, request, KEEP_CONFIG).is_ok() {
                     check(which, &before)?;
-                    if !propagates {
-                        write_back(target, which, &initial);
-                        let before = target.state(which, &later);
-                        let _ = target.quietly(|| target.set_rect(which, request, 0));
-                        propagates = before.differs_from(&target.state(which, &later));
-                    }
+                    propagates = propagates || propagates_without_flag(target, which, &initial, request);
                 }
                 write_back(target, which, &initial);
             }
@@ -43,10 +38,21 @@ fn with_and_without_flag(target: &Target, check: impl Fn(Which, &State) -> Outco
     })
 }
 
+/// Whether a plain `request`, made from the state `initial`, changes a later step.
+fn propagates_without_flag(target: &Target, which: Which, initial: &State, request: Rect) -> bool {
+    write_back(target, which, initial);
+    let before = target.state(which, &target.later());
+    let _ = target.quietly(|| target.set_rect(which, request, 0));
+    before.differs_from(&target.state(which, &before.items()))
+}
+
 rule! {
     /// With `KEEP_CONFIG`, setting a rectangle changes no later step.
     ///
     /// A failing driver never reads the flag, and updates the source format as it always does.
+    ///
+    /// The rule shrinks the rectangle from where it is, and then grows it from half its size. It counts only if the
+    /// same request without the flag changes a later step.
     later_steps_stay, Must, ORDER, each Target
 }
 fn later_steps_stay(target: &Target) -> Outcome {
@@ -67,6 +73,6 @@ rule! {
 fn stays_consistent(target: &Target) -> Outcome {
     let relations = |port| [Relation::inside_previous(target, port), Relation::source_size(target, port)];
     let relations: Vec<Relation> = downstream(target).flat_map(relations).flatten().collect();
-    require!(!relations.is_empty(), "no later step is bound to {}", target.item());
+    require!(!relations.is_empty(), because NotApplicable, "no later step is bound to {}", target.item());
     with_and_without_flag(target, |which, _| check_all(&relations, target, which))
 }

@@ -1,5 +1,6 @@
 //! The rules, one module for each suite.
 
+mod about;
 mod bounds;
 mod controls;
 mod enumeration;
@@ -11,6 +12,7 @@ mod keep_config;
 mod kernel;
 mod node;
 mod propagation;
+mod read_back;
 mod routing;
 mod sensor;
 mod steps;

@@ -4,7 +4,7 @@ use crate::graph::state::Reading;
 use crate::rule::prelude::*;
 use crate::rule::{Layout, Port, bounds_of};
 use crate::uapi::media::function;
-use crate::uapi::subdev::{colorspace, quantization};
+use crate::uapi::subdev::{colorspace, colour, quantization};
 
 /// Whether a sink places its image on a canvas, as opposed to only scaling it.
 struct Composes(bool);
@@ -87,7 +87,10 @@ impl Relation {
         let (Self::Contains(first, second) | Self::Yields(first, second) | Self::Sizes(first, second)) = self;
         let [first, second] = stream.quietly(|| [first, second].map(|item| stream.read(which, item)));
         let (Some(outer), Some(inner)) = (first.value.area(), second.value.area()) else {
-            return skip(format!("{} or {} cannot be read in {which} state", first.item, second.item));
+            return skip_as(
+                Reason::Refused,
+                format!("{} or {} cannot be read in {which} state", first.item, second.item),
+            );
         };
         let outer = if matches!(self, Self::Yields(..)) { Rect::sized(outer.size()) } else { outer };
         let (holds, verb, expected) = match self {
@@ -127,7 +130,7 @@ pub fn requests(stream: &Stream, which: Which, port: &Port, probes: Probes) -> V
     for step in port.steps() {
         if let Item::Selection(at, actual) = step {
             requests.extend(
-                stream.rects_for(which, at, actual, probes).into_iter().map(|r| (step, Value::Rect(r))),
+                stream.rects_for(which, at, actual).list(probes).into_iter().map(|r| (step, Value::Rect(r))),
             );
         } else if let Ok(formats) = stream.formats_of(port) {
             requests.extend(formats.list(probes).iter().map(|&format| (step, Value::Format(format))));
@@ -147,13 +150,6 @@ pub fn call_for(item: Item, which: Which) -> String {
     }
 }
 
-/// Takes this stream, and the sinks that feed it, away from their defaults. False if nothing moves.
-pub fn move_steps(stream: &Stream, which: Which) -> bool {
-    let steps =
-        stream.sinks().chain([stream.port()]).flat_map(|port| port.steps().map(move |step| (port, step)));
-    stream.quietly(|| steps.filter(|&(port, step)| stream.move_step(which, port, step)).count() > 0)
-}
-
 /// Gives ACTIVE state a routing table in which this stream takes another way, or none. False if there is no such table.
 pub fn reroute(stream: &Stream) -> bool {
     let differs =
@@ -169,13 +165,23 @@ pub fn reroute(stream: &Stream) -> bool {
 
 /// `format` twice, with another value in each member of its colorimetry.
 pub fn unlike_colours(format: Format) -> [Format; 2] {
-    // The encodings are 601 and 709, and the transfer functions sRGB and 709.
-    [(colorspace::SRGB, 1, quantization::FULL_RANGE, 2), (colorspace::REC709, 2, quantization::LIM_RANGE, 1)]
-        .map(|(colorspace, ycbcr_enc, quantization, xfer_func)| Format {
-            colorspace,
-            ycbcr_enc,
-            quantization,
-            xfer_func,
-            ..format
-        })
+    let srgb = Format {
+        colorspace: colorspace::SRGB,
+        ycbcr_enc: colour::YCBCR_ENC_601,
+        quantization: quantization::FULL_RANGE,
+        xfer_func: colour::XFER_FUNC_SRGB,
+        ..format
+    };
+    [srgb, in_rec709(format)]
+}
+
+/// `format` with every member of its colorimetry as Rec. 709 has it.
+pub fn in_rec709(format: Format) -> Format {
+    Format {
+        colorspace: colorspace::REC709,
+        ycbcr_enc: colour::YCBCR_ENC_709,
+        quantization: quantization::LIM_RANGE,
+        xfer_func: colour::XFER_FUNC_709,
+        ..format
+    }
 }

@@ -4,7 +4,9 @@ use std::ops::Deref;
 use std::rc::Rc;
 
 use super::{Bench, Outcome, Subject};
+use crate::case::Reason;
 use crate::device::{At, Handle};
+use crate::graph::state::Item;
 
 /// A place on a device.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -18,7 +20,7 @@ pub struct Site {
     pub at: At,
     /// What a finding here is about, unless it says otherwise.
     pub subject: Subject,
-    /// Whatever else the scope needs: a selection target, the index of a link.
+    /// Whatever else the scope needs: a selection target, or the index of a link or a pipeline.
     pub detail: u32,
 }
 
@@ -26,6 +28,11 @@ impl Site {
     /// This site, narrowed to one stream.
     pub fn on(self, at: At) -> Self {
         Self { at, subject: Subject::Stream(at), ..self }
+    }
+
+    /// This site, whose findings are about `item`.
+    pub fn about(self, item: Item) -> Self {
+        Self { subject: Subject::Item(item), ..self }
     }
 
     /// This site with `part` added to its place.
@@ -59,7 +66,9 @@ impl Scope for Media {
     }
 
     fn enter(bench: &Rc<Bench>, _: &Site) -> Outcome<Self> {
-        let Some(path) = bench.device.media_path() else { return super::outcome::skip("no media device") };
+        let Some(path) = bench.device.media_path() else {
+            return super::outcome::skip_as(Reason::NotApplicable, "no media device");
+        };
         Ok(Self { bench: Rc::clone(bench), handle: bench.session.open(path)? })
     }
 }

@@ -4,10 +4,11 @@ use std::ops::Deref;
 use std::rc::Rc;
 
 use super::layout::Port;
-use super::outcome::skip;
+use super::outcome::{skip, skip_as};
 use super::probes::{FormatProbes, Probes};
 use super::subdev::Subdev;
 use super::{Bench, Outcome, Scope, Site};
+use crate::case::Reason;
 use crate::device::{At, CallError, Which};
 use crate::graph::state::{Item, Value};
 use crate::uapi::subdev::Format;
@@ -32,7 +33,7 @@ impl Scope for Stream {
         let subdev = Subdev::enter(bench, site)?;
         match subdev.layout().position(site.at) {
             Some(port) => Ok(Self { subdev, at: site.at, port }),
-            None => skip("the stream is not routed"),
+            None => skip_as(Reason::NotApplicable, "the stream is not routed"),
         }
     }
 }
@@ -118,7 +119,9 @@ impl Stream {
     }
 
     pub fn formats_of(&self, port: &Port) -> Outcome<Rc<FormatProbes>> {
-        let Some(found) = port.format else { return skip(format!("{} has no format", port.at)) };
+        let Some(found) = port.format else {
+            return skip_as(Reason::NotImplemented, format!("{} has no format", port.at));
+        };
         Ok(self.bench.memo(self.memo_key(port.at), || {
             let fresh = self.open().ok();
             let random = self.bench.random(&format!("{}{}", self.entity().key, port.at));
@@ -127,33 +130,44 @@ impl Stream {
     }
 
     /// Gives a step of `port` a value far from its default. False if it stays as it was.
-    pub fn move_step(&self, which: Which, port: &Port, step: Item) -> bool {
+    fn move_step(&self, which: Which, port: &Port, step: Item) -> bool {
         let request = match (step, self.formats_of(port)) {
-            // Another stream's rectangle stays at the origin: what its offset does to this one is for its own cases.
             (Item::Selection(at, actual), _) => {
-                Value::Rect(self.rects_for(which, at, actual, Probes::Few)[usize::from(at != self.at)])
+                let rects = self.rects_for(which, at, actual);
+                // What the offset of another stream's rectangle does to this one is for that stream's own cases.
+                Value::Rect(if at == self.at { rects.centre } else { rects.at_origin })
             }
             (_, Ok(formats)) => Value::Format(formats.unlike),
             (_, Err(_)) => return false,
         };
-        let before = self.read(which, step).value;
-        let answer = self.write(which, step, &request).value;
-        !answer.is_refused() && answer != before
+        self.moves(which, step, &self.read(which, step).value, &request)
+    }
+
+    /// The steps of the sinks that feed this stream, then its own, each with its port.
+    pub fn steps_so_far(&self) -> impl Iterator<Item = (&Port, Item)> {
+        self.sinks().chain([self.port()]).flat_map(|port| std::iter::repeat(port).zip(port.steps()))
+    }
+
+    /// Quietly takes those steps away from their defaults, stopping before `end`. False if nothing moves.
+    fn move_steps_before(&self, which: Which, end: Option<Item>) -> bool {
+        let mut moved = false;
+        for (port, step) in self.steps_so_far().take_while(|&(_, step)| Some(step) != end) {
+            moved |= self.quietly(|| self.move_step(which, port, step));
+        }
+        moved
+    }
+
+    /// Quietly takes this stream, and the sinks that feed it, away from their defaults. False if nothing moves.
+    pub fn move_steps(&self, which: Which) -> bool {
+        self.move_steps_before(which, None)
     }
 
     /// Runs `body` as things stand, and again after each step before `step` has another value.
     /// The rule counts as exercised if it was in either round.
     pub fn each_input(&self, which: Which, step: Item, mut body: impl FnMut() -> Outcome) -> Outcome {
         let first = body();
-        if !matches!(first, Ok(()) | Err(super::Stop::Skip(_))) {
-            return first;
-        }
-        let steps =
-            self.sinks().chain([self.port()]).flat_map(|port| port.steps().map(move |own| (port, own)));
-        let earlier = steps.take_while(|&(_, earlier)| earlier != step);
-        if self.quietly(|| earlier.filter(|&(port, earlier)| self.move_step(which, port, earlier)).count())
-            == 0
-        {
+        let goes_on = matches!(first, Ok(()) | Err(super::Stop::Skip(_)));
+        if !goes_on || !self.move_steps_before(which, Some(step)) {
             return first;
         }
         self.attempt();

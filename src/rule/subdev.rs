@@ -6,13 +6,14 @@ use std::rc::Rc;
 
 use super::bench::MemoKey;
 use super::layout::Layout;
-use super::outcome::skip;
+use super::outcome::{skip, skip_as};
 use super::probes::Probes;
 use super::tables::{self, Table};
 use super::{Bench, Outcome, Scope, Site, Stop};
 use crate::case::{Reason, Restriction, Skip};
 use crate::device::{At, Blocked, CallError, Handle, Session, Which};
 use crate::graph::Entity;
+use crate::graph::state::{Item, Value};
 use crate::uapi::control::QueryExtControl;
 use crate::uapi::subdev::{Route, capability};
 
@@ -220,7 +221,7 @@ impl Subdev {
     /// TRY state, and a driver adjusts formats with the same code under every routing table.
     pub fn depth(&self, wanted: Probes) -> Probes {
         match (wanted, self.repeats.get()) {
-            (Probes::Usual, true) => Probes::Few,
+            (Probes::Several | Probes::Usual, true) => Probes::Few,
             (Probes::All, true) => Probes::Edges,
             _ => wanted,
         }
@@ -276,6 +277,12 @@ impl Subdev {
         self.bench.session.quietly(work)
     }
 
+    /// Makes a request for `item`, whose value is `before`, and tells whether that gave it another.
+    pub fn moves(&self, which: Which, item: Item, before: &Value, request: &Value) -> bool {
+        let answer = self.write(which, item, request).value;
+        !answer.is_refused() && answer != *before
+    }
+
     /// Skips the case unless it may write ACTIVE state.
     pub fn require_active(&self) -> Outcome {
         let Some(skip) = self.facts().why_not_writable(&self.bench) else { return Ok(()) };
@@ -286,7 +293,7 @@ impl Subdev {
     /// After a failed set-up the reason stays with the session, and the executor skips the whole case with it.
     fn unless_blocked(&self, outcome: Outcome) -> Outcome {
         match self.handle.get() {
-            Some(handle) if handle.is_closed() => skip("the case cannot be set up"),
+            Some(handle) if handle.is_closed() => skip_as(Reason::Refused, "the case cannot be set up"),
             _ => self.bench.unless_blocked(outcome),
         }
     }

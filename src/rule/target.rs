@@ -4,10 +4,11 @@ use std::ops::Deref;
 use std::rc::Rc;
 
 use super::layout::Port;
-use super::outcome::skip;
-use super::probes::{self, Probes};
+use super::outcome::skip_as;
+use super::probes::{Probes, RectProbes};
 use super::stream::Stream;
-use super::{Bench, Outcome, Scope, Site, Subject};
+use super::{Bench, Outcome, Scope, Site};
+use crate::case::Reason;
 use crate::device::{At, CallError, Which};
 use crate::graph::state::Item;
 use crate::uapi::subdev::{Rect, target};
@@ -24,8 +25,7 @@ impl Scope for Target {
         Stream::each_port(bench, |site, port| {
             for (detail, name) in [(target::CROP, "crop"), (target::COMPOSE, "compose")] {
                 if port.has(detail) {
-                    let subject = Subject::Item(Item::Selection(port.at, detail));
-                    sites.push(Site { detail, subject, ..site.within(name) });
+                    sites.push(Site { detail, ..site.within(name) }.about(Item::Selection(port.at, detail)));
                 }
             }
         });
@@ -91,13 +91,17 @@ impl Target {
     pub fn require_settable(&self, which: Which) -> Outcome {
         match self.quietly(|| self.set_rect(which, self.rect(which)?, 0)) {
             Ok(_) => Ok(()),
-            Err(error) => skip(format!("{} cannot be set: {error}", self.item())),
+            Err(error) => {
+                let reason =
+                    if error.errno == nix::Error::ENOTTY { Reason::NotImplemented } else { Reason::Refused };
+                skip_as(reason, format!("{} cannot be set: {error}", self.item()))
+            }
         }
     }
 
     /// The rectangles to request, laid out around the room that this one has now.
-    pub fn rects(&self, which: Which, probes: Probes) -> Vec<Rect> {
-        self.rects_for(which, self.at, self.id, probes)
+    pub fn rects(&self, which: Which) -> RectProbes {
+        self.rects_for(which, self.at, self.id)
     }
 
     /// Hands `body` each rectangle as a new attempt, under two settings of the steps before it.
@@ -109,7 +113,7 @@ impl Target {
     ) -> Outcome {
         self.require_settable(which)?;
         self.each_input(which, self.item(), || {
-            self.rects(which, self.depth(probes)).into_iter().try_for_each(|request| {
+            self.rects(which).list(self.depth(probes)).into_iter().try_for_each(|request| {
                 self.attempt();
                 body(request)
             })
@@ -137,8 +141,9 @@ impl Target {
 
 impl Stream {
     /// The requests for any actual target of the sub-device.
-    pub fn rects_for(&self, which: Which, at: At, actual: u32, probes: Probes) -> Vec<Rect> {
-        probes::rects(self.room(which, at, actual), probes, self.bench.random(&self.entity().key))
+    pub fn rects_for(&self, which: Which, at: At, actual: u32) -> RectProbes {
+        RectProbes::new(self.room(which, at, actual), self.bench.random(&self.entity().key))
+            .without(|&rect| self.avoids_rect(at, actual, rect))
     }
 
     /// The area in which requests for a rectangle make sense: its bounds, or failing that its value.

@@ -39,6 +39,25 @@ constants! {
     }
 }
 
+/// The groups of codes that nearly all images have. Drivers tend to treat each group apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    Rgb,
+    /// Greyscale too.
+    Yuv,
+    Bayer,
+}
+
+/// `None` for the rare codes: fixed, compressed, HSV and metadata.
+pub fn family(code: u32) -> Option<Family> {
+    match code {
+        0x1000..=0x1fff => Some(Family::Rgb),
+        0x2000..=0x2fff => Some(Family::Yuv),
+        0x3000..=0x3fff => Some(Family::Bayer),
+        _ => None,
+    }
+}
+
 /// Whether `code` carries metadata rather than an image.
 pub fn is_metadata(code: u32) -> bool {
     matches!(code, 0x7000..=0x9fff)
@@ -46,7 +65,7 @@ pub fn is_metadata(code: u32) -> bool {
 
 /// Whether `code` carries raw Bayer samples.
 pub fn is_bayer(code: u32) -> bool {
-    matches!(code, 0x3000..=0x3fff)
+    family(code) == Some(Family::Bayer)
 }
 
 /// Whether `code` carries JPEG data, alone or interleaved with an image.

@@ -81,6 +81,8 @@ structs! {
 pub const MAX_ROUTES: usize = 256;
 /// The kernel refuses stream ids above this.
 pub const MAX_STREAM: u32 = 63;
+/// The first `which` that is neither TRY nor ACTIVE.
+pub const UNDEFINED_WHICH: u32 = 2;
 
 constants! {
     which: u32 = "V4L2_SUBDEV_FORMAT_" { TRY = 0, ACTIVE = 1 }
@@ -103,4 +105,5 @@ constants! {
         BT2020 = 10, RAW = 11, DCI_P3 = 12,
     }
     quantization: u16 = "V4L2_QUANTIZATION_" { DEFAULT = 0, FULL_RANGE = 1, LIM_RANGE = 2 }
+    colour: u16 = "V4L2_" { YCBCR_ENC_601 = 1, YCBCR_ENC_709 = 2, XFER_FUNC_709 = 1, XFER_FUNC_SRGB = 2 }
 }

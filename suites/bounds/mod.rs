@@ -4,7 +4,7 @@ mod rounding;
 mod targets;
 
 use super::cite::{G_CROP, ORDER, SELECTIONS};
-use super::steps::{Relation, before_crop, check_all, cite, downstream, requests, shares_canvas};
+use super::steps::{Relation, before_crop, check_all, cite, requests, shares_canvas};
 use crate::rule::prelude::*;
 
 const TARGET_TYPES: &str = "dev-subdev.rst, Types of selection targets";
@@ -29,7 +29,7 @@ fn has_bounds(target: &Target) -> Outcome {
             }
         }
     }
-    require!(exercised, "{} cannot be read", target.item());
+    require!(exercised, because Refused, "{} cannot be read", target.item());
     Ok(())
 }
 
@@ -50,19 +50,6 @@ fn adjusts(target: &Target) -> Outcome {
     })
 }
 
-pub(super) fn expect_read_back(target: &Target, which: Which) -> Outcome {
-    target.probe_rect_answers(which, Probes::All, |_, answer| {
-        let stored = target.read(which, target.item()).value;
-        ensure_eq!(
-            Value::Rect(answer),
-            stored,
-            "{} differs from what S_SELECTION({which}) returned",
-            target.item()
-        );
-        Ok(())
-    })
-}
-
 rule! {
     /// `S_SELECTION` returns the rectangle that `G_SELECTION` then gives.
     ///
@@ -71,7 +58,7 @@ rule! {
 }
 fn reads_back(target: &Target) -> Outcome {
     target.require_active()?;
-    expect_read_back(target, Active)
+    super::read_back::rectangle(target, Active)
 }
 
 rule! {
@@ -102,24 +89,29 @@ fn hold_after_requests(target: &Target, relations: &[Relation]) -> Outcome {
     })
 }
 
-/// A later crop rectangle in the far corner is the first to be left outside.
+/// Checks the relations after each usual request, made while every later crop rectangle is in its far corner.
 fn hold_behind_later_crops(target: &Target, relations: &[Relation]) -> Outcome {
     let crops: Vec<At> =
         target.sources().filter(|source| source.has(target::CROP)).map(|source| source.at).collect();
     let outcome = target.each_state(|which| {
         require!(!crops.is_empty(), "no crop rectangle follows");
         target.require_settable(which)?;
-        target.rects(which, Probes::Usual).into_iter().try_for_each(|request| {
+        for request in target.rects(which).list(Probes::Usual) {
             target.attempt();
             for &at in &crops {
-                let corner = target.rects_for(which, at, target::CROP, Probes::Usual)[2];
-                let _ = target.quietly(|| target.set_selection(which, at, target::CROP, corner, 0));
+                move_to_far_corner(target, which, at, target::CROP);
             }
             let _ = target.set_rect(which, request, 0);
-            check_all(relations, target, which)
-        })
+            check_all(relations, target, which)?;
+        }
+        Ok(())
     });
     if let Err(Stop::Skip(_)) = outcome { Ok(()) } else { outcome }
+}
+
+fn move_to_far_corner(stream: &Stream, which: Which, at: At, actual: u32) {
+    let corner = stream.rects_for(which, at, actual).far_corner;
+    let _ = stream.quietly(|| stream.set_selection(which, at, actual, corner, 0));
 }
 
 rule! {
@@ -135,7 +127,7 @@ fn inside_bounds(target: &Target) -> Outcome {
             target::CROP => Reach::ENTITY,
             _ => Reach::CasesOn(Subject::Item(target.item())),
         }),
-        None => skip(format!("{} has no bounds", target.item())),
+        None => skip_as(Reason::NotImplemented, format!("{} has no bounds", target.item())),
     }
 }
 
@@ -144,13 +136,17 @@ rule! {
     ///
     /// A failing driver clamps a crop to the hardware's limit instead of the sink format, or leaves the source
     /// crop as it was when the compose rectangle shrinks.
+    ///
+    /// Such a crop shows most readily at the edge, so the rule also makes its requests while each later crop
+    /// rectangle sits in the far corner of its image.
     inside_previous, Must, SELECTIONS, each Target,
     follows ["bounds.inside-bounds", "propagation.selection-reaches-later"]
 }
 fn inside_previous(target: &Target) -> Outcome {
-    let ports = downstream(target).skip(usize::from(target.id != target::CROP));
+    let own = (target.id == target::CROP).then(|| target.port());
+    let ports = own.into_iter().chain(target.sources());
     let relations: Vec<_> = ports.filter_map(|port| Relation::inside_previous(target, port)).collect();
-    require!(!relations.is_empty(), "no crop rectangle here refers to a known step");
+    require!(!relations.is_empty(), because NotApplicable, "no crop rectangle here refers to a known step");
     let outcome =
         hold_after_requests(target, &relations).and_then(|()| hold_behind_later_crops(target, &relations));
     confine(outcome, |finding| match finding.subject.and_then(Subject::parent) {
@@ -163,13 +159,16 @@ rule! {
     /// After a format is set, every rectangle that depends on it lies inside its bounds and inside its image.
     ///
     /// A failing driver keeps a stale crop when the sink shrinks, or has a sensor mode whose crop is off the array.
+    ///
+    /// The rule moves the rectangle to the far corner before each format. Beside the usual requests, it halves the
+    /// width and the height one at a time.
     inside_after_format, Must, SELECTIONS, each Target, follows ["bounds.inside-bounds", "bounds.inside-previous"]
 }
 fn inside_after_format(target: &Target) -> Outcome {
     let previous = Relation::inside_previous(target, target.port()).filter(|_| target.id == target::CROP);
     let relations: Vec<_> =
         Relation::inside_bounds(target.port(), target.id).into_iter().chain(previous).collect();
-    require!(!relations.is_empty(), "{} has no bounds and refers to no known step", target.item());
+    require!(!relations.is_empty(), because NotImplemented, "{} has no bounds and refers to no known step", target.item());
     let mut ports = target.inputs();
     ports.extend((!target.port().is_sink).then(|| target.port()));
     target.each_state(|which| {
@@ -182,16 +181,14 @@ fn inside_after_format(target: &Target) -> Outcome {
                 [found, found.with_size((width, height / 2)), found, found.with_size((width / 2, height))];
             for &format in sides.iter().chain(formats.list(target.depth(Probes::All))) {
                 target.attempt();
-                // A rectangle in the far corner is the first to be left outside.
-                let corner = target.rects(which, Probes::Usual)[2];
-                let _ = target.quietly(|| target.set_rect(which, corner, 0));
+                move_to_far_corner(target, which, target.at, target.id);
                 if target.set_format(which, port.at, format).is_ok() {
                     answered = true;
                     check_all(&relations, target, which)?;
                 }
             }
         }
-        require!(answered, "the driver sets no format");
+        require!(answered, because Refused, "the driver sets no format");
         Ok(())
     })
 }
@@ -203,9 +200,11 @@ rule! {
     follow_previous, Must, ORDER, each Target, follows ["bounds.inside-previous", "bounds.inside-after-format"]
 }
 fn follow_previous(target: &Target) -> Outcome {
-    require!(target.id == target::CROP, "compose bounds need not follow the step before");
-    require!(target.port().has(target::CROP_BOUNDS), "{} has no bounds", target.item());
-    let Some(previous) = before_crop(target, target.port()) else { return skip("no step comes before") };
+    require!(target.id == target::CROP, because NotApplicable, "compose bounds need not follow the step before");
+    require!(target.port().has(target::CROP_BOUNDS), because NotImplemented, "{} has no bounds", target.item());
+    let Some(previous) = before_crop(target, target.port()) else {
+        return skip_as(Reason::NotApplicable, "no step comes before");
+    };
     let relation = Relation::Yields(previous, target.bounds());
     target.each_state(|which| {
         relation.check(target, which)?;
@@ -227,27 +226,28 @@ rule! {
     /// On a sub-device that scales but does not compose, the compose rectangle sits at (0,0).
     ///
     /// A failing driver hands back the position that it was given, although its output ignores it.
+    ///
+    /// A sub-device whose output has room for the offset is taken to compose, and is not judged.
     scale_only_at_origin, Must, SELECTIONS, each Target
 }
 fn scale_only_at_origin(target: &Target) -> Outcome {
-    require!(target.id == target::COMPOSE, "only a compose rectangle scales");
-    require!(!shares_canvas(target, target.port()), "the sub-device composes");
-    let later = target.later();
-    require!(!later.is_empty(), "no step follows, so it is not known whether the sub-device composes");
+    require!(target.id == target::COMPOSE, because NotApplicable, "only a compose rectangle scales");
+    require!(!shares_canvas(target, target.port()), because NotApplicable, "the sub-device composes");
+    let next = match target.later().first() {
+        Some(&Item::Selection(at, target::CROP)) => Item::Selection(at, target::CROP_BOUNDS),
+        Some(&step) => step,
+        None => return skip("no step follows, so it is not known whether the sub-device composes"),
+    };
     target.each_state(|which| {
         target.probe_rect_answers(which, Probes::Usual, |_, answer| {
             if (answer.left, answer.top) == (0, 0) {
                 return Ok(());
             }
             // An output that has room for the offset shows a canvas.
-            let next = match later[0] {
-                Item::Selection(at, target::CROP) => Item::Selection(at, target::CROP_BOUNDS),
-                step => step,
-            };
             let output = target.quietly(|| target.read(which, next));
             require!(
                 output.value.area().is_some_and(|area| area.size() == answer.size()),
-                "the sub-device composes"
+                because NotApplicable, "the sub-device composes"
             );
             cite(target, [&output]);
             finding(format!("{} has an offset, though the sub-device only scales ({which})", target.item()))

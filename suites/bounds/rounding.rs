@@ -6,6 +6,9 @@ use crate::uapi::subdev::selection_flag::{GE, LE};
 
 const FLAGS: &str = "v4l2-selection-flags.rst, Selection flags";
 
+/// The coarsest grid that is looked for has a pitch of 2 to this power.
+const COARSEST_GRID: u32 = 12;
+
 #[derive(Clone, Copy)]
 enum Side {
     Width,
@@ -41,7 +44,7 @@ fn find_gap(target: &Target, which: Which, side: Side) -> Outcome<Option<Gap>> {
     let room = target.room(which, target.at, target.id);
     let below = set(room.with_size((room.width / 2, room.height / 2)))?;
     let grown = |by: u32| set(side.with(below, side.of(below).saturating_add(by)));
-    let above = (0..13).filter_map(|power| grown(1 << power).ok()).find(|&above| above != below);
+    let above = (0..=COARSEST_GRID).filter_map(|power| grown(1 << power).ok()).find(|&above| above != below);
     let is_gap = |&above: &Rect| {
         side.of(above) > side.of(below).saturating_add(1) && above == side.with(below, side.of(above))
     };

@@ -5,7 +5,7 @@ use crate::device::CallError;
 use crate::rule::prelude::*;
 use crate::suites::cite::G_CROP;
 use crate::suites::steps::Relation;
-use crate::uapi::subdev::{Crop, MAX_STREAM, Selection, client_capability};
+use crate::uapi::subdev::{Crop, MAX_STREAM, Selection, UNDEFINED_WHICH, client_capability};
 
 const DISCOVERY: &str = "vidioc-subdev-g-selection.rst, Discovering supported features";
 
@@ -23,12 +23,12 @@ fn each_readable(stream: &Stream, item: Item, body: impl Fn(Which, Rect) -> Outc
             exercised = true;
         }
     }
-    require!(exercised, "the driver does not have {item}");
+    require!(exercised, because NotImplemented, "the driver does not have {item}");
     Ok(())
 }
 
 rule! {
-    /// The default crop rectangle lies inside the crop bounds.
+    /// The default crop rectangle is not empty, and lies inside the crop bounds.
     ///
     /// A failing driver gives the two in different coordinates.
     default_inside, Must, TARGETS, each Stream
@@ -36,7 +36,7 @@ rule! {
 fn default_inside(stream: &Stream) -> Outcome {
     let [bounds, default] =
         [target::CROP_BOUNDS, target::CROP_DEFAULT].map(|id| Item::Selection(stream.at, id));
-    require!(stream.port().has(target::CROP_BOUNDS), "the driver does not have {bounds}");
+    require!(stream.port().has(target::CROP_BOUNDS), because NotImplemented, "the driver does not have {bounds}");
     each_readable(stream, default, |which, rect| {
         ensure!(!rect.is_empty(), "{default} is empty ({which})");
         Relation::Contains(bounds, default).check(stream, which)
@@ -68,7 +68,7 @@ fn set_derived(stream: &Stream, check: impl Fn(Item, Which, &State, bool) -> Out
         _ => true,
     };
     let derived: Vec<u32> = stream.port().targets.iter().copied().filter(is_derived).collect();
-    require!(!derived.is_empty(), "{} has no bounds or default rectangle", stream.at);
+    require!(!derived.is_empty(), because NotImplemented, "{} has no bounds or default rectangle", stream.at);
     stream.each_state(|which| {
         derived.iter().try_for_each(|&id| {
             stream.attempt();
@@ -129,6 +129,9 @@ rule! {
     /// A target that the pad does not support gives `EINVAL`.
     ///
     /// A failing driver has no `default` in its switch, returns another error, or sets a target that it cannot read.
+    ///
+    /// The rule asks for undefined targets, and for the defined ones that the pad lacks. `ENOTTY` passes, except when
+    /// reading from a pad that has another target.
     unsupported_target, Must, DISCOVERY, each Stream, follows ["bounds.not-settable"]
 }
 fn unsupported_target(stream: &Stream) -> Outcome {
@@ -136,7 +139,7 @@ fn unsupported_target(stream: &Stream) -> Outcome {
     let lacking = crate::rule::TARGETS.into_iter().filter(|&id| !stream.port().has(id));
     let unsupported: Vec<u32> = UNDEFINED.into_iter().chain(lacking).collect();
     if let Err(error) = stream.quietly(|| stream.selection(Try, stream.at, target::CROP)) {
-        require!(error.errno != Errno::ENOTTY, "the driver has no selections");
+        require!(error.errno != Errno::ENOTTY, because NotImplemented, "the driver has no selections");
     }
     stream.each_state(|which| {
         unsupported.iter().try_for_each(|&id| {
@@ -167,7 +170,7 @@ fn rejects_bad_request(subdev: &Subdev) -> Outcome {
     let Some((at, &id)) =
         subdev.layout().ports.iter().find_map(|port| Some((port.at, port.targets.first()?)))
     else {
-        return skip("the driver has no selections");
+        return skip_as(Reason::NotImplemented, "the driver has no selections");
     };
     subdev.each_state(|which| {
         let blank = Selection {
@@ -180,7 +183,7 @@ fn rejects_bad_request(subdev: &Subdev) -> Outcome {
         let sound = subdev.quietly(|| subdev.call(ioctl::SUBDEV_G_SELECTION, blank))?;
         let mut spoilt = vec![
             ("a pad that does not exist", Selection { pad: subdev.entity().pad_count(), ..sound }),
-            ("an undefined `which`", Selection { which: 2, ..sound }),
+            ("an undefined `which`", Selection { which: UNDEFINED_WHICH, ..sound }),
         ];
         if subdev.client_capabilities() & client_capability::STREAMS != 0 {
             spoilt.push(("a stream that does not exist", Selection { stream: MAX_STREAM + 1, ..sound }));
@@ -210,7 +213,7 @@ rule! {
     legacy_crop_agrees, Must, G_CROP, each Target, follows ["bounds.reads-back", "bounds.fixed-point"]
 }
 fn legacy_crop_agrees(target: &Target) -> Outcome {
-    require!(target.id == target::CROP, "the legacy calls know the crop rectangle only");
+    require!(target.id == target::CROP, because NotApplicable, "the legacy calls know the crop rectangle only");
     let as_value = |result: Result<Crop, CallError>| match result {
         Ok(crop) => Value::Rect(crop.rect),
         Err(error) => Value::Refused(error.errno as i32),
@@ -218,7 +221,7 @@ fn legacy_crop_agrees(target: &Target) -> Outcome {
     target.each_state(|which| {
         let blank =
             Crop { which: which as u32, pad: target.at.pad, stream: target.at.stream, ..Crop::default() };
-        for rect in target.rects(which, Probes::Few) {
+        for rect in target.rects(which).list(Probes::Few) {
             target.attempt();
             let legacy = as_value(target.call(ioctl::SUBDEV_S_CROP, Crop { rect, ..blank }));
             let stored = target.read(which, target.item()).value;

@@ -12,7 +12,7 @@ fn check_each(panel: &Panel, complaint: impl Fn(&QueryExtControl) -> Option<Stri
     for control in panel.entries().filter(|control| complaint(control).is_some()) {
         panel.attempt();
         if let Some(complaint) = complaint(&panel.query_control(control.id)?) {
-            return finding(format!("{control} {complaint}")).stop();
+            return finding(format!("{control} {complaint}")).about(control.item()).stop();
         }
     }
     Ok(())
@@ -119,7 +119,7 @@ rule! {
     limits_on_step, Should, PRACTICE, each Panel, follows ["controls.limits"]
 }
 fn limits_on_step(panel: &Panel) -> Outcome {
-    require!(panel.usable().any(QueryExtControl::is_integer), "the sub-device has no integer control");
+    require!(panel.usable().any(QueryExtControl::is_integer), because NotApplicable, "the sub-device has no integer control");
     check_each(panel, |control| {
         let is_off = control.is_integer()
             && !(control.is_on_step(control.maximum) && control.is_on_step(control.default_value));
@@ -154,7 +154,7 @@ fn as_defined(panel: &Panel) -> Outcome {
     let definition = |control: &QueryExtControl| STANDARD.into_iter().find(|row| row.0 == control.id);
     require!(
         panel.usable().any(|control| definition(control).is_some()),
-        "the rule knows none of its controls"
+        because NotApplicable, "the rule knows none of its controls"
     );
     check_each(panel, |control| {
         let (_, defined, is_read_only) = definition(control)?;
@@ -209,7 +209,10 @@ fn value_within_limits(panel: &Panel) -> Outcome {
         match panel.control(control.reference()) {
             Err(error) => {
                 let actual = format_args!("{:?}", error.errno);
-                return finding(format!("{control} cannot be read")).values("a value", actual).stop();
+                return finding(format!("{control} cannot be read"))
+                    .values("a value", actual)
+                    .about(control.item())
+                    .stop();
             }
             Ok(ControlValue::Number(number)) if !panel.allows(control, number) => {
                 let now = panel.query_control(control.id)?;
@@ -217,6 +220,7 @@ fn value_within_limits(panel: &Panel) -> Outcome {
                 if !panel.allows(&now, number) {
                     return finding(format!("{control} holds a value that it cannot have"))
                         .values(limits, number)
+                        .about(control.item())
                         .stop();
                 }
             }

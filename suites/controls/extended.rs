@@ -4,6 +4,7 @@ use super::panel::{Panel, UNKNOWN_ID};
 use super::{EXTENDED, EXTENDED_ERRORS};
 use crate::device::{ControlRef, ControlValue};
 use crate::rule::prelude::*;
+use crate::suites::about::About;
 use crate::uapi::control::control_which::{CUR_VAL, DEF_VAL};
 use crate::uapi::control::{
     CLASS_MASK, Control, ExtControls, QueryExtControl, control_flag as flag, control_type as kind,
@@ -30,7 +31,7 @@ fn harmless(panel: &Panel, call: Call) -> Option<(ControlRef, ControlValue)> {
     let control = match call.0 {
         name if name == GET.0 => panel.steady().next()?,
         name if name == TRY.0 => panel.adjustable().next()?,
-        _ => panel.settable().ok()?[0],
+        _ => *panel.settable().ok()?.first()?,
     };
     Some((control.reference(), panel.quietly(|| panel.control(control.reference())).ok()?))
 }
@@ -199,6 +200,8 @@ rule! {
     /// be set or tried.
     ///
     /// A failing driver answers with the current value, or sets the control.
+    ///
+    /// The rule first moves one control off its default, so that the two values differ.
     defaults_are_read_only, Must, EXTENDED, each Panel, follows ["controls.keeps-to-class"]
 }
 fn defaults_are_read_only(panel: &Panel) -> Outcome {
@@ -211,24 +214,9 @@ fn defaults_are_read_only(panel: &Panel) -> Outcome {
     }
     for control in panel.steady().filter(|control| !control.has(flag::HAS_PAYLOAD)) {
         panel.attempt();
-        let default = panel.query_control(control.id)?.default_value;
-        let default = if control.kind == kind::INTEGER64 { default } else { (default as i32).into() };
-        // Only a writable control can be settled, so another is asked only if it is at its default.
-        if !control.is_writable() && panel.quietly(|| panel.number(control))? != default {
-            continue;
-        }
-        let reply = panel.read_controls(DEF_VAL, &[control.reference()]);
-        if control.is_writable() {
-            panel.settle(control);
-        }
-        expect_success(reply.result, format_args!("reading the default of {control}"))?;
-        ensure_eq!(
-            ControlValue::Number(default),
-            reply.values[0],
-            "DEF_VAL does not give the default of {control}"
-        );
+        expect_default(panel, control).about(control.item())?;
     }
-    for (name, call) in calls(panel).into_iter().skip(1) {
+    for (name, call) in calls(panel).into_iter().filter(|call| call.0 != GET.0) {
         let Some((control, value)) = harmless(panel, (name, call)) else { continue };
         for which in [DEF_VAL].into_iter().chain(LIMIT_VALUES) {
             panel.attempt();
@@ -236,6 +224,26 @@ fn defaults_are_read_only(panel: &Panel) -> Outcome {
             expect_errno(reply.result, Errno::EINVAL, format_args!("{name} on a default or a limit"))?;
         }
     }
+    Ok(())
+}
+
+fn expect_default(panel: &Panel, control: &QueryExtControl) -> Outcome {
+    let default = panel.query_control(control.id)?.default_value;
+    let default = if control.kind == kind::INTEGER64 { default } else { (default as i32).into() };
+    // Only a writable control can be settled, so another is asked only if it is at its default.
+    if !control.is_writable() && panel.quietly(|| panel.number(control))? != default {
+        return Ok(());
+    }
+    let reply = panel.read_controls(DEF_VAL, &[control.reference()]);
+    if control.is_writable() {
+        panel.settle(control);
+    }
+    expect_success(reply.result, format_args!("reading the default of {control}"))?;
+    ensure_eq!(
+        ControlValue::Number(default),
+        reply.values[0],
+        "DEF_VAL does not give the default of {control}"
+    );
     Ok(())
 }
 
@@ -248,13 +256,14 @@ rule! {
 fn reports_payload_size(panel: &Panel) -> Outcome {
     let payloads =
         || panel.steady().map(|control| (control, control.reference())).filter(|(_, it)| it.size > 0);
-    require!(payloads().next().is_some(), "no control has a payload");
+    require!(payloads().next().is_some(), because NotApplicable, "no control has a payload");
     for (control, reference) in payloads() {
         let room = if control.kind == kind::STRING { 0 } else { reference.size as usize - 1 };
         panel.attempt();
         let reply =
             panel.exchange_controls(GET.1, CUR_VAL, &[reference], vec![ControlValue::Payload(vec![0; room])]);
-        expect_errno(reply.result, Errno::ENOSPC, format_args!("reading {control} into {room} bytes"))?;
+        expect_errno(reply.result, Errno::ENOSPC, format_args!("reading {control} into {room} bytes"))
+            .about(control.item())?;
         let size = reply.entries[0].size;
         // A larger payload than that which is ever read cannot be put to the test.
         if size <= reference.size {
@@ -267,7 +276,8 @@ fn reports_payload_size(panel: &Panel) -> Outcome {
             expect_success(
                 again.result,
                 format_args!("reading {control} into the {size} bytes that it asks for"),
-            )?;
+            )
+            .about(control.item())?;
         }
     }
     Ok(())

@@ -4,6 +4,7 @@ use super::QUERY;
 use super::panel::{MENU_LIMIT, Panel, UNKNOWN_ID};
 use crate::device::LIST_LIMIT;
 use crate::rule::prelude::*;
+use crate::suites::about::About;
 use crate::uapi::control::control_flag::{NEXT_COMPOUND, NEXT_CTRL};
 use crate::uapi::control::{
     CLASS_MASK, QueryControl, QueryExtControl, QueryMenu, cid, control_class, control_type as kind,
@@ -28,7 +29,7 @@ fn list_ends(subdev: &Subdev) -> Outcome {
     let next = subdev.query_control(last | NEXT_CTRL | NEXT_COMPOUND);
     if controls.is_empty() && matches!(next.map_err(|error| error.errno), Err(Errno::ENOTTY | Errno::EINVAL))
     {
-        return skip("the sub-device has no controls");
+        return skip_as(Reason::NotApplicable, "the sub-device has no controls");
     }
     ensure!(controls.len() < LIST_LIMIT as usize, "the list of controls does not end");
     ensure!(last & (NEXT_CTRL | NEXT_COMPOUND) == 0, "QUERY_EXT_CTRL leaves its flags in the id");
@@ -95,7 +96,11 @@ fn legacy_query_agrees(panel: &Panel) -> Outcome {
                 == (id, new.kind, new.flags, until_nul(&new.name))
                 && (!has_limits || [old.minimum, old.maximum, old.step, old.default_value] == limits)
         });
-        ensure!(agrees, "QUERYCTRL and QUERY_EXT_CTRL describe {new} differently");
+        if !agrees {
+            return finding(format!("QUERYCTRL and QUERY_EXT_CTRL describe {new} differently"))
+                .about(new.item())
+                .stop();
+        }
     }
     let is_private = |control: &&QueryExtControl| {
         control.id & CLASS_MASK == control_class::USER && control.id & 0xffff >= 0x1000 && control.is_narrow()
@@ -120,7 +125,7 @@ rule! {
     classes, Must, "extended-controls.rst, Creating Control Panels", each Panel, follows ["controls.list-ends"]
 }
 fn classes(panel: &Panel) -> Outcome {
-    require!(panel.entries().any(|control| control.kind < kind::U8), "every control has a compound type");
+    require!(panel.entries().any(|control| control.kind < kind::U8), because NotApplicable, "every control has a compound type");
     for class in panel.facts().controls.chunk_by(|a, b| a.id & CLASS_MASK == b.id & CLASS_MASK) {
         let (id, first) = (class[0].id & CLASS_MASK, &class[0]);
         if class.iter().all(|control| control.kind >= kind::U8) {
@@ -150,31 +155,28 @@ rule! {
     menu_items, Must, QUERY, each Panel, follows ["controls.limits"]
 }
 fn menu_items(panel: &Panel) -> Outcome {
-    require!(panel.usable().any(QueryExtControl::is_menu), "the sub-device has no menu");
+    require!(panel.usable().any(QueryExtControl::is_menu), because NotApplicable, "the sub-device has no menu");
     for menu in panel.usable().filter(|control| control.is_menu()) {
+        expect_items(panel, menu).about(menu.item())?;
+    }
+    Ok(())
+}
+
+fn expect_items(panel: &Panel, menu: &QueryExtControl) -> Outcome {
+    panel.attempt();
+    let default = panel.query_control(menu.id)?.default_value;
+    ensure!(panel.menu_item(menu.id, default as u32).is_ok(), "the default of {menu}, {default}, is no item");
+    for index in (menu.minimum..=menu.maximum).take(MENU_LIMIT as usize).map(|index| index as u32) {
         panel.attempt();
-        let default = panel.query_control(menu.id)?.default_value;
-        ensure!(
-            panel.menu_item(menu.id, default as u32).is_ok(),
-            "the default of {menu}, {default}, is no item"
-        );
-        for index in (menu.minimum..=menu.maximum).take(MENU_LIMIT as usize).map(|index| index as u32) {
-            panel.attempt();
-            match panel.menu_item(menu.id, index) {
-                Ok(item) => {
-                    ensure!(
-                        (item.id, item.index) == (menu.id, index),
-                        "QUERYMENU changes its request for {menu}"
-                    );
-                    ensure!(
-                        menu.kind != kind::MENU || is_name(&item.name),
-                        "item {index} of {menu} has no name"
-                    );
-                }
-                absent => {
-                    expect_errno(absent, Errno::EINVAL, format_args!("asking for item {index} of {menu}"))?
-                }
+        match panel.menu_item(menu.id, index) {
+            Ok(item) => {
+                ensure!(
+                    (item.id, item.index) == (menu.id, index),
+                    "QUERYMENU changes its request for {menu}"
+                );
+                ensure!(menu.kind != kind::MENU || is_name(&item.name), "item {index} of {menu} has no name");
             }
+            absent => expect_errno(absent, Errno::EINVAL, format_args!("asking for item {index} of {menu}"))?,
         }
     }
     Ok(())
@@ -202,7 +204,8 @@ fn rejects_bad_query(panel: &Panel) -> Outcome {
         for &index in if control.is_menu() { &outside[..] } else { &[0] } {
             panel.attempt();
             let what = format_args!("asking for item {index} of {control}, which has no such item,");
-            expect_errno(panel.menu_item(control.id, index as u32), Errno::EINVAL, what)?;
+            expect_errno(panel.menu_item(control.id, index as u32), Errno::EINVAL, what)
+                .about(control.item())?;
         }
     }
     Ok(())

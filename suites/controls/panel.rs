@@ -6,6 +6,7 @@ use std::rc::Rc;
 use crate::device::{CallError, ControlValue};
 use crate::rule::prelude::*;
 use crate::rule::{Bench, Facts, Scope, Site, spread};
+use crate::suites::about::About;
 use crate::uapi::control::{
     CLASS_MASK, QueryExtControl, cid, control_class, control_flag as flag, control_type as kind,
 };
@@ -17,6 +18,9 @@ pub const UNKNOWN_ID: u32 = 0x07f0_0901;
 /// No more items of a menu are asked for than this.
 pub const MENU_LIMIT: i64 = 256;
 
+/// Of more settable controls than this, only a sample is set.
+const MANY_CONTROLS: usize = 64;
+
 /// The standard controls, other than those of the flash class, that drive a motor, a shutter or a lamp.
 const ACTUATORS: [RangeInclusive<u32>; 4] = [
     cid::ILLUMINATORS_1..=cid::ILLUMINATORS_2,
@@ -27,6 +31,13 @@ const ACTUATORS: [RangeInclusive<u32>; 4] = [
 
 fn is_actuator(id: u32) -> bool {
     id & CLASS_MASK == control_class::FLASH || ACTUATORS.iter().any(|ids| ids.contains(&id))
+}
+
+impl QueryExtControl {
+    /// The control's value, as something to read or to name in a finding.
+    pub fn item(&self) -> Item {
+        Item::Control(self.reference())
+    }
 }
 
 /// A sub-device that has controls.
@@ -151,7 +162,7 @@ impl Panel {
         let mut controls: Vec<_> = self.adjustable().filter(|control| self.may_set(control)).collect();
         require!(!controls.is_empty(), because NeedsRisky, "its controls move or light something, which needs --risky");
         controls.retain(|control| !control.has(flag::GRABBED));
-        require!(!controls.is_empty(), "its controls are in use");
+        require!(!controls.is_empty(), because InUse, "its controls are in use");
         Ok(controls)
     }
 
@@ -207,10 +218,10 @@ impl Panel {
     /// one control's limits do not narrow the next one's.
     pub fn each_settable(&self, mut body: impl FnMut(&QueryExtControl) -> Outcome) -> Outcome {
         let controls = self.settable()?;
-        let sample = if controls.len() > 64 { spread(&controls).collect() } else { controls };
+        let sample = if controls.len() > MANY_CONTROLS { spread(&controls).collect() } else { controls };
         for control in sample {
             let Ok(before) = self.quietly(|| self.control(control.reference())) else { continue };
-            body(&self.quietly(|| self.query_control(control.id))?)?;
+            body(&self.quietly(|| self.query_control(control.id))?).about(control.item())?;
             self.quietly(|| self.set_control(control.reference(), before)).ok();
         }
         Ok(())

@@ -4,6 +4,7 @@ use super::panel::Panel;
 use super::{EXTENDED, EXTENDED_ERRORS, G_CTRL, PRACTICE};
 use crate::device::{CallError, ControlValue};
 use crate::rule::prelude::*;
+use crate::suites::about::About;
 use crate::uapi::control::{Control, QueryExtControl, cid, control_flag as flag, control_type as kind};
 
 rule! {
@@ -19,7 +20,8 @@ fn enforces_access(panel: &Panel) -> Outcome {
         let refused = |call: &str, result: Result<(), CallError>| {
             if !(control.has(flag::READ_ONLY) && result.is_err_and(|error| error.errno == Errno::EINVAL)) {
                 let access = if control.has(flag::READ_ONLY) { "read-only" } else { "write-only" };
-                expect_errno(result, Errno::EACCES, format_args!("{call} on the {access} {control}"))?;
+                expect_errno(result, Errno::EACCES, format_args!("{call} on the {access} {control}"))
+                    .about(control.item())?;
             }
             panel.attempt();
             Outcome::Ok(())
@@ -46,7 +48,7 @@ fn enforces_access(panel: &Panel) -> Outcome {
             }
         }
     }
-    require!(exercised, "no control is read-only or write-only");
+    require!(exercised, because NotApplicable, "no control is read-only or write-only");
     Ok(())
 }
 
@@ -74,6 +76,7 @@ fn takes_valid_values(panel: &Panel) -> Outcome {
                 Err(error) => {
                     return finding(format!("{call} refuses {value} for {control}, which allows it"))
                         .values("success", format_args!("{:?}", error.errno))
+                        .about(control.item())
                         .stop();
                 }
                 Ok(_) => exercised = true,
@@ -133,12 +136,14 @@ fn reads_back(panel: &Panel) -> Outcome {
 
 /// Numbers that the control's description rules out, and that its type can hold.
 fn invalid_numbers(panel: &Panel, control: &QueryExtControl) -> Vec<i64> {
+    /// How many of the items that a menu leaves out are tried.
+    const GAPS: usize = 8;
     let mut numbers =
         Vec::from_iter(control.minimum.checked_sub(1).into_iter().chain(control.maximum.checked_add(1)));
     match control.kind {
         _ if control.has(flag::HAS_PAYLOAD) => numbers.clear(),
         kind::BITMASK => numbers = Vec::from_iter((!panel.allows(control, -1)).then_some(-1)),
-        kind::MENU | kind::INTEGER_MENU => numbers.extend(panel.menu(control).1.into_iter().take(8)),
+        kind::MENU | kind::INTEGER_MENU => numbers.extend(panel.menu(control).1.into_iter().take(GAPS)),
         kind::INTEGER64 => {}
         _ => numbers
             .extend([i32::MIN, i32::MAX].map(i64::from).into_iter().filter(|&n| !panel.allows(control, n))),
@@ -156,47 +161,72 @@ rule! {
 }
 fn limits_values(panel: &Panel) -> Outcome {
     let mut exercised = false;
-    let mut check = |call: &str,
-                     control: &QueryExtControl,
-                     send: &dyn Fn(i64) -> Result<ControlValue, CallError>| {
-        for number in invalid_numbers(panel, control) {
-            panel.attempt();
-            let actual = match send(number) {
-                Ok(ControlValue::Number(answer)) if !panel.allows(control, answer) => answer.to_string(),
-                Err(error)
-                    if error.errno != Errno::ERANGE
-                        && !(control.is_menu() && error.errno == Errno::EINVAL) =>
-                {
-                    // A control that refuses valid values too is another rule's matter.
-                    let is_broken =
-                        panel.quietly(|| send(control.minimum).and(send(control.maximum))).is_err();
-                    if is_broken {
-                        continue;
-                    }
-                    format!("{:?}", error.errno)
-                }
-                _ => {
-                    exercised = true;
-                    continue;
-                }
-            };
-            let expected = format!("ERANGE, or a valid value in {}..{}", control.minimum, control.maximum);
-            return finding(format!("{call} mishandles {number} for {control}"))
-                .values(expected, actual)
-                .stop();
-        }
-        Ok(())
-    };
     for control in &panel.adjustable_now() {
-        check("TRY_EXT_CTRLS", control, &|number| panel.try_value(control, ControlValue::Number(number)))?;
+        exercised |= expect_limited(panel, control, Sending::Try)?;
     }
     if panel.settable().is_ok() {
         panel.each_settable(|control| {
-            check("S_EXT_CTRLS", control, &|number| panel.set_number(control, number))
+            exercised |= expect_limited(panel, control, Sending::Set)?;
+            Ok(())
         })?;
     }
     require!(exercised, "no control that can be set has a value to refuse");
     Ok(())
+}
+
+/// The two extended calls that take a value.
+#[derive(Clone, Copy)]
+enum Sending {
+    Try,
+    Set,
+}
+
+impl Sending {
+    fn call(self) -> &'static str {
+        match self {
+            Self::Try => "TRY_EXT_CTRLS",
+            Self::Set => "S_EXT_CTRLS",
+        }
+    }
+
+    fn send(self, panel: &Panel, control: &QueryExtControl, number: i64) -> Result<ControlValue, CallError> {
+        match self {
+            Self::Try => panel.try_value(control, ControlValue::Number(number)),
+            Self::Set => panel.set_number(control, number),
+        }
+    }
+
+    fn takes_limits(self, panel: &Panel, control: &QueryExtControl) -> bool {
+        let least = self.send(panel, control, control.minimum);
+        least.and(self.send(panel, control, control.maximum)).is_ok()
+    }
+}
+
+/// Sends each invalid number, and tells whether the driver dealt with one.
+fn expect_limited(panel: &Panel, control: &QueryExtControl, sending: Sending) -> Outcome<bool> {
+    let is_fitting = |errno| errno == Errno::ERANGE || control.is_menu() && errno == Errno::EINVAL;
+    let mut exercised = false;
+    for number in invalid_numbers(panel, control) {
+        panel.attempt();
+        let actual = match sending.send(panel, control, number) {
+            Ok(ControlValue::Number(answer)) if !panel.allows(control, answer) => answer.to_string(),
+            Err(error) if !is_fitting(error.errno) => {
+                // A control that refuses valid values too is another rule's matter.
+                if !panel.quietly(|| sending.takes_limits(panel, control)) {
+                    continue;
+                }
+                format!("{:?}", error.errno)
+            }
+            _ => {
+                exercised = true;
+                continue;
+            }
+        };
+        let expected = format!("ERANGE, or a valid value in {}..{}", control.minimum, control.maximum);
+        let message = format!("{} mishandles {number} for {control}", sending.call());
+        return finding(message).values(expected, actual).about(control.item()).stop();
+    }
+    Ok(exercised)
 }
 
 rule! {
@@ -242,11 +272,11 @@ fn legacy_calls_agree(panel: &Panel) -> Outcome {
     require!(panel.steady().any(QueryExtControl::is_narrow), "no control has a steady 32-bit value");
     for control in panel.steady().filter(|control| control.is_narrow()) {
         panel.attempt();
-        ensure_eq!(
-            new(control),
-            old(ioctl::G_CTRL, control, 0),
-            "G_CTRL and G_EXT_CTRLS disagree about {control}"
-        );
+        let (extended, legacy) = (new(control), old(ioctl::G_CTRL, control, 0));
+        if extended != legacy {
+            let message = format!("G_CTRL and G_EXT_CTRLS disagree about {control}");
+            return finding(message).values(extended, legacy).about(control.item()).stop();
+        }
     }
     if panel.settable().is_err() {
         return Ok(());
@@ -272,18 +302,20 @@ rule! {
     legacy_calls_refuse_wide, Should, PRACTICE, each Panel
 }
 fn legacy_calls_refuse_wide(panel: &Panel) -> Outcome {
-    require!(!panel.usable().all(QueryExtControl::is_narrow), "every control has a 32-bit value");
+    require!(!panel.usable().all(QueryExtControl::is_narrow), because NotApplicable, "every control has a 32-bit value");
     for control in panel.usable().filter(|control| !control.is_narrow()) {
         let request = Control { id: control.id, value: control.default_value as i32 };
         panel.attempt();
-        expect_errno(panel.call(ioctl::G_CTRL, request), Errno::EINVAL, format_args!("G_CTRL on {control}"))?;
+        expect_errno(panel.call(ioctl::G_CTRL, request), Errno::EINVAL, format_args!("G_CTRL on {control}"))
+            .about(control.item())?;
         if control.is_writable() && panel.may_set(control) {
             panel.attempt();
             expect_errno(
                 panel.call(ioctl::S_CTRL, request),
                 Errno::EINVAL,
                 format_args!("S_CTRL on {control}"),
-            )?;
+            )
+            .about(control.item())?;
         }
     }
     Ok(())

@@ -41,7 +41,7 @@ fn lists_come_together(stream: &Stream) -> Outcome {
             );
         }
     }
-    require!(exercised, "the pad lists no sizes or intervals");
+    require!(exercised, because NotImplemented, "the pad lists no sizes or intervals");
     Ok(())
 }
 
@@ -87,7 +87,7 @@ fn both_states(stream: &Stream) -> Outcome {
             compare(&format_args!("{} on {}", kind.call(), stream.at), &read)?;
         }
     }
-    require!(!items.is_empty(), "{} has no format", stream.at);
+    require!(!items.is_empty(), because NotImplemented, "{} has no format", stream.at);
     Ok(())
 }
 
@@ -98,14 +98,16 @@ rule! {
     can_be_read, Should, PRACTICE, each Subdev
 }
 fn can_be_read(subdev: &Subdev) -> Outcome {
-    let Some(port) = subdev.layout().ports.first() else { return skip("the sub-device has no pads") };
+    let Some(port) = subdev.layout().ports.first() else {
+        return skip_as(Reason::NotApplicable, "the sub-device has no pads");
+    };
     let (at, size) = (port.at, (640, 480));
     if !exists(&subdev.format(Try, at)) {
         let format = Format::default().with_size(size);
         ensure!(!exists(&subdev.set_format(Try, at, format)), "the driver has S_FMT but no G_FMT");
         let has_more = subdev.layout().ports.iter().any(|port| port.has_interval || !port.targets.is_empty());
         ensure!(!has_more, "the driver has rectangles or frame intervals but no G_FMT");
-        return skip("the driver has no formats");
+        return skip_as(Reason::NotImplemented, "the driver has no formats");
     }
     subdev.attempt();
     if !exists(&subdev.selection(Try, at, target::CROP)) {
@@ -124,7 +126,7 @@ rule! {
 }
 fn format_can_be_set(subdev: &Subdev) -> Outcome {
     let Some(port) = subdev.layout().ports.iter().find(|port| port.format.is_some()) else {
-        return skip("the driver has no formats");
+        return skip_as(Reason::NotImplemented, "the driver has no formats");
     };
     let format = subdev.format(Try, port.at)?;
     ensure!(exists(&subdev.set_format(Try, port.at, format)), "G_FMT works, but S_FMT gives ENOTTY");

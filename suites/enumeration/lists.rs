@@ -12,8 +12,8 @@ use crate::uapi::subdev::{CodeEnum, Fraction, IntervalEnum, SizeEnum, which};
 /// What a marked request holds wherever the driver is to write.
 pub const MARK: u32 = 0xdead_beef;
 
-/// The sizes of no more codes than this are read.
-const CODES: usize = 64;
+/// No more codes of a list than this are looked into.
+pub const MOST_CODES: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -208,7 +208,7 @@ impl Survey {
         let goes_on = |list: &List| list.is_implemented() && list.end.is_some();
         let found = stream.get(which).unwrap_or_default();
         let list = read(Kind::Codes);
-        let mut codes: Vec<u32> = list.codes().take(CODES).collect();
+        let mut codes: Vec<u32> = list.codes().take(MOST_CODES).collect();
         codes.dedup();
         codes.extend(codes.is_empty().then_some(found.code));
         self.0.push(list);
@@ -243,7 +243,7 @@ impl Survey {
     /// The lists that have entries. Skips the case if there are none.
     pub fn filled(&self) -> Outcome<Vec<&List>> {
         let filled: Vec<_> = self.all().filter(|list| !list.entries.is_empty()).collect();
-        require!(!filled.is_empty(), "the pad lists nothing");
+        require!(!filled.is_empty(), because NotImplemented, "the pad lists nothing");
         Ok(filled)
     }
 
@@ -252,7 +252,7 @@ impl Survey {
     }
 
     pub fn codes(&self, which: Which) -> Vec<u32> {
-        self.find(which, Kind::Codes).into_iter().flat_map(List::codes).take(CODES).collect()
+        self.find(which, Kind::Codes).into_iter().flat_map(List::codes).take(MOST_CODES).collect()
     }
 
     pub fn sizes(&self, which: Which, code: u32) -> Vec<SizeRange> {

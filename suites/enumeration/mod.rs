@@ -11,7 +11,7 @@ use crate::device::{LIST_LIMIT, SizeRange};
 use crate::rule::UNKNOWN_CODE;
 use crate::rule::prelude::*;
 use crate::uapi::bus_code::{code, is_metadata};
-use crate::uapi::subdev::{MAX_STREAM, client_capability};
+use crate::uapi::subdev::{MAX_STREAM, UNDEFINED_WHICH, client_capability};
 
 const CODES: &str = "vidioc-subdev-enum-mbus-code.rst, Description";
 const SIZES: &str = "vidioc-subdev-enum-frame-size.rst, Description";
@@ -222,7 +222,7 @@ fn rejects_bad_request(stream: &Stream) -> Outcome {
         let no_pad = At { pad: stream.entity().pad_count(), ..sound.at };
         let no_stream = At { stream: MAX_STREAM + 1, ..sound.at };
         let mut spoilt = vec![
-            ("an undefined `which`", Query { which: 2, ..sound }),
+            ("an undefined `which`", Query { which: UNDEFINED_WHICH, ..sound }),
             ("a pad that does not exist", Query { at: no_pad, ..sound }),
         ];
         spoilt.extend(
@@ -236,6 +236,9 @@ rule! {
     /// `ENUM_FRAME_SIZE` gives `EINVAL` for a code that the pad does not have.
     ///
     /// A failing driver does not look at the code, and so offers sizes for any format.
+    ///
+    /// The rule asks for an undefined code, and for the codes that only the pads at the other side of the sub-device
+    /// list. Such a code passes if `S_FMT` can be brought to take it.
     sizes_reject_bad_code, Must, "vidioc-subdev-enum-frame-size.rst, Return Value", each Stream
 }
 fn sizes_reject_bad_code(stream: &Stream) -> Outcome {
@@ -249,20 +252,21 @@ fn sizes_reject_bad_code(stream: &Stream) -> Outcome {
     let others = stream.layout().peers(stream.port()).filter_map(|peer| stream.formats_of(peer).ok());
     let mut foreign: Vec<u32> = others.flat_map(|other| other.codes.clone()).collect();
     foreign.retain(|code| !formats.codes.is_empty() && !formats.codes.contains(code));
-    crate::rule::spread(&foreign).try_for_each(|code| {
+    for code in crate::rule::spread(&foreign) {
         stream.attempt();
         let query = Query::new(Try, stream.at, Kind::Sizes { code });
-        let request = formats.found.with_code(code);
-        let is_refused = || {
-            stream.set(Try, request).is_ok_and(|taken| taken.code != code)
-                && (stream.port().is_sink || !stream.quietly(|| truth::is_reachable(stream, Try, request)))
-        };
         ensure!(
-            query.entry(stream, 0).is_err() || !is_refused(),
+            query.entry(stream, 0).is_err() || !never_takes(stream, formats.found.with_code(code)),
             "{query} has an entry, though the pad neither lists nor takes that code"
         );
-        Ok(())
-    })
+    }
+    Ok(())
+}
+
+/// Whether the pad replaces the code of `request`, and a source does so whichever code its sinks have.
+fn never_takes(stream: &Stream, request: Format) -> bool {
+    stream.set(Try, request).is_ok_and(|taken| taken.code != request.code)
+        && (stream.port().is_sink || !stream.quietly(|| truth::is_reachable(stream, Try, request)))
 }
 
 rule! {

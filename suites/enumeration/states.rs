@@ -1,9 +1,10 @@
 //! The lists of each state follow that state's formats and rectangles, and never the other's.
 
 use super::lists::{Kind, Listed, Query};
+use crate::device::log::CallId;
 use crate::rule::prelude::*;
 use crate::suites::cite::G_FMT;
-use crate::suites::steps::{move_steps, reroute};
+use crate::suites::steps::reroute;
 
 /// How many entries of a list are compared.
 const ENTRIES: u32 = 4;
@@ -12,6 +13,9 @@ rule! {
     /// The lists for TRY state do not depend on ACTIVE state, nor the other way round.
     ///
     /// A failing driver lists a source's sizes from the ACTIVE sink format, crop or routes, whatever `which` says.
+    ///
+    /// The rule compares the first four entries of each list, and where a shorter list ends. Between the readings it
+    /// moves the formats and rectangles of the other state, and for ACTIVE state the routes too.
     states_are_apart, Must, G_FMT, each Stream,
     follows [
         "enumeration.entries-are-filled", "isolation.active-leaves-try", "isolation.try-leaves-active",
@@ -24,47 +28,70 @@ fn states_are_apart(stream: &Stream) -> Outcome {
     let mut exercised = false;
     for (listed, moved) in [(Active, Try), (Try, Active)] {
         stream.attempt();
-        let Ok(format @ Format { code, .. }) = stream.quietly(|| stream.get(listed)) else { continue };
-        let read = |query: Query, index| {
-            let entry = stream.quietly(|| query.entry(stream, index));
-            (entry.ok().map(|entry| entry.value), stream.session().last_call())
-        };
-        let mut before = Vec::new();
-        let intervals = stream.port().has_interval.then_some(Kind::Intervals { code, size: format.size() });
-        for kind in [Kind::Codes, Kind::Sizes { code }].into_iter().chain(intervals) {
-            let query = Query::new(listed, stream.at, kind);
-            for index in 0..ENTRIES {
-                let (entry, call) = read(query, index);
-                before.push((query, index, (entry, call)));
-                if entry.is_none() {
-                    break;
-                }
-            }
-        }
-        if before.iter().all(|(_, _, (entry, _))| entry.is_none()) {
+        let before = first_entries(stream, listed);
+        if before.iter().all(|answer| answer.value.is_none()) {
             continue;
         }
-        let compare = || {
-            before.iter().try_for_each(|&(query, index, (was, first))| {
-                let (now, second) = read(query, index);
-                if was == now {
-                    return Ok(());
-                }
-                [first, second].into_iter().for_each(|call| stream.session().cite(call));
-                let show = |entry: Option<Listed>| entry.map_or("no entry".to_owned(), |e| e.to_string());
-                finding(format!("index {index} of {query} changes with {moved} state"))
-                    .values(show(was), show(now))
-                    .stop()
-            })
-        };
-        if move_steps(stream, moved) {
+        if stream.move_steps(moved) {
             exercised = true;
-            compare()?;
+            expect_same_entries(stream, &before, moved)?;
         }
         if moved == Active && reroute(stream) {
-            compare()?;
+            expect_same_entries(stream, &before, moved)?;
         }
     }
     require!(exercised, "the pad lists nothing, or its state cannot be changed");
+    Ok(())
+}
+
+/// What a list has at one index.
+struct Answer {
+    query: Query,
+    index: u32,
+    /// `None` beyond the end of the list.
+    value: Option<Listed>,
+    call: CallId,
+}
+
+impl Answer {
+    fn read(stream: &Stream, query: Query, index: u32) -> Self {
+        let value = stream.quietly(|| query.entry(stream, index)).ok().map(|entry| entry.value);
+        Self { query, index, value, call: stream.session().last_call() }
+    }
+
+    fn show(&self) -> String {
+        self.value.map_or("no entry".to_owned(), |value| value.to_string())
+    }
+}
+
+/// The start of each list for the format that the pad has, with the end of a list that is shorter than that.
+fn first_entries(stream: &Stream, which: Which) -> Vec<Answer> {
+    let Ok(format @ Format { code, .. }) = stream.quietly(|| stream.get(which)) else { return Vec::new() };
+    let intervals = stream.port().has_interval.then_some(Kind::Intervals { code, size: format.size() });
+    let mut answers = Vec::new();
+    for kind in [Kind::Codes, Kind::Sizes { code }].into_iter().chain(intervals) {
+        for index in 0..ENTRIES {
+            let answer = Answer::read(stream, Query::new(which, stream.at, kind), index);
+            let is_end = answer.value.is_none();
+            answers.push(answer);
+            if is_end {
+                break;
+            }
+        }
+    }
+    answers
+}
+
+fn expect_same_entries(stream: &Stream, before: &[Answer], moved: Which) -> Outcome {
+    for was in before {
+        let now = Answer::read(stream, was.query, was.index);
+        if was.value != now.value {
+            stream.session().cite(was.call);
+            stream.session().cite(now.call);
+            return finding(format!("index {} of {} changes with {moved} state", was.index, was.query))
+                .values(was.show(), now.show())
+                .stop();
+        }
+    }
     Ok(())
 }

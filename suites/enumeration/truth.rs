@@ -1,11 +1,12 @@
 //! What is listed can be set, and what can be set is listed.
 
-use super::lists::{Kind, Listed, Query, Survey};
+use super::lists::{Kind, List, Listed, MOST_CODES, Query, Survey};
 use super::{CODES, SIZES};
 use crate::device::SizeRange;
 use crate::rule::prelude::*;
 use crate::rule::{Port, UNKNOWN_CODE, spread};
-use crate::uapi::bus_code::{code, is_metadata};
+use crate::suites::formats::SLACK;
+use crate::uapi::bus_code::{code, family, is_metadata};
 use crate::uapi::media::function;
 
 /// Whether other pads decide what this one offers: it is the source of a sub-device that has sinks.
@@ -41,7 +42,7 @@ rule! {
 }
 fn codes_have_sizes(stream: &Stream) -> Outcome {
     let survey = Survey::of(stream);
-    require!(stream.port().is_image(), "{} carries no image", stream.at);
+    require!(stream.port().is_image(), because NotApplicable, "{} carries no image", stream.at);
     let mut exercised = false;
     for which in [Active, Try] {
         let current = stream.quietly(|| stream.get(which)).map(|format| format.code);
@@ -57,7 +58,7 @@ fn codes_have_sizes(stream: &Stream) -> Outcome {
             }
         }
     }
-    require!(exercised, "the pad does not list both codes and sizes");
+    require!(exercised, because NotImplemented, "the pad does not list both codes and sizes");
     Ok(())
 }
 
@@ -65,7 +66,7 @@ fn codes_have_sizes(stream: &Stream) -> Outcome {
 pub(super) fn is_reachable(stream: &Stream, which: Which, request: Format) -> bool {
     let sinks = governors(stream);
     let Some(first) = sinks.first().and_then(|sink| stream.formats_of(sink).ok()) else { return false };
-    std::iter::once(request.code).chain(first.codes.iter().copied().take(64)).any(|code| {
+    std::iter::once(request.code).chain(first.codes.iter().copied().take(MOST_CODES)).any(|code| {
         for sink in &sinks {
             let _ = stream.set_format(which, sink.at, sink.format.unwrap_or(request).with_code(code));
         }
@@ -88,7 +89,7 @@ fn codes_can_be_set(stream: &Stream) -> Outcome {
     let (survey, found) = (Survey::of(stream), stream.formats()?.found);
     stream.each_state(|which| {
         let codes = survey.codes(which);
-        require!(!codes.is_empty(), "the pad lists no codes");
+        require!(!codes.is_empty(), because NotImplemented, "the pad lists no codes");
         for code in codes {
             let discrete = survey.sizes(which, code).into_iter().find(|range| range.min == range.max);
             let request = found.with_code(code).with_size(discrete.map_or(found.size(), |range| range.max));
@@ -128,12 +129,14 @@ rule! {
     follows ["enumeration.lists-end", "enumeration.entries-are-filled", "formats.fixed-point"]
 }
 fn sizes_can_be_set(stream: &Stream) -> Outcome {
+    /// How many entries of each list are set.
+    const MOST_SIZES: u32 = 32;
     let (survey, found) = (Survey::of(stream), stream.formats()?.found);
     stream.each_state(|which| {
         let mut exercised = false;
         for code in spread(&survey.codes(which)) {
             let sizes = survey.sizes(which, code);
-            for (index, &range) in (0..32).zip(&sizes).filter(|(_, range)| range.min == range.max) {
+            for (index, &range) in (0..MOST_SIZES).zip(&sizes).filter(|(_, range)| range.min == range.max) {
                 let request = found.with_code(code).with_size(range.max);
                 stream.attempt();
                 // The list may have changed with the formats that were set since it was read.
@@ -167,16 +170,14 @@ rule! {
     follows ["enumeration.lists-end", "enumeration.entries-are-filled", "formats.fixed-point"]
 }
 fn range_ends_can_be_set(stream: &Stream) -> Outcome {
-    /// The coarsest alignment that counts as rounding.
-    const SLACK: u32 = 64;
     let (survey, found) = (Survey::of(stream), stream.formats()?.found);
     let has_signal = matches!(
         stream.entity().function,
         function::ATV_DECODER | function::DV_DECODER | function::DV_ENCODER
     );
-    require!(!has_signal, "the size of {} follows from the signal", stream.at);
+    require!(!has_signal, because NotApplicable, "the size of {} follows from the signal", stream.at);
     let is_cropped = !stream.port().is_sink && stream.port().has(target::CROP);
-    require!(!is_governed(stream) && !is_cropped, "the size of {} follows from an earlier step", stream.at);
+    require!(!is_governed(stream) && !is_cropped, because NotApplicable, "the size of {} follows from an earlier step", stream.at);
     stream.each_state(|which| {
         let code = stream.quietly(|| stream.get(which))?.code;
         let mut ranges = survey.sizes(which, code);
@@ -202,6 +203,9 @@ rule! {
     ///
     /// A failing driver's list stops one entry early. The list is read after the format is set, since it may
     /// depend on the other pads.
+    ///
+    /// On a pad that no sink governs, the rule also tries each unlisted code of a family that the pad lists (RGB, YUV
+    /// or Bayer), and each code of no such family, in TRY state.
     code_is_listed, Must, CODES, each Stream,
     follows [
         "enumeration.lists-end", "enumeration.entries-are-filled", "enumeration.codes-are-unique",
@@ -212,34 +216,42 @@ fn code_is_listed(stream: &Stream) -> Outcome {
     let (survey, found) = (Survey::of(stream), stream.formats()?.found);
     stream.each_state(|which| {
         let listed = survey.codes(which);
-        require!(!listed.is_empty(), "the pad lists no codes");
-        // Only a source's list can change here, so that one alone is read again for a code that it had.
-        let check = |answer: Format| {
-            let query = Query::new(which, stream.at, Kind::Codes);
-            let has_code = || stream.quietly(|| query.read(stream)).codes().any(|code| code == answer.code);
-            if !is_governed(stream) && listed.contains(&answer.code) || has_code() {
-                return Ok(());
-            }
-            finding(format!("S_FMT({which}) on {} returns a code that it does not list", stream.at))
-                .values(query.read(stream).summary(), Listed::Code(answer.code))
-                .stop()
-        };
-        stream.probe_answers(which, Probes::Few, |_, answer| check(answer))?;
-        stream.attempt();
-        stream.set(which, found.with_code(UNKNOWN_CODE)).map_or(Ok(()), check)?;
-        if which == Active || is_governed(stream) {
-            return Ok(());
+        require!(!listed.is_empty(), because NotImplemented, "the pad lists no codes");
+        stream
+            .probe_answers(which, Probes::Few, |_, answer| expect_listed(stream, which, &listed, answer))?;
+        let mut codes = vec![UNKNOWN_CODE];
+        if which == Try && !is_governed(stream) {
+            codes.extend(likely_omissions(&listed));
         }
-        // A code that is missing from the list is most likely of the same kind as those in it, or one of the
-        // few that are neither RGB, YUV nor Bayer.
-        let defined = code::ALL.entries.iter().map(|entry| entry.1 as u32);
-        let is_rare = |code: &u32| !(0x1000..0x4000).contains(code);
-        let is_akin = |code: &u32| is_rare(code) || listed.iter().any(|other| other >> 12 == code >> 12);
-        defined.filter(|code| is_akin(code) && !listed.contains(code)).try_for_each(|code| {
+        for code in codes {
             stream.attempt();
-            stream.set(which, found.with_code(code)).map_or(Ok(()), check)
-        })
+            if let Ok(answer) = stream.set(which, found.with_code(code)) {
+                expect_listed(stream, which, &listed, answer)?;
+            }
+        }
+        Ok(())
     })
+}
+
+/// The codes that a list most likely leaves out: those of a family that it has, and the few of no family.
+fn likely_omissions(listed: &[u32]) -> Vec<u32> {
+    let families: Vec<_> = listed.iter().map(|&code| family(code)).collect();
+    let is_likely = |&code: &u32| family(code).is_none() || families.contains(&family(code));
+    let defined = code::ALL.entries.iter().map(|entry| entry.1 as u32);
+    defined.filter(|code| is_likely(code) && !listed.contains(code)).collect()
+}
+
+/// Only a source's list can have changed since it was `listed`, so that one alone is read again for a code that it had.
+fn expect_listed(stream: &Stream, which: Which, listed: &[u32], answer: Format) -> Outcome {
+    let query = Query::new(which, stream.at, Kind::Codes);
+    if !is_governed(stream) && listed.contains(&answer.code)
+        || stream.quietly(|| query.read(stream)).codes().any(|code| code == answer.code)
+    {
+        return Ok(());
+    }
+    finding(format!("S_FMT({which}) on {} returns a code that it does not list", stream.at))
+        .values(query.read(stream).summary(), Listed::Code(answer.code))
+        .stop()
 }
 
 fn holds(range: SizeRange, (width, height): (u32, u32)) -> bool {
@@ -251,6 +263,9 @@ rule! {
     ///
     /// A failing driver's list leaves out a mode, or has narrower limits than `S_FMT`. A driver that scales or
     /// crops freely may list a few common sizes only, and is not judged.
+    ///
+    /// The rule asks for the extremes and for common sizes. On a source it also asks for each listed code, since a
+    /// code may take another way through the sub-device.
     size_is_listed, Should, SIZES, each Stream,
     follows [
         "enumeration.lists-end", "enumeration.entries-are-filled", "enumeration.no-repeats",
@@ -263,9 +278,9 @@ fn size_is_listed(stream: &Stream) -> Outcome {
     const FREE: usize = 3;
     const USUAL_MODES: [(u32, u32); 5] = [(640, 480), (1024, 768), (1280, 720), (1640, 1232), (1920, 1080)];
     let (survey, formats) = (Survey::of(stream), stream.formats()?);
-    require!(stream.port().is_image(), "{} carries no image", stream.at);
+    require!(stream.port().is_image(), because NotApplicable, "{} carries no image", stream.at);
     let lists_sizes = survey.filled()?.iter().any(|list| matches!(list.query.kind, Kind::Sizes { .. }));
-    require!(lists_sizes, "the pad lists no sizes");
+    require!(lists_sizes, because NotImplemented, "the pad lists no sizes");
     let sizes = [(1, 1), (u32::MAX, u32::MAX)].into_iter().chain(USUAL_MODES);
     let mut requests: Vec<Format> = sizes.map(|size| formats.found.with_size(size)).collect();
     requests.extend([(1, 1), (u32::MAX, u32::MAX)].map(|size| formats.unlike.with_size(size)));
@@ -275,33 +290,52 @@ fn size_is_listed(stream: &Stream) -> Outcome {
     );
 
     stream.each_state(|which| {
-        let query = |answer: Format| Query::new(which, stream.at, Kind::Sizes { code: answer.code });
-        let (mut exercised, mut has_range, mut unlisted) = (false, false, Vec::new());
-        stream.quietly(|| {
-            for &request in &requests {
-                let Ok(answer) = stream.set(which, request) else { continue };
-                let list = query(answer).read(stream);
-                exercised |= !list.entries.is_empty();
-                has_range |= list.sizes().any(|range| range.min != range.max);
-                let is_new = unlisted.iter().all(|&(_, size)| size != answer.size());
-                if is_new
-                    && !list.entries.is_empty()
-                    && !list.sizes().any(|range| holds(range, answer.size()))
-                {
-                    unlisted.push((request, answer.size()));
-                }
-            }
-        });
-        require!(exercised, "the pad lists no sizes for the codes that it returns");
+        let Sampling { is_listed, has_range, unlisted } =
+            stream.quietly(|| sample_sizes(stream, which, &requests));
+        require!(is_listed, "the pad lists no sizes for the codes that it returns");
         let Some(&(request, _)) = unlisted.first() else { return Ok(()) };
-        let crops = || !stream.port().is_sink && is_crop_settable(stream, which);
-        require!(has_range || unlisted.len() < FREE && !crops(), "the pad scales or crops freely");
+        let has_modes = !has_range
+            && unlisted.len() < FREE
+            && (stream.port().is_sink || !is_crop_settable(stream, which));
+        require!(has_range || has_modes, because NotApplicable, "the pad scales or crops freely");
         stream.attempt();
         let answer = stream.set(which, request)?;
         finding(format!("S_FMT({which}) on {} returns a size that it does not list", stream.at))
-            .values(query(answer).read(stream).summary(), answer)
+            .values(sizes_for(stream, which, answer).summary(), answer)
             .stop()
     })
+}
+
+/// How the answers to some requests relate to the sizes that the pad lists.
+#[derive(Default)]
+struct Sampling {
+    /// Whether the pad lists sizes for the code of any answer.
+    is_listed: bool,
+    has_range: bool,
+    /// Each size that the list lacks, after the first request that gave it.
+    unlisted: Vec<(Format, (u32, u32))>,
+}
+
+fn sizes_for(stream: &Stream, which: Which, format: Format) -> List {
+    Query::new(which, stream.at, Kind::Sizes { code: format.code }).read(stream)
+}
+
+fn sample_sizes(stream: &Stream, which: Which, requests: &[Format]) -> Sampling {
+    let mut sampling = Sampling::default();
+    for &request in requests {
+        let Ok(answer) = stream.set(which, request) else { continue };
+        let list = sizes_for(stream, which, answer);
+        if list.entries.is_empty() {
+            continue;
+        }
+        sampling.is_listed = true;
+        sampling.has_range |= list.sizes().any(|range| range.min != range.max);
+        let is_new = sampling.unlisted.iter().all(|&(_, size)| size != answer.size());
+        if is_new && !list.sizes().any(|range| holds(range, answer.size())) {
+            sampling.unlisted.push((request, answer.size()));
+        }
+    }
+    sampling
 }
 
 fn is_crop_settable(stream: &Stream, which: Which) -> bool {

@@ -3,7 +3,7 @@
 use super::{expect_sound, require_image};
 use crate::rule::prelude::*;
 use crate::suites::cite::G_FMT;
-use crate::suites::steps::unlike_colours;
+use crate::suites::steps::{in_rec709, unlike_colours};
 use crate::uapi::subdev::{colorspace, format_flag, quantization};
 
 rule! {
@@ -20,7 +20,7 @@ fn defined_colorimetry(stream: &Stream) -> Outcome {
     let has_input = (0..entity.pad_count()).any(|pad| entity.is_sink(pad) && !entity.is_internal(pad));
     let is_known = entity.pad_count() == 1 || entity.has_direction(stream.at.pad);
     require!(is_known, "without a media device, it is not known whether the sub-device has an input");
-    require!(!has_input, "the sub-device takes its colorimetry from its input");
+    require!(!has_input, because NotApplicable, "the sub-device takes its colorimetry from its input");
     // The limits leave room for values that later kernels may define.
     let is_defined = |format: &Format| {
         format.colorspace < colorspace::DCI_P3 + 16
@@ -35,6 +35,9 @@ rule! {
     /// `S_FMT` returns the colorimetry that `G_FMT` then gives.
     ///
     /// A failing driver fills in the colorspace, encoding, range or transfer function in only one of the two calls.
+    ///
+    /// On a source the rule also asks for conversions with `SET_CSC`: to either range, under another bus code, and of
+    /// all four members at once.
     colorimetry_reads_back, Must, G_FMT, each Stream, follows ["formats.reads-back", "formats.defined-colorimetry"]
 }
 fn colorimetry_reads_back(stream: &Stream) -> Outcome {
@@ -42,18 +45,18 @@ fn colorimetry_reads_back(stream: &Stream) -> Outcome {
     let has_own_colorimetry =
         |format: &&Format| format.without_colorimetry() == formats.found.without_colorimetry();
     // A source converts only on request, and then may do so for some codes alone.
-    let conversions = [
-        (formats.found, quantization::FULL_RANGE),
-        (formats.found, quantization::LIM_RANGE),
-        (formats.unlike, quantization::FULL_RANGE),
-    ]
-    .map(|(format, quantization)| Format {
+    let converted = |format: Format, quantization| Format {
         quantization,
         flags: format_flag::SET_CSC,
         ..format.without_colorimetry()
-    });
-    let all_at_once = Format { colorspace: colorspace::REC709, ycbcr_enc: 2, xfer_func: 1, ..conversions[1] };
-    let conversions = conversions.iter().chain([&all_at_once]).filter(|_| !stream.port().is_sink);
+    };
+    let conversions = [
+        converted(formats.found, quantization::FULL_RANGE),
+        converted(formats.found, quantization::LIM_RANGE),
+        converted(formats.unlike, quantization::FULL_RANGE),
+        in_rec709(converted(formats.found, quantization::LIM_RANGE)),
+    ];
+    let conversions = conversions.iter().filter(|_| !stream.port().is_sink);
     stream.each_state(|which| {
         let requests = formats.list(Probes::All).iter().filter(has_own_colorimetry);
         requests.chain(formats.list(Probes::Few)).chain(conversions.clone()).try_for_each(|&request| {
@@ -82,7 +85,7 @@ rule! {
 }
 fn conversion_needs_flag(stream: &Stream) -> Outcome {
     require_image(stream)?;
-    require!(stream.sinks().next().is_some(), "no sink feeds {}", stream.at);
+    require!(stream.sinks().next().is_some(), because NotApplicable, "no sink feeds {}", stream.at);
     stream.each_state(|which| {
         let now = stream.quietly(|| stream.get(which))?;
         let [first, second] = unlike_colours(now).map(|request| stream.set(which, request));

@@ -6,9 +6,12 @@ use super::cite::{G_FMT, NEGOTIATION};
 use crate::device::CallError;
 use crate::rule::prelude::*;
 use crate::rule::{Port, UNKNOWN_CODE};
-use crate::uapi::subdev::{MAX_STREAM, PadFormat, client_capability, field};
+use crate::uapi::subdev::{MAX_STREAM, PadFormat, UNDEFINED_WHICH, client_capability, field};
 
 const G_FMT_ERRORS: &str = "vidioc-subdev-g-fmt.rst, Return Value";
+
+/// The coarsest alignment that counts as rounding.
+pub(super) const SLACK: u32 = 64;
 
 rule! {
     /// A driver adjusts a format that it does not support, and does not refuse it.
@@ -61,14 +64,14 @@ fn expect_sound(
                 return finding(message).values(expected, answer).stop();
             }
         }
-        require!(answered, "the driver refuses the requests that would show it");
+        require!(answered, because Refused, "the driver refuses the requests that would show it");
         Ok(())
     })
 }
 
 fn require_image(stream: &Stream) -> Outcome {
     stream.formats()?;
-    require!(stream.port().is_image(), "{} carries no image", stream.at);
+    require!(stream.port().is_image(), because NotApplicable, "{} carries no image", stream.at);
     Ok(())
 }
 
@@ -129,35 +132,18 @@ fn replaces_unknown_field(stream: &Stream) -> Outcome {
     expect_sound(stream, |format| !exists(format), exists, "a defined field order")
 }
 
-pub(super) fn expect_read_back(stream: &Stream, which: Which) -> Outcome {
-    let (first, mut moved) = (stream.quietly(|| stream.get(which))?, false);
-    stream.probe_answers(which, Probes::All, |_, answer| {
-        moved |= answer != first;
-        let stored = match stream.format_over(which, stream.at, first) {
-            Ok(stored) => Value::Format(stored.without_colorimetry()),
-            Err(error) => Value::Refused(error.errno as i32),
-        };
-        ensure_eq!(
-            Value::Format(answer.without_colorimetry()),
-            stored,
-            "G_FMT({which}) on {} differs from what S_FMT returned",
-            stream.at
-        );
-        Ok(())
-    })?;
-    require!(moved, "the driver adjusts every request back to where it was");
-    Ok(())
-}
-
 rule! {
     /// `S_FMT` returns the code, size and field order that `G_FMT` then gives.
     ///
     /// A failing driver returns the request but stores an adjusted copy, or stores only part of what it returns.
+    ///
+    /// The rule reads into a struct that still holds an earlier format, so a member that `G_FMT` does not write shows
+    /// too.
     reads_back, Must, G_FMT, each Stream
 }
 fn reads_back(stream: &Stream) -> Outcome {
     stream.require_active()?;
-    expect_read_back(stream, Active)
+    super::read_back::format(stream, Active)
 }
 
 rule! {
@@ -188,6 +174,8 @@ rule! {
     /// The code, size and field order that a pad starts with are not changed when they are set as they are.
     ///
     /// A failing driver starts from a default that it does not support.
+    ///
+    /// A flipped sensor may answer a TRY request with another Bayer order.
     default_is_accepted, Must, NEGOTIATION, each Stream,
     follows [
         "formats.fixed-point", "formats.reads-back", "formats.replaces-field-any", "propagation.source-size-follows",
@@ -242,7 +230,7 @@ fn one_field_sticks(stream: &Stream) -> Outcome {
         let set = |format| stream.quietly(|| stream.set(which, format));
         let start = set(formats.found)?;
         let mut others: Vec<Format> = Vec::new();
-        for request in [formats.unlike, Format { field: field::INTERLACED, ..formats.list(Probes::Few)[0] }] {
+        for request in [formats.unlike, Format { field: field::INTERLACED, ..formats.resized }] {
             others.extend(set(request).ok().filter(|&other| other != start));
         }
         let mut exercised = false;
@@ -279,68 +267,85 @@ rule! {
     ///
     /// A failing driver falls back to its first mode unless the size matches exactly. Rounding is not judged:
     /// the rule asks for a size next to a supported one, and complains only about an answer far from both.
+    ///
+    /// It also asks for 1x1 and for 16384x16384, and complains if the pad has a size that is much nearer to the
+    /// request than the answer is, in both width and height.
     closest_size, Should, G_FMT, each Stream, follows ["formats.fixed-point", "formats.one-field-sticks"]
 }
 fn closest_size(stream: &Stream) -> Outcome {
-    /// The coarsest alignment that counts as rounding.
-    const SLACK: u32 = 64;
+    const TINY: u32 = 1;
+    const HUGE: u32 = 0x4000;
     require_image(stream)?;
     stream.each_state(|which| {
-        let mut supported: Vec<Format> = Vec::new();
-        for &request in stream.formats()?.list(stream.depth(Probes::Usual)) {
-            let answer = stream.quietly(|| stream.set(which, request)).ok();
-            let is_new = |answer: &Format| supported.iter().all(|known| known.size() != answer.size());
-            supported.extend(answer.filter(is_new));
+        let supported = supported_sizes(stream, which)?;
+        let [first, _, ..] = supported[..] else { return skip("the pad takes no second size") };
+        let next_ones = supported.iter().cycle().skip(1);
+        for (&known, other) in supported.iter().zip(next_ones) {
+            expect_rounded_to(stream, which, known, other.size())?;
         }
-        require!(supported.len() > 1, "the pad takes no second size");
-        for (index, &known) in supported.iter().enumerate() {
-            stream.attempt();
-            if stream.set(which, known) != Ok(known) {
-                continue;
-            }
-            // Coming from another size, a driver that keeps what it has does not pass by chance.
-            let _ = stream.quietly(|| {
-                stream.set(which, known.with_size(supported[(index + 1) % supported.len()].size()))
-            });
-            let request = known
-                .with_size((known.width.saturating_sub(2).max(1), known.height.saturating_sub(2).max(1)));
-            let Ok(answer) = stream.set(which, request) else { continue };
-            if answer.width.abs_diff(known.width).max(answer.height.abs_diff(known.height)) > SLACK {
-                let message =
-                    format!("S_FMT({which}) on {} passes over the size nearest to {request}", stream.at);
-                return finding(message).values(known, answer).stop();
-            }
-        }
-        // Beyond the limits, the nearest size is the smallest or the largest.
-        for side in [1, 0x4000] {
-            stream.attempt();
-            let request = supported[0].with_size((side, side));
-            let Ok(answer) = stream.set(which, request) else { continue };
-            let is_nearer = |known: &&Format| {
-                let gain = |known: u32, answer: u32| {
-                    known.abs_diff(side).saturating_add(SLACK) < answer.abs_diff(side)
-                };
-                known.code == answer.code
-                    && gain(known.width, answer.width)
-                    && gain(known.height, answer.height)
-            };
-            if let Some(&known) = supported.iter().find(is_nearer)
-                && stream.set(which, known) == Ok(known)
-            {
-                let message =
-                    format!("S_FMT({which}) on {} passes over a size nearer to {request}", stream.at);
-                return finding(message).values(known, answer).stop();
-            }
-        }
-        Ok(())
+        expect_limited(stream, which, &supported, first.with_size((TINY, TINY)))?;
+        expect_limited(stream, which, &supported, first.with_size((HUGE, HUGE)))
     })
+}
+
+/// One of the driver's answers to the usual requests for each size that it gives.
+fn supported_sizes(stream: &Stream, which: Which) -> Outcome<Vec<Format>> {
+    let mut supported: Vec<Format> = Vec::new();
+    for &request in stream.formats()?.list(stream.depth(Probes::Usual)) {
+        let Ok(answer) = stream.quietly(|| stream.set(which, request)) else { continue };
+        if supported.iter().all(|known| known.size() != answer.size()) {
+            supported.push(answer);
+        }
+    }
+    Ok(supported)
+}
+
+/// Asks for two pixels less than `known` each way. The pad has `other_size` before that, so that a driver that
+/// keeps what it has does not pass by chance.
+fn expect_rounded_to(stream: &Stream, which: Which, known: Format, other_size: (u32, u32)) -> Outcome {
+    stream.attempt();
+    if stream.set(which, known) != Ok(known) {
+        return Ok(());
+    }
+    let _ = stream.quietly(|| stream.set(which, known.with_size(other_size)));
+    let request =
+        known.with_size((known.width.saturating_sub(2).max(1), known.height.saturating_sub(2).max(1)));
+    let Ok(answer) = stream.set(which, request) else { return Ok(()) };
+    if answer.width.abs_diff(known.width).max(answer.height.abs_diff(known.height)) <= SLACK {
+        return Ok(());
+    }
+    let message = format!("S_FMT({which}) on {} passes over the size nearest to {request}", stream.at);
+    finding(message).values(known, answer).stop()
+}
+
+/// Makes a request beyond the pad's limits. No supported size may be nearer to it than the answer in both sides.
+fn expect_limited(stream: &Stream, which: Which, supported: &[Format], request: Format) -> Outcome {
+    stream.attempt();
+    let Ok(answer) = stream.set(which, request) else { return Ok(()) };
+    let Some(&nearer) = supported.iter().find(|known| is_nearer(**known, answer, request)) else {
+        return Ok(());
+    };
+    if stream.set(which, nearer) != Ok(nearer) {
+        return Ok(());
+    }
+    let message = format!("S_FMT({which}) on {} passes over a size nearer to {request}", stream.at);
+    finding(message).values(nearer, answer).stop()
+}
+
+fn is_nearer(known: Format, answer: Format, request: Format) -> bool {
+    let gains = |known: u32, answer: u32, asked: u32| {
+        known.abs_diff(asked).saturating_add(SLACK) < answer.abs_diff(asked)
+    };
+    known.code == answer.code
+        && gains(known.width, answer.width, request.width)
+        && gains(known.height, answer.height, request.height)
 }
 
 /// Makes both format calls on a working pad, with the argument spoilt by `spoil`.
 fn expect_refused(subdev: &Subdev, what: &str, spoil: impl Fn(PadFormat) -> PadFormat) -> Outcome {
     let Some((at, format)) = subdev.layout().ports.iter().find_map(|port| Some((port.at, port.format?)))
     else {
-        return skip("no pad has a format");
+        return skip_as(Reason::NotImplemented, "no pad has a format");
     };
     subdev.each_state(|which| {
         let sound =
@@ -384,7 +389,7 @@ rule! {
     rejects_bad_which, Must, G_FMT_ERRORS, each Subdev
 }
 fn rejects_bad_which(subdev: &Subdev) -> Outcome {
-    expect_refused(subdev, "an undefined `which`", |sound| PadFormat { which: 2, ..sound })
+    expect_refused(subdev, "an undefined `which`", |sound| PadFormat { which: UNDEFINED_WHICH, ..sound })
 }
 
 rule! {
@@ -395,7 +400,7 @@ rule! {
 }
 fn rejects_bad_stream(subdev: &Subdev) -> Outcome {
     let knows_streams = subdev.client_capabilities() & client_capability::STREAMS != 0;
-    require!(knows_streams, "the kernel has the streams API switched off, and ignores the stream");
+    require!(knows_streams, because NotImplemented, "the kernel has the streams API switched off, and ignores the stream");
     expect_refused(subdev, "a stream that does not exist", |sound| PadFormat {
         stream: MAX_STREAM + 1,
         ..sound

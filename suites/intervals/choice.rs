@@ -1,6 +1,6 @@
 //! Which interval a driver chooses, and how that relates to those that it lists.
 
-use super::{DESCRIPTION, Interval, is_period, same, seconds};
+use super::{DESCRIPTION, FAST, Interval, NORMAL, SLOW, TOO_FAST, TOO_SLOW, is_period, same, seconds};
 use crate::rule::prelude::*;
 use crate::rule::spread;
 use crate::uapi::subdev::Fraction;
@@ -11,10 +11,14 @@ rule! {
     /// Each interval that is listed for a format can be set with that format, and comes back as listed.
     ///
     /// A failing driver lists one table of rates for all modes, though the larger ones are slower.
+    ///
+    /// The rule goes through the listed sizes, and one format with another code.
     listed_can_be_set, Must, ENUMERATION, each Interval,
     follows ["intervals.adjusts", "intervals.fixed-point", "intervals.leaves-format", "enumeration.lists-end"]
 }
 fn listed_can_be_set(pad: &Interval) -> Outcome {
+    /// How many entries of each list are set.
+    const MOST: u32 = 16;
     let formats = pad.formats()?;
     pad.each_period(|which, _| {
         let mut exercised = false;
@@ -22,7 +26,7 @@ fn listed_can_be_set(pad: &Interval) -> Outcome {
         for format in sizes.chain([formats.unlike]) {
             pad.quietly(|| pad.set(which, format)).ok();
             let query = pad.listing(which)?;
-            for (index, listed) in (0..16).zip(pad.quietly(|| query.read(pad)).intervals()) {
+            for (index, listed) in (0..MOST).zip(pad.quietly(|| query.read(pad)).intervals()) {
                 pad.attempt();
                 let answer = pad.set_period(which, listed)?;
                 exercised = true;
@@ -33,7 +37,7 @@ fn listed_can_be_set(pad: &Interval) -> Outcome {
                 }
             }
         }
-        require!(exercised, "the pad lists no intervals");
+        require!(exercised, because NotImplemented, "the pad lists no intervals");
         Ok(())
     })
 }
@@ -55,12 +59,12 @@ fn answer_is_listed(pad: &Interval) -> Outcome {
     pad.each_period(|which, _| {
         let mut known = pad.listed(which)?;
         let listed = known.len();
-        require!(listed > 0, "the pad lists no intervals");
+        require!(listed > 0, because NotImplemented, "the pad lists no intervals");
         pad.answers(which, |answer| {
             known.extend((!known.iter().any(|&each| same(each, answer))).then_some(answer));
             Ok(())
         })?;
-        require!(known.len() - listed < FREE, "the driver takes any interval in a range");
+        require!(known.len() - listed < FREE, because NotApplicable, "the driver takes any interval in a range");
         let Some(&unlisted) = known.get(listed) else { return Ok(()) };
         pad.attempt();
         let answer = pad.set_period(which, unlisted)?;
@@ -79,43 +83,56 @@ rule! {
     closest, Should, DESCRIPTION, each Interval, follows ["intervals.listed-can-be-set", "intervals.reads-back"]
 }
 fn closest(pad: &Interval) -> Outcome {
-    let value = |interval: Fraction| f64::from(interval.numerator) / f64::from(interval.denominator);
     pad.each_period(|which, _| {
-        let (mut longest, mut moved) = (None, false);
-        for request in
-            [seconds(1, 1000), seconds(1, 60), seconds(1, 30), seconds(1, 15), seconds(1, 1), seconds(10, 1)]
-        {
-            let answer = pad.set_period(which, request)?;
-            let (best, is_valid) = (*longest.get_or_insert(answer), is_period(answer));
-            moved |= !same(best, answer);
-            if is_valid && value(answer) < value(best) * 0.9 {
-                let message = format!(
-                    "S_FRAME_INTERVAL({which}) on {} answers {request} with a shorter interval than it has",
-                    pad.at
-                );
-                return finding(message).values(best, answer).stop();
-            }
-            longest = Some(if is_valid && value(answer) > value(best) { answer } else { best });
-        }
+        let moved = expect_ordered(pad, which)?;
         let listed = pad.listed(which)?;
         require!(moved || listed.len() > 1, "the pad has no second interval");
-        for (near, factor) in spread(&listed).flat_map(|near| [(near, 999), (near, 1001)]) {
-            let Some((numerator, denominator)) =
-                near.numerator.checked_mul(factor).zip(near.denominator.checked_mul(1000))
-            else {
-                continue;
-            };
-            let request = seconds(numerator, denominator);
-            pad.attempt();
-            let answer = pad.set_period(which, request)?;
-            if (value(answer) / value(near) - 1.0).abs() > 0.1 {
-                let message = format!(
-                    "S_FRAME_INTERVAL({which}) on {} passes over the interval nearest to {request}",
-                    pad.at
-                );
-                return finding(message).values(near, answer).stop();
-            }
+        for near in spread(&listed) {
+            expect_rounded_to(pad, which, near, 999)?;
+            expect_rounded_to(pad, which, near, 1001)?;
         }
         Ok(())
     })
+}
+
+fn length(interval: Fraction) -> f64 {
+    f64::from(interval.numerator) / f64::from(interval.denominator)
+}
+
+/// Asks for longer and longer intervals, and tells whether the answers differ.
+fn expect_ordered(pad: &Interval, which: Which) -> Outcome<bool> {
+    let (mut longest, mut moved) = (pad.set_period(which, TOO_FAST)?, false);
+    for request in [FAST, NORMAL, SLOW, seconds(1, 1), TOO_SLOW] {
+        let answer = pad.set_period(which, request)?;
+        moved |= !same(longest, answer);
+        if !is_period(answer) {
+            continue;
+        }
+        if length(answer) < length(longest) * 0.9 {
+            let message = format!(
+                "S_FRAME_INTERVAL({which}) on {} answers {request} with a shorter interval than it has",
+                pad.at
+            );
+            return finding(message).values(longest, answer).stop();
+        }
+        if length(answer) > length(longest) {
+            longest = answer;
+        }
+    }
+    Ok(moved)
+}
+
+/// Asks for so many thousandths of the listed interval `near`.
+fn expect_rounded_to(pad: &Interval, which: Which, near: Fraction, thousandths: u32) -> Outcome {
+    let scaled = near.numerator.checked_mul(thousandths).zip(near.denominator.checked_mul(1000));
+    let Some((numerator, denominator)) = scaled else { return Ok(()) };
+    let request = seconds(numerator, denominator);
+    pad.attempt();
+    let answer = pad.set_period(which, request)?;
+    if (length(answer) / length(near) - 1.0).abs() > 0.1 {
+        let message =
+            format!("S_FRAME_INTERVAL({which}) on {} passes over the interval nearest to {request}", pad.at);
+        return finding(message).values(near, answer).stop();
+    }
+    Ok(())
 }

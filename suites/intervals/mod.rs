@@ -10,7 +10,7 @@ use super::enumeration::lists::{Kind, MARK, Query, Survey, readable_states};
 use crate::device::CallError;
 use crate::rule::prelude::*;
 use crate::rule::{Bench, Scope, Site, spread};
-use crate::uapi::subdev::{Fraction, MAX_STREAM, PadInterval, client_capability};
+use crate::uapi::subdev::{Fraction, MAX_STREAM, PadInterval, UNDEFINED_WHICH, client_capability};
 
 const DESCRIPTION: &str = "vidioc-subdev-g-frame-interval.rst, Description";
 const CLIENT: &str = "vidioc-subdev-g-client-cap.rst, Client Capabilities";
@@ -20,16 +20,22 @@ const fn seconds(numerator: u32, denominator: u32) -> Fraction {
     Fraction { numerator, denominator }
 }
 
+const SLOW: Fraction = seconds(1, 15);
+const NORMAL: Fraction = seconds(1, 30);
+const FAST: Fraction = seconds(1, 60);
+const TOO_FAST: Fraction = seconds(1, 1000);
+const TOO_SLOW: Fraction = seconds(10, 1);
+
 /// Common rates, rates between them, and the extremes.
 const REQUESTS: [Fraction; 10] = [
-    seconds(1, 15),
-    seconds(1, 60),
-    seconds(1, 30),
+    SLOW,
+    FAST,
+    NORMAL,
     seconds(1, 10),
     seconds(1001, 24000),
     seconds(2, 15),
-    seconds(1, 1000),
-    seconds(10, 1),
+    TOO_FAST,
+    TOO_SLOW,
     seconds(1, u32::MAX),
     seconds(u32::MAX, 1),
 ];
@@ -54,7 +60,9 @@ pub struct Interval(Stream);
 impl Scope for Interval {
     fn sites(bench: &Rc<Bench>) -> Vec<Site> {
         let mut sites = Vec::new();
-        Stream::each_port(bench, |site, port| sites.extend(port.has_interval.then_some(site)));
+        Stream::each_port(bench, |site, port| {
+            sites.extend(port.has_interval.then(|| site.about(Item::Interval(port.at))))
+        });
         sites
     }
 
@@ -93,7 +101,7 @@ impl Interval {
     /// Skips the case unless the kernel heeds `which`.
     fn require_which(&self) -> Outcome {
         let heeds = self.client_capabilities() & client_capability::INTERVAL_USES_WHICH != 0;
-        require!(heeds, "the kernel has no TRY frame intervals");
+        require!(heeds, because NotImplemented, "the kernel has no TRY frame intervals");
         Ok(())
     }
 
@@ -119,7 +127,7 @@ impl Interval {
         for request in REQUESTS {
             self.attempt();
             let answer = self.set_period(which, request);
-            require!(exists(&answer), "the frame interval cannot be set");
+            require!(exists(&answer), because NotImplemented, "the frame interval cannot be set");
             if let Ok(answer) = answer {
                 moved |= !same(answer, first);
                 body(answer)?;
@@ -165,7 +173,7 @@ fn has_period(pad: &Interval) -> Outcome {
                 .stop();
         }
     }
-    require!(exercised, "the frame interval cannot be read");
+    require!(exercised, because Refused, "the frame interval cannot be read");
     Ok(())
 }
 
@@ -191,6 +199,9 @@ rule! {
     /// A driver adjusts an interval that it does not support, and does not refuse it.
     ///
     /// A failing driver returns `EINVAL` for a rate that is not in its table.
+    ///
+    /// Each mode has limits of its own, so the rule also asks for a fast rate and for two extreme ones in each listed
+    /// size.
     adjusts, Must, DESCRIPTION, each Interval, follows ["intervals.has-period"]
 }
 fn adjusts(pad: &Interval) -> Outcome {
@@ -199,7 +210,7 @@ fn adjusts(pad: &Interval) -> Outcome {
     // Each mode has limits of its own.
     spread(&formats.sizes).filter(|_| pad.require_active().is_ok()).try_for_each(|range| {
         let _ = pad.quietly(|| pad.set(Active, formats.found.with_size(range.max)));
-        expect_adjusted(pad, &[REQUESTS[1], REQUESTS[6], REQUESTS[7]])
+        expect_adjusted(pad, &[FAST, TOO_FAST, TOO_SLOW])
     })
 }
 
@@ -214,9 +225,10 @@ fn replaces_zero(pad: &Interval) -> Outcome {
     let outcome = expect_adjusted(pad, &zeros);
     let Err(Stop::Finding(zero)) = &outcome else { return outcome };
     match pad.quietly(|| expect_adjusted(pad, &REQUESTS)) {
-        Err(Stop::Finding(other)) if other.actual == zero.actual => {
-            skip("other requests get the same answer, which `intervals.adjusts` reports")
-        }
+        Err(Stop::Finding(other)) if other.actual == zero.actual => skip_as(
+            Reason::SameCause,
+            "other requests get the same answer, which `intervals.adjusts` reports",
+        ),
         // Once more, so that these calls are the evidence.
         _ => expect_adjusted(pad, &zeros),
     }
@@ -241,7 +253,7 @@ fn reads_back(pad: &Interval) -> Outcome {
 }
 
 rule! {
-    /// An interval that the driver has returned is not changed again when it is set as it is.
+    /// An interval that the driver has returned or starts with is not changed again when it is set as it is.
     ///
     /// A failing driver rounds down on the way in and again on the way out, or starts at a rate that it lacks.
     fixed_point, Should, DESCRIPTION, each Interval, follows ["intervals.adjusts", "intervals.reads-back"]
@@ -260,6 +272,8 @@ rule! {
     /// Setting the frame interval never changes the format.
     ///
     /// A failing driver moves to a smaller mode to reach the rate.
+    ///
+    /// The rule asks under the format that the pad was found with, and under one with another code and size.
     leaves_format, Must, DESCRIPTION, each Interval
 }
 fn leaves_format(pad: &Interval) -> Outcome {
@@ -295,7 +309,7 @@ fn has_try_state(pad: &Interval) -> Outcome {
 }
 
 rule! {
-    /// Setting a TRY interval leaves the device's interval and controls as they were.
+    /// Setting a TRY interval leaves the device's interval, format and controls as they were.
     ///
     /// A failing driver's `set_frame_interval` does not look at `which`.
     try_leaves_active, Must, DESCRIPTION, each Interval
@@ -304,14 +318,17 @@ fn try_leaves_active(pad: &Interval) -> Outcome {
     pad.require_which()?;
     // A driver may take a TRY interval and yet refuse to give one, so this does not read it.
     let steady = pad.facts().controls.iter().filter(|control| control.is_steady());
-    let mut items = vec![Item::Interval(pad.at), Item::Format(pad.at)];
+    let interval = Item::Interval(pad.at);
+    let mut items = vec![interval, Item::Format(pad.at)];
     items.extend(steady.map(|control| Item::Control(control.reference())));
     let before = pad.state(Active, &items);
     let (mut moved, mut refusal) = (false, None);
     for request in REQUESTS {
         pad.attempt();
         match pad.set_interval(Try, pad.at, request) {
-            Ok(answer) => moved |= before.0[0].value != Value::Interval(answer),
+            Ok(answer) => {
+                moved |= before.get(interval).is_some_and(|was| was.value != Value::Interval(answer))
+            }
             Err(error) => {
                 refusal = Some(error);
                 continue;
@@ -354,12 +371,12 @@ rule! {
 }
 fn plain_client_gets_active(pad: &Interval) -> Outcome {
     pad.require_active()?;
-    require!(pad.at.stream == 0, "a client without capabilities reaches stream 0 only");
+    require!(pad.at.stream == 0, because NotApplicable, "a client without capabilities reaches stream 0 only");
     let plain = pad.session().open(pad.path())?;
     let (first, mut moved) = (pad.quietly(|| pad.period(Active))?, false);
-    for request in &REQUESTS[..3] {
+    for request in [SLOW, FAST, NORMAL] {
         pad.attempt();
-        let Ok(answer) = plain.set_interval(Try, pad.at, *request) else { continue };
+        let Ok(answer) = plain.set_interval(Try, pad.at, request) else { continue };
         moved |= !same(answer, first);
         let message = "for a client without INTERVAL_USES_WHICH, `which` = 0 does not stand for ACTIVE";
         expect_interval(pad.period(Active)?, plain.interval(Try, pad.at)?, message)?;
@@ -380,7 +397,7 @@ fn rejects_bad_request(pad: &Interval) -> Outcome {
         let mut spoilt =
             vec![("a pad that does not exist", PadInterval { pad: pad.entity().pad_count(), ..sound })];
         if pad.require_which().is_ok() {
-            spoilt.push(("an undefined `which`", PadInterval { which: 2, ..sound }));
+            spoilt.push(("an undefined `which`", PadInterval { which: UNDEFINED_WHICH, ..sound }));
         }
         if pad.client_capabilities() & client_capability::STREAMS != 0 {
             spoilt.push(("a stream that does not exist", PadInterval { stream: MAX_STREAM + 1, ..sound }));
@@ -409,10 +426,12 @@ rule! {
 }
 fn single_pad(subdev: &Subdev) -> Outcome {
     let mut pads = subdev.layout().ports.iter().filter(|port| port.has_interval).map(|port| port.at);
-    let Some(first) = pads.next() else { return skip("the driver has no frame intervals") };
+    let Some(first) = pads.next() else {
+        return skip_as(Reason::NotImplemented, "the driver has no frame intervals");
+    };
     let Some(second) = pads.find(|at| at.pad != first.pad) else { return Ok(()) };
     subdev.interval(Active, first).and(subdev.interval(Active, second))?;
-    finding(format!("both {first} and {second} have a frame interval")).stop()
+    finding(format!("both {first} and {second} have a frame interval")).about(Item::Interval(second)).stop()
 }
 
 rule! {
@@ -429,12 +448,15 @@ fn can_be_read(stream: &Stream) -> Outcome {
     }
     if let Some(list) = survey.all().find(|list| list.intervals().next().is_some()) {
         list.query.entry(stream, 0)?;
-        return finding(format!("{} lists intervals, but G_FRAME_INTERVAL is refused", stream.at)).stop();
+        return finding(format!("{} lists intervals, but G_FRAME_INTERVAL is refused", stream.at))
+            .about(Item::Interval(stream.at))
+            .stop();
     }
     // An interval that cannot be read cannot be put back, so only TRY state is asked.
-    if stream.client_capabilities() & client_capability::INTERVAL_USES_WHICH != 0 {
-        let set = stream.set_interval(Try, stream.at, seconds(1, 30));
-        ensure!(set.is_err(), "{} takes S_FRAME_INTERVAL, but G_FRAME_INTERVAL is refused", stream.at);
+    let has_try_state = stream.client_capabilities() & client_capability::INTERVAL_USES_WHICH != 0;
+    if has_try_state && stream.set_interval(Try, stream.at, NORMAL).is_ok() {
+        let message = format!("{} takes S_FRAME_INTERVAL, but G_FRAME_INTERVAL is refused", stream.at);
+        return finding(message).about(Item::Interval(stream.at)).stop();
     }
-    skip("the pad has no frame interval")
+    skip_as(Reason::NotImplemented, "the pad has no frame interval")
 }

@@ -18,15 +18,18 @@ impl Scope for Watched {
     fn sites(bench: &Rc<Bench>) -> Vec<Site> {
         let mut sites = Vec::new();
         Stream::each_port(bench, |site, port| {
-            let rectangles =
-                (!port.targets.is_empty()).then(|| Site { detail: 1, ..site.within("selections") });
-            sites.extend([site].into_iter().chain(rectangles));
+            let rectangles = Site { subject: Subject::Rectangles(port.at), ..site.within("selections") };
+            sites.push(site);
+            sites.extend((!port.targets.is_empty()).then_some(rectangles));
         });
         sites
     }
 
     fn enter(bench: &Rc<Bench>, site: &Site) -> Outcome<Self> {
-        Ok(Self { stream: Stream::enter(bench, site)?, rectangles: site.detail == 1 })
+        Ok(Self {
+            stream: Stream::enter(bench, site)?,
+            rectangles: site.subject == Subject::Rectangles(site.at),
+        })
     }
 }
 
@@ -34,6 +37,8 @@ rule! {
     /// Changing ACTIVE state leaves the TRY state of an open file handle as it was.
     ///
     /// A failing driver's `get_fmt` or `get_selection` ignores `which` and answers with the ACTIVE value.
+    ///
+    /// Formats and rectangles have a case each. For the rectangles of a source, the rule changes its sinks too.
     active_leaves_try, Must, G_FMT, each Watched
 }
 fn active_leaves_try(Watched { stream, rectangles }: &Watched) -> Outcome {
@@ -44,7 +49,7 @@ fn active_leaves_try(Watched { stream, rectangles }: &Watched) -> Outcome {
         _ => !rectangles,
     });
     let before = stream.state(Try, &watched);
-    require!(before.0.iter().any(|reading| !reading.value.is_refused()), "the driver has no TRY state");
+    require!(before.0.iter().any(|reading| !reading.value.is_refused()), because NotImplemented, "the driver has no TRY state");
     // A source's rectangles follow its sink as well.
     let ports: Vec<_> = stream.sinks().filter(|_| *rectangles).chain([stream.port()]).collect();
     stir(stream, Active, &ports, |item| {
@@ -71,7 +76,7 @@ fn fresh_ignores_active(stream: &Stream) -> Outcome {
     stream.require_active()?;
     let watched = stream.watched();
     let before = stream.state(Try, &watched);
-    require!(before.0.iter().any(|reading| !reading.value.is_refused()), "the driver has no TRY state");
+    require!(before.0.iter().any(|reading| !reading.value.is_refused()), because NotImplemented, "the driver has no TRY state");
     stir(stream, Active, &[stream.port()], |item| {
         let cause = format_args!("for a new handle's TRY state, {}", call_for(item, Active));
         expect_same(stream.session(), &before, &stream.open()?.state(Try, &watched), cause)

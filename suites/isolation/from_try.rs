@@ -1,7 +1,7 @@
 //! TRY state stays in its file handle, and starts from defaults.
 
 use super::{UNMOVED, device_items, is_flipped, move_timing_controls, reach_of, stir};
-use crate::device::ControlValue;
+use crate::device::{ControlRef, ControlValue};
 use crate::rule::prelude::*;
 use crate::suites::cite::{G_CROP, NEGOTIATION};
 use crate::suites::steps::call_for;
@@ -10,7 +10,7 @@ use crate::uapi::control::cid;
 use crate::uapi::subdev::Fraction;
 
 /// A mode that the driver has stored on TRY shows in the shortest frame interval that it then takes.
-fn expect_same_rate_limit(stream: &Stream, item: Item, requests: &[Value]) -> Outcome {
+fn expect_same_rate_limit(stream: &Stream, item: Item, requests: Vec<Value>) -> Outcome {
     if !stream.port().has_interval || stream.require_active().is_err() {
         return Ok(());
     }
@@ -30,28 +30,42 @@ fn expect_same_rate_limit(stream: &Stream, item: Item, requests: &[Value]) -> Ou
     })
 }
 
-/// Makes each request on TRY state, and compares the device after each new answer.
-fn expect_no_leak(stream: &Stream, item: Item, requests: impl IntoIterator<Item = Value>) -> Outcome {
-    let requests = Vec::from_iter(requests);
-    expect_same_rate_limit(stream, item, &requests[..requests.len().min(4)])?;
-    let vblank = stream.require_active().ok().and_then(|()| {
-        stream.quietly(|| {
-            move_timing_controls(stream);
-            let control =
-                stream.query_control(cid::VBLANK).ok().filter(|c| c.is_steady() && c.is_writable())?;
-            let ControlValue::Number(lines) = stream.control(control.reference()).ok()? else { return None };
-            Some((control.reference(), lines.saturating_add(control.step.try_into().ok()?), lines))
+/// Two neighbouring values of `VBLANK`, which make a sensor work out the limits of its exposure again.
+#[derive(Clone, Copy)]
+struct Blanking {
+    control: ControlRef,
+    now: i64,
+    longer: i64,
+}
+
+impl Blanking {
+    fn find(stream: &Stream) -> Option<Self> {
+        let control = stream.query_control(cid::VBLANK).ok().filter(|c| c.is_steady() && c.is_writable())?;
+        let ControlValue::Number(now) = stream.control(control.reference()).ok()? else { return None };
+        Some(Self {
+            control: control.reference(),
+            now,
+            longer: now.saturating_add(control.step.try_into().ok()?),
         })
-    });
-    // A mode that the driver has stored shows only when it next works out the limits of exposure.
-    let recompute_limits = || {
-        for (control, lines) in
-            vblank.iter().flat_map(|&(control, away, back)| [(control, away), (control, back)])
-        {
-            let _ = stream.quietly(|| stream.set_control(control, ControlValue::Number(lines)));
-        }
-    };
-    recompute_limits();
+    }
+}
+
+/// A mode that the driver has stored shows only when it next works out the limits of exposure.
+fn recompute_limits(stream: &Stream, blanking: Option<Blanking>) {
+    let Some(Blanking { control, now, longer }) = blanking else { return };
+    for lines in [longer, now] {
+        let _ = stream.quietly(|| stream.set_control(control, ControlValue::Number(lines)));
+    }
+}
+
+/// Makes each request on TRY state, and compares the device after each new answer.
+fn expect_no_leak(stream: &Stream, item: Item, requests: Vec<Value>) -> Outcome {
+    let mut blanking = None;
+    if stream.require_active().is_ok() {
+        stream.quietly(|| move_timing_controls(stream));
+        blanking = stream.quietly(|| Blanking::find(stream));
+    }
+    recompute_limits(stream, blanking);
     let items = device_items(stream);
     let before = stream.state(Active, &items);
     let mut answers = Vec::new();
@@ -60,12 +74,12 @@ fn expect_no_leak(stream: &Stream, item: Item, requests: impl IntoIterator<Item 
         let answer = stream.write(Try, item, &request).value;
         if !answer.is_refused() && !answers.contains(&answer) {
             answers.push(answer);
-            recompute_limits();
+            recompute_limits(stream, blanking);
             let cause = format_args!("on the device, {}", call_for(item, Try));
             expect_same(stream.session(), &before, &stream.state(Active, &items), cause)?;
         }
     }
-    require!(!answers.is_empty(), "the driver refuses to set {item} in TRY state");
+    require!(!answers.is_empty(), because Refused, "the driver refuses to set {item} in TRY state");
     let has_choice = answers.iter().any(|answer| before.get(item).is_none_or(|now| now.value != *answer));
     require!(has_choice || items.iter().any(|item| matches!(item, Item::Range(_))), "{UNMOVED}");
     Ok(())
@@ -75,35 +89,47 @@ rule! {
     /// Setting a TRY format leaves the device's state as it was, controls included.
     ///
     /// A failing driver stores the mode, or updates its blanking controls, whatever `which` says.
+    ///
+    /// A stored mode need not show in `G_FMT`, so the rule also compares rectangles, intervals, routes and the limits
+    /// of controls. Where it may write to the device, it first moves blanking and exposure off their defaults. After
+    /// each new answer it sets `VBLANK` one step up and back, which makes a sensor work out its exposure limit again.
+    /// It also checks that the shortest frame interval that the device takes stays the same.
     try_leaves_active, Must, NEGOTIATION, each Stream
 }
 fn try_leaves_active(stream: &Stream) -> Outcome {
     let formats = stream.formats()?;
-    expect_no_leak(
-        stream,
-        Item::Format(stream.at),
-        formats.list(stream.depth(Probes::Usual)).iter().copied().map(Value::Format),
-    )
+    let requests = |probes| formats.list(stream.depth(probes)).iter().copied().map(Value::Format).collect();
+    expect_same_rate_limit(stream, Item::Format(stream.at), requests(Probes::Several))?;
+    expect_no_leak(stream, Item::Format(stream.at), requests(Probes::Usual))
 }
 
 rule! {
     /// Setting a TRY rectangle leaves the device's state as it was.
     ///
     /// A failing driver keeps one rectangle, or propagates a TRY rectangle into its ACTIVE format.
+    ///
+    /// The rule watches the same state as `isolation.try-leaves-active`, control limits and the shortest frame
+    /// interval included.
     try_selection_leaves_active, Must, G_CROP, each Target
 }
 fn try_selection_leaves_active(target: &Target) -> Outcome {
-    expect_no_leak(target, target.item(), target.rects(Try, Probes::Usual).into_iter().map(Value::Rect))
+    let rects = target.rects(Try);
+    let requests = |probes| rects.list(probes).into_iter().map(Value::Rect).collect();
+    expect_same_rate_limit(target, target.item(), requests(Probes::Several))?;
+    expect_no_leak(target, target.item(), requests(Probes::Usual))
 }
 
 rule! {
     /// `G_FMT(TRY)` returns the TRY format last set on the same file handle.
     ///
     /// A failing driver adjusts a TRY request and returns without storing it.
+    ///
+    /// As in `formats.reads-back`, the rule reads into a struct that holds an earlier format, and leaves colorimetry
+    /// out.
     try_reads_back, Must, NEGOTIATION, each Stream, follows ["isolation.active-leaves-try", "formats.reads-back"]
 }
 fn try_reads_back(stream: &Stream) -> Outcome {
-    crate::suites::formats::expect_read_back(stream, Try)
+    crate::suites::read_back::format(stream, Try)
 }
 
 rule! {
@@ -114,11 +140,12 @@ rule! {
     follows ["isolation.active-leaves-try", "bounds.reads-back"]
 }
 fn try_selection_reads_back(target: &Target) -> Outcome {
-    crate::suites::bounds::expect_read_back(target, Try)
+    crate::suites::read_back::rectangle(target, Try)
 }
 
 rule! {
-    /// TRY state set on one file handle does not show on another, whether open already or opened later.
+    /// TRY state set on one file handle does not show on another, whether open already or opened later, and opening
+    /// another does not change it.
     ///
     /// A failing driver keeps TRY formats in its device structure.
     try_per_handle, Must, NEGOTIATION, each Stream,
@@ -147,10 +174,15 @@ rule! {
     /// A new file handle has default TRY formats and rectangles that the device supports.
     ///
     /// A failing driver has no `init_state`, or one that leaves out a pad or a rectangle, which is then all zeros.
+    ///
+    /// A default counts as supported if it is not empty and has a code that the pad lists. A flipped sensor may have
+    /// another Bayer order.
     fresh_defaults, Must, NEGOTIATION, each Stream
 }
 fn fresh_defaults(stream: &Stream) -> Outcome {
-    require!(stream.port().is_image(), "{} carries no image, and may have no size", stream.at);
+    /// How many of the listed codes the finding names.
+    const SHOWN: usize = 8;
+    require!(stream.port().is_image(), because NotApplicable, "{} carries no image, and may have no size", stream.at);
     let formats = stream.formats()?;
     let mut read = false;
     for step in stream.port().steps() {
@@ -167,11 +199,12 @@ fn fresh_defaults(stream: &Stream) -> Outcome {
             && (format.code == 0 || !formats.codes.is_empty() && !formats.codes.contains(&format.code))
             && !is_flipped(stream)
         {
-            let listed: Vec<_> = formats.codes.iter().take(8).map(|&listed| code::ALL.name(listed)).collect();
+            let listed: Vec<_> =
+                formats.codes.iter().take(SHOWN).map(|&listed| code::ALL.name(listed)).collect();
             let message = format!("on a new handle, {step} has a code that the pad does not list");
             return finding(message).values(format_args!("one of [{}]", listed.join(", ")), format).stop();
         }
     }
-    require!(read, "the driver has no TRY state");
+    require!(read, because NotImplemented, "the driver has no TRY state");
     Ok(())
 }

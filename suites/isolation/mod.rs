@@ -19,8 +19,7 @@ fn stir(stream: &Stream, which: Which, ports: &[&Port], mut check: impl FnMut(It
     for (item, request) in ports.iter().flat_map(|port| requests(stream, which, port, Probes::Few)) {
         stream.attempt();
         let before = stream.quietly(|| stream.read(which, item));
-        let answer = stream.write(which, item, &request);
-        if !answer.value.is_refused() && answer.value != before.value {
+        if stream.moves(which, item, &before.value, &request) {
             moved = true;
             check(item)?;
         }

@@ -3,13 +3,15 @@
 use super::{device_items, move_timing_controls};
 use crate::rule::prelude::*;
 use crate::suites::enumeration::lists::{Kind, Query};
-use crate::suites::steps::move_steps;
 
 rule! {
     /// Opening a node, reading from it and closing it leave the device's state as it was.
     ///
     /// A failing driver sets up a new handle's defaults by way of its ACTIVE state, or keeps the mode that it
     /// has looked up for an enumeration.
+    ///
+    /// A reset would not show at the defaults, so the rule first moves the formats, the rectangles, blanking and
+    /// exposure.
     queries_leave_active, Must, "func-open.rst, Description; dev-subdev.rst, Format Negotiation", each Stream,
     follows ["isolation.try-leaves-active"]
 }
@@ -17,7 +19,7 @@ fn queries_leave_active(stream: &Stream) -> Outcome {
     stream.require_active()?;
     let (items, code) = (device_items(stream), stream.formats()?.found.code);
     // A reset shows only on a device that is away from its defaults.
-    let mut moved = move_steps(stream, Active);
+    let mut moved = stream.move_steps(Active);
     moved |= stream.quietly(|| move_timing_controls(stream));
     require!(moved, "{}", super::UNMOVED);
     let before = stream.state(Active, &items);

@@ -144,7 +144,7 @@ fn each_exchange(subdev: &Subdev, check: &dyn Fn(&Exchange) -> Outcome) -> Outco
     for which in [Active, Try] {
         ports(subdev).try_for_each(|port| caller.port(port, which))?;
     }
-    require!(caller.answered, "the sub-device answers no call on a pad");
+    require!(caller.answered, because NotImplemented, "the sub-device answers no call on a pad");
     Ok(())
 }
 
@@ -159,7 +159,7 @@ fn clears_reserved(subdev: &Subdev) -> Outcome {
 }
 
 rule! {
-    /// A call returns the `which`, `pad`, `stream` and `target` that it was given.
+    /// A call returns the `which`, `pad`, `stream`, `target` and `len_routes` that it was given.
     ///
     /// A failing driver clears the whole argument, or changes the pad to reuse the code of another. A program
     /// that passes the answer to the next call then addresses something else.
@@ -275,6 +275,6 @@ fn fills_answer(subdev: &Subdev) -> Outcome {
             )?;
         }
     }
-    require!(answered, "the sub-device answers no call on a pad");
+    require!(answered, because NotImplemented, "the sub-device answers no call on a pad");
     Ok(())
 }

@@ -120,8 +120,7 @@ rule! {
 }
 fn client_reads_back(subdev: &Subdev) -> Outcome {
     const UNDEFINED: u64 = 1 << 63;
-    let known = [client_capability::STREAMS, client_capability::INTERVAL_USES_WHICH];
-    for capabilities in [u64::MAX, known[0], known[1], 0] {
+    for capabilities in [u64::MAX, client_capability::STREAMS, client_capability::INTERVAL_USES_WHICH, 0] {
         let accepted =
             subdev.call(ioctl::SUBDEV_S_CLIENT_CAP, ClientCapability { capabilities })?.capabilities;
         let [allowed, accepted] =

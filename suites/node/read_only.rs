@@ -7,13 +7,16 @@ use crate::uapi::subdev::{Crop, capability};
 const READ_ONLY: &str =
     "vidioc-subdev-g-fmt.rst and the pages of the other calls that set something, Description";
 
+/// How many streams of a sub-device are written to.
+const PORTS: usize = 4;
+
 fn is_read_only(subdev: &Subdev) -> bool {
     subdev.facts().capabilities & capability::RO_SUBDEV != 0
 }
 
 /// Sets everything to the value that it has, and hands `check` the errno of each call that the driver has.
 fn each_write(subdev: &Subdev, which: Which, check: impl Fn(&str, Option<Errno>) -> Outcome) -> Outcome {
-    let ports = || subdev.layout().ports.iter().take(4);
+    let ports = || subdev.layout().ports.iter().take(PORTS);
     let mut items = vec![Item::Routes];
     items.extend(
         ports().flat_map(|port| port.steps().chain(port.has_interval.then_some(Item::Interval(port.at)))),
@@ -55,7 +58,7 @@ rule! {
     read_only_refuses_active, Must, READ_ONLY, each Subdev
 }
 fn read_only_refuses_active(subdev: &Subdev) -> Outcome {
-    require!(is_read_only(subdev), "the node is not read-only");
+    require!(is_read_only(subdev), because NotApplicable, "the node is not read-only");
     each_write(subdev, Active, |what, errno| {
         let result = errno.map_or(Ok(()), |errno| Err(CallError { request: None, errno }));
         expect_errno(result, Errno::EPERM, format_args!("on a read-only node, {what}"))
@@ -69,7 +72,7 @@ rule! {
     read_only_allows_try, Must, READ_ONLY, each Subdev
 }
 fn read_only_allows_try(subdev: &Subdev) -> Outcome {
-    require!(is_read_only(subdev), "the node is not read-only");
+    require!(is_read_only(subdev), because NotApplicable, "the node is not read-only");
     each_write(subdev, Try, |what, errno| {
         ensure!(errno != Some(Errno::EPERM), "on a read-only node, {what} gives EPERM");
         Ok(())
@@ -84,7 +87,7 @@ rule! {
 }
 fn read_only_is_reported(subdev: &Subdev) -> Outcome {
     let Some(port) = subdev.layout().ports.iter().find(|port| port.format.is_some()) else {
-        return skip("no pad has a format");
+        return skip_as(Reason::NotImplemented, "no pad has a format");
     };
     let format = subdev.quietly(|| subdev.format(Active, port.at))?;
     let reported =

@@ -1,20 +1,21 @@
 //! A change flows from a sink towards its sources, and never the other way.
 
+mod codes;
 mod results;
 
 use super::cite::{NEGOTIATION, ORDER};
 use super::steps::{Relation, call_for, check_all, cite, composes, downstream, requests};
+use crate::graph::state::Reading;
 use crate::rule::Port;
 use crate::rule::prelude::*;
-use crate::uapi::media::function;
 
 /// The sources whose image comes from this sink alone.
 fn fed_sources(stream: &Stream) -> Outcome<Vec<&Port>> {
     stream.formats()?;
-    require!(stream.port().is_sink, "{} is not a sink", stream.at);
+    require!(stream.port().is_sink, because NotApplicable, "{} is not a sink", stream.at);
     require!(
         !composes(stream, stream.port()),
-        "the sources are cut from a canvas, whatever size the sink has"
+        because NotApplicable, "the sources are cut from a canvas, whatever size the sink has"
     );
     let sources: Vec<_> = stream.sources().filter(|source| source.format.is_some()).collect();
     require!(!sources.is_empty(), "{} is not known to feed a source", stream.at);
@@ -30,8 +31,29 @@ fn format_items(ports: &[&Port]) -> Vec<Item> {
     ports.iter().map(|port| Item::Format(port.at)).collect()
 }
 
-fn formats_in(state: &State) -> impl Iterator<Item = Option<Format>> {
-    state.0.iter().map(|reading| if let Value::Format(format) = reading.value { Some(format) } else { None })
+/// A size with room to shrink, which most sinks take.
+const LARGE: (u32, u32) = (1280, 960);
+
+/// Which sides of an image are halved.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Halve {
+    Width,
+    Height,
+    Both,
+}
+
+impl Halve {
+    /// A request that has the size `now`, but for these sides: they get half of the smallest among it and `outputs`.
+    fn of(self, now: (u32, u32), outputs: &State) -> (u32, u32) {
+        let areas = outputs.0.iter().filter_map(|output| output.value.area());
+        let (width, height) =
+            areas.fold(now, |(width, height), area| (width.min(area.width), height.min(area.height)));
+        match self {
+            Self::Width => (width / 2, now.1),
+            Self::Height => (now.0, height / 2),
+            Self::Both => (width / 2, height / 2),
+        }
+    }
 }
 
 rule! {
@@ -47,40 +69,43 @@ fn size_reaches_source(stream: &Stream) -> Outcome {
     let found = stream.formats()?.found;
     stream.each_state(|which| {
         let mut exercised = false;
-        for shrink in [(2, 1), (1, 2), (2, 2)] {
+        for halve in [Halve::Width, Halve::Height, Halve::Both] {
             stream.attempt();
-            let large = stream.quietly(|| stream.set(which, found.with_size((1280, 960))))?;
+            let large = stream.quietly(|| stream.set(which, found.with_size(LARGE)))?;
             let before = stream.state(which, &items);
-            let (width, height) =
-                formats_in(&before).flatten().fold(large.size(), |(width, height), source| {
-                    (width.min(source.width), height.min(source.height))
-                });
-            let shrunk = |whole: u32, part: u32, by| if by == 1 { whole } else { part / by };
-            let small = (shrunk(large.width, width, shrink.0), shrunk(large.height, height, shrink.1));
-            let small = stream.set(which, large.with_size(small))?;
+            let small = stream.set(which, large.with_size(halve.of(large.size(), &before)))?;
             let after = stream.state(which, &items);
             for (was, now) in before.0.iter().zip(&after.0) {
-                let (Some(old), Some(new)) = (was.value.area(), now.value.area()) else { continue };
-                let sides = [
-                    ("width", large.width, small.width, old.width, new.width),
-                    ("height", large.height, small.height, old.height, new.height),
-                ];
-                for (side, _, sink, old, new) in sides.into_iter().filter(|s| has_shrunk(s.2, s.1, s.3)) {
-                    exercised = true;
-                    if new == old {
-                        cite(stream, [was, now]);
-                        let message =
-                            format!("the {side} in {} does not follow {} ({which})", now.item, stream.at);
-                        return finding(message)
-                            .values(format_args!("a {side} of about {sink}"), &now.value)
-                            .stop();
-                    }
-                }
+                exercised |= follows_size(stream, which, [large, small], [was, now])?;
             }
         }
         require!(exercised, "the sink takes no smaller size");
         Ok(())
     })
+}
+
+/// Judges a source before and after its sink went from `large` to `small`. False if it had no need to follow.
+fn follows_size(
+    stream: &Stream,
+    which: Which,
+    [large, small]: [Format; 2],
+    [was, now]: [&Reading; 2],
+) -> Outcome<bool> {
+    let (Some(old), Some(new)) = (was.value.area(), now.value.area()) else { return Ok(false) };
+    let narrower = has_shrunk(small.width, large.width, old.width);
+    let lower = has_shrunk(small.height, large.height, old.height);
+    let (side, length) = if narrower && new.width == old.width {
+        ("width", small.width)
+    } else if lower && new.height == old.height {
+        ("height", small.height)
+    } else {
+        return Ok(narrower || lower);
+    };
+    cite(stream, [was, now]);
+    finding(format!("the {side} in {} does not follow {} ({which})", now.item, stream.at))
+        .values(format_args!("a {side} of about {length}"), &now.value)
+        .about(now.item)
+        .stop()
 }
 
 rule! {
@@ -97,58 +122,10 @@ fn code_reaches_source(stream: &Stream) -> Outcome {
     stream.each_state(|which| {
         let mut exercised = false;
         for source in &sources {
-            exercised |= follows_codes(stream, which, source, &codes)?;
+            exercised |= codes::follows_codes(stream, which, source, &codes)?;
         }
         require!(exercised, "no source passes a second code through");
         Ok(())
-    })
-}
-
-/// Sets each code on the sink, and tells whether `source` was seen to take one over.
-fn follows_codes(stream: &Stream, which: Which, source: &Port, codes: &[u32]) -> Outcome<bool> {
-    let item = Item::Format(source.at);
-    let read = || stream.quietly(|| stream.read(which, item));
-    let (mut followed, mut changed, mut stuck) = (false, false, None);
-    let (mut sink, mut before) = (stream.quietly(|| stream.get(which))?, read());
-    for &code in codes {
-        stream.attempt();
-        let Ok(next) = stream.set(which, sink.with_code(code)) else { continue };
-        let (call, after) = (stream.session().last_call(), read());
-        if let (&Value::Format(old), &Value::Format(new)) = (&before.value, &after.value) {
-            changed |= new.code != old.code;
-            if old.code == sink.code && next.code != sink.code {
-                followed |= new.code != old.code;
-                if new.code == old.code {
-                    let fault = ([before.call, call, after.call], new.with_code(next.code), new);
-                    if !keeps_code_by_design(stream, which, source, new, next.code) {
-                        stuck = Some((fault, true));
-                        break;
-                    }
-                    stuck.get_or_insert((fault, false));
-                }
-            }
-        }
-        (sink, before) = (next, after);
-    }
-    let converts_nothing = [function::VID_IF_BRIDGE, function::VID_MUX, function::PROC_VIDEO_SCALER];
-    let is_frozen = !changed && converts_nothing.contains(&stream.entity().function);
-    let Some(((calls, expected, actual), _)) = stuck.filter(|&(_, certain)| certain || is_frozen) else {
-        return Ok(followed);
-    };
-    stream.attempt();
-    calls.into_iter().for_each(|call| stream.session().cite(call));
-    finding(format!("the code of {} does not follow {} ({which})", source.at, stream.at))
-        .values(expected, actual)
-        .stop()
-}
-
-/// A converter lists the code that it keeps, and either cannot give the sink's or lets the user choose.
-fn keeps_code_by_design(stream: &Stream, which: Which, source: &Port, kept: Format, incoming: u32) -> bool {
-    stream.quietly(|| {
-        let listed = stream.codes(which, source.at);
-        let takes =
-            |code| stream.set_format(which, source.at, kept.with_code(code)).is_ok_and(|f| f.code == code);
-        listed.contains(&kept.code) && !listed.contains(&incoming) || takes(incoming) && takes(kept.code)
     })
 }
 
@@ -157,13 +134,15 @@ rule! {
     ///
     /// A failing driver keeps one format for all its pads. A sensor may move its own crop rectangle and its
     /// internal pads to suit a mode.
+    ///
+    /// The rule asks as things stand, and again after it has moved every earlier step.
     source_leaves_sink, Should, NEGOTIATION, each Stream
 }
 fn source_leaves_sink(stream: &Stream) -> Outcome {
-    require!(!stream.port().is_sink, "{} is not a source", stream.at);
+    require!(!stream.port().is_sink, because NotApplicable, "{} is not a source", stream.at);
     let is_input = |port: &&Port| port.is_sink && !stream.entity().is_internal(port.at.pad);
     let mut earlier: Vec<Item> = stream.neighbourhood().filter(is_input).flat_map(Port::steps).collect();
-    require!(!earlier.is_empty(), "the sub-device has no sink");
+    require!(!earlier.is_empty(), because NotApplicable, "the sub-device has no sink");
     earlier.extend(stream.port().steps().filter(|step| matches!(step, Item::Selection(..))));
     let formats = stream.formats()?;
     stream.each_state(|which| {
@@ -183,23 +162,19 @@ rule! {
     /// Setting a rectangle changes no step before it.
     ///
     /// A failing driver grows the sink format to hold a crop rectangle, or resets the crop when it scales.
+    ///
+    /// The rule first moves the earlier rectangles off their defaults, so that a reset shows.
     earlier_steps_stay, Must, ORDER, each Target
 }
 fn earlier_steps_stay(target: &Target) -> Outcome {
     let earlier = target.earlier();
-    require!(!earlier.is_empty(), "{} is the first step", target.item());
+    require!(!earlier.is_empty(), because NotApplicable, "{} is the first step", target.item());
     target.each_state(|which| {
         target.require_settable(which)?;
         target.each_input(which, target.item(), || {
-            // An earlier rectangle at its default would hide a reset.
-            for &step in &earlier {
-                if let Item::Selection(at, actual) = step {
-                    let request = target.rects_for(which, at, actual, Probes::Few)[0];
-                    let _ = target.quietly(|| target.set_selection(which, at, actual, request, 0));
-                }
-            }
+            centre_rectangles(target, which, &earlier);
             let before = target.state(which, &earlier);
-            target.rects(which, target.depth(Probes::All)).into_iter().try_for_each(|request| {
+            target.rects(which).list(target.depth(Probes::All)).into_iter().try_for_each(|request| {
                 target.attempt();
                 let _ = target.set_rect(which, request, 0);
                 expect_same(
@@ -213,6 +188,16 @@ fn earlier_steps_stay(target: &Target) -> Outcome {
     })
 }
 
+/// Moves each rectangle among `steps` to the centre: one at its default would hide a reset.
+fn centre_rectangles(stream: &Stream, which: Which, steps: &[Item]) {
+    for &step in steps {
+        if let Item::Selection(at, actual) = step {
+            let centre = stream.rects_for(which, at, actual).centre;
+            let _ = stream.quietly(|| stream.set_selection(which, at, actual, centre, 0));
+        }
+    }
+}
+
 rule! {
     /// The size of a source format is that of the rectangle before it.
     ///
@@ -222,7 +207,7 @@ rule! {
 }
 fn source_size_follows(stream: &Stream) -> Outcome {
     let Some(relation) = Relation::source_size(stream, stream.port()) else {
-        return skip(format!("no rectangle defines the size of {}", stream.at));
+        return skip_as(Reason::NotApplicable, format!("no rectangle defines the size of {}", stream.at));
     };
     stream.each_state(|which| {
         check_all(&[relation], stream, which)?;
@@ -266,21 +251,17 @@ rule! {
 fn selection_reaches_later(target: &Target) -> Outcome {
     let later = target.later();
     let outputs: Vec<Item> = later.iter().copied().filter(|step| matches!(step, Item::Format(_))).collect();
-    require!(!outputs.is_empty(), "no format follows {}", target.item());
-    require!(!composes(target, target.port()) || !target.port().is_sink, "the sources are cut from a canvas");
+    require!(!outputs.is_empty(), because NotApplicable, "no format follows {}", target.item());
+    require!(!composes(target, target.port()) || !target.port().is_sink, because NotApplicable, "the sources are cut from a canvas");
     target.each_state(|which| {
         target.require_settable(which)?;
         let mut exercised = false;
-        for shrink in [(2, 1), (1, 2)] {
+        for halve in [Halve::Width, Halve::Height] {
             target.attempt();
             let room = target.room(which, target.at, target.id);
             let large = target.quietly(|| target.set_rect(which, room, 0))?;
             let before = target.state(which, &outputs);
-            let areas = before.0.iter().filter_map(|output| output.value.area());
-            let (width, height) =
-                areas.fold(large.size(), |(w, h), area| (w.min(area.width), h.min(area.height)));
-            let request = if shrink.0 == 2 { (width / 2, large.height) } else { (large.width, height / 2) };
-            let small = target.set_rect(which, large.with_size(request), 0)?;
+            let small = target.set_rect(which, large.with_size(halve.of(large.size(), &before)), 0)?;
             let after = target.state(which, &outputs);
             for (was, now) in before.0.iter().zip(&after.0) {
                 let (Some(old), Some(new)) = (was.value.area(), now.value.area()) else { continue };
@@ -291,10 +272,10 @@ fn selection_reaches_later(target: &Target) -> Outcome {
                 if wide && new.width == old.width || tall && new.height == old.height {
                     let has_input = !target.inputs().is_empty();
                     let scaler = has_input && later.iter().any(|&step| scales(target, which, step));
-                    require!(!scaler, "a scaler follows {}, and keeps its output size", target.item());
+                    require!(!scaler, because NotApplicable, "a scaler follows {}, and keeps its output size", target.item());
                     cite(target, [was, now]);
                     return finding(format!("{} does not follow {} ({which})", now.item, target.item()))
-                        .values(format_args!("at most {}x{}", small.width, small.height), &now.value)
+                        .values(format_args!("at most {}x{}", small.width, small.height), &now.value).about(now.item)
                         .stop();
                 }
             }
@@ -313,7 +294,7 @@ rule! {
 }
 fn scaling_resets(stream: &Stream) -> Outcome {
     let formats = stream.formats()?;
-    require!(stream.port().is_sink, "{} is not a sink", stream.at);
+    require!(stream.port().is_sink, because NotApplicable, "{} is not a sink", stream.at);
     let scalers: Vec<Item> = match stream.port().has(target::COMPOSE) {
         true => vec![Item::Selection(stream.at, target::COMPOSE)],
         false => format_items(&fed_sources(stream)?),
@@ -322,26 +303,41 @@ fn scaling_resets(stream: &Stream) -> Outcome {
         let mut exercised = false;
         for &scaler in &scalers {
             // The default factor is unknown, but it cannot depend on the factor before.
-            let after_scaling_by = |divisor| -> Outcome<_> {
-                stream.set(which, formats.found.with_size((1280, 960)))?;
-                let scaled = resize(stream, which, scaler, divisor).then(|| stream.read(which, scaler).value);
-                stream.set(which, formats.found.with_size((1024, 768)))?;
-                Ok((scaled, stream.read(which, scaler)))
-            };
             stream.attempt();
-            let (unscaled, first) = stream.quietly(|| after_scaling_by(1))?;
-            let (scaled, second) = after_scaling_by(2)?;
-            if scaled.is_some() && scaled != unscaled {
-                exercised = true;
-                if first.value.area().map(|area| area.size()) != second.value.area().map(|area| area.size()) {
-                    let message = format!("a new format on {} does not reset {scaler} ({which})", stream.at);
-                    return finding(message).readings(stream.session(), &first, &second).stop();
-                }
+            let (unscaled, first) =
+                stream.quietly(|| scale_then_set(stream, which, scaler, 1, formats.found))?;
+            let (scaled, second) = scale_then_set(stream, which, scaler, 2, formats.found)?;
+            if scaled.is_none() || scaled == unscaled {
+                continue;
+            }
+            exercised = true;
+            if size_in(&first) != size_in(&second) {
+                let message = format!("a new format on {} does not reset {scaler} ({which})", stream.at);
+                return finding(message).readings(stream.session(), &first, &second).stop();
             }
         }
         require!(exercised, "nothing after {} scales by a variable factor", stream.at);
         Ok(())
     })
+}
+
+/// Scales a large image down by `divisor`, then gives the sink a new size. Returns the value of `scaler` after the
+/// first of these, if that changed it, and its reading after the second.
+fn scale_then_set(
+    stream: &Stream,
+    which: Which,
+    scaler: Item,
+    divisor: u32,
+    found: Format,
+) -> Outcome<(Option<Value>, Reading)> {
+    stream.set(which, found.with_size(LARGE))?;
+    let scaled = resize(stream, which, scaler, divisor).then(|| stream.read(which, scaler).value);
+    stream.set(which, found.with_size((1024, 768)))?;
+    Ok((scaled, stream.read(which, scaler)))
+}
+
+fn size_in(reading: &Reading) -> Option<(u32, u32)> {
+    reading.value.area().map(|area| area.size())
 }
 
 rule! {
@@ -357,40 +353,40 @@ rule! {
 }
 fn shrink_then_grow(stream: &Stream) -> Outcome {
     let (items, formats) = (format_items(&fed_sources(stream)?), stream.formats()?);
-    let crops: Vec<At> =
-        downstream(stream).filter(|port| port.has(target::CROP)).map(|port| port.at).collect();
     stream.each_state(|which| {
-        let coming_from = |start, format: Format| -> Outcome<_> {
-            let start = stream.set(which, format.with_size(start))?;
-            stream.set(which, format)?;
-            for &at in &crops {
-                let _ =
-                    stream.set_selection(which, at, target::CROP, stream.room(which, at, target::CROP), 0);
-            }
-            Ok((start, stream.state(which, &items)))
-        };
         let mut exercised = false;
-        for &format in formats
-            .list(stream.depth(Probes::Usual))
-            .iter()
-            .filter(|format| format.code == formats.found.code)
-        {
+        for &format in formats.list(stream.depth(Probes::Usual)) {
+            if format.code != formats.found.code {
+                continue;
+            }
             stream.attempt();
-            let (large, after_large) = coming_from((3264, 2448), format)?;
-            let (small, after_small) = coming_from((160, 120), format)?;
+            let large = set_coming_from(stream, which, (3264, 2448), format)?;
+            let after_large = stream.state(which, &items);
+            let small = set_coming_from(stream, which, (160, 120), format)?;
+            let after_small = stream.state(which, &items);
             exercised |= large != small;
-            let size = |value: &Value| value.area().map(|area| area.size());
-            if let Some((one, other)) =
-                after_large.changes(&after_small).find(|(a, b)| size(&a.value) != size(&b.value))
-            {
-                let message =
-                    format!("{} depends on the size that {} had before ({which})", one.item, stream.at);
-                return finding(message).readings(stream.session(), one, other).stop();
+            for (one, other) in after_large.changes(&after_small) {
+                if size_in(one) != size_in(other) {
+                    let message =
+                        format!("{} depends on the size that {} had before ({which})", one.item, stream.at);
+                    return finding(message).readings(stream.session(), one, other).stop();
+                }
             }
         }
         require!(exercised, "the sink takes no second size");
         Ok(())
     })
+}
+
+/// Sets `format` by way of the size `start`, and opens every crop rectangle. Returns what the driver made of `start`.
+fn set_coming_from(stream: &Stream, which: Which, start: (u32, u32), format: Format) -> Outcome<Format> {
+    let start = stream.set(which, format.with_size(start))?;
+    stream.set(which, format)?;
+    for port in downstream(stream).filter(|port| port.has(target::CROP)) {
+        let _ =
+            stream.set_selection(which, port.at, target::CROP, stream.room(which, port.at, target::CROP), 0);
+    }
+    Ok(start)
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! What propagation leaves on a source is a format that the driver stands by.
 
 use super::fed_sources;
+use crate::graph::state::Reading;
 use crate::rule::prelude::*;
 use crate::suites::cite::NEGOTIATION;
 use crate::suites::steps::{call_for, cite, requests, unlike_colours};
@@ -17,7 +18,7 @@ rule! {
     ]
 }
 fn result_is_accepted(stream: &Stream) -> Outcome {
-    require!(stream.entity().is_source(stream.at.pad), "{} is not a source", stream.at);
+    require!(stream.entity().is_source(stream.at.pad), because NotApplicable, "{} is not a source", stream.at);
     stream.formats()?;
     let own = Item::Format(stream.at);
     stream.each_state(|which| {
@@ -66,40 +67,55 @@ rule! {
 }
 fn colorimetry_reaches_source(stream: &Stream) -> Outcome {
     let (sources, found) = (fed_sources(stream)?, stream.formats()?.found);
-    let requests = unlike_colours(found);
     stream.each_state(|which| {
         let mut exercised = false;
         for source in &sources {
             stream.attempt();
-            let set = |request| (stream.set(which, request), stream.read(which, Item::Format(source.at)));
-            let [(Ok(first_in), first), (Ok(second_in), second)] = requests.map(set) else { continue };
-            let (Value::Format(first_out), Value::Format(second_out)) = (&first.value, &second.value) else {
-                continue;
-            };
-            let changed = || MEMBERS.iter().filter(|(_, of)| of(&first_in) != of(&second_in));
-            let passes =
-                changed().any(|(_, of)| [of(first_out), of(second_out)] == [of(&first_in), of(&second_in)]);
-            if !passes || second_out.code != second_in.code {
-                continue;
-            }
-            exercised = true;
-            if let Some((name, _)) = changed().find(|(_, of)| of(first_out) == of(second_out)) {
-                cite(stream, [&first, &second]);
-                let (sink, source) = if changed().all(|(_, of)| of(second_out) == of(&second_in)) {
-                    (first_in, first_out)
-                } else {
-                    (second_in, second_out)
-                };
-                return finding(format!(
-                    "the {name} in {} does not follow {} ({which})",
-                    first.item, stream.at
-                ))
-                .values(format_args!("{:#}", sink.with_size(source.size())), format_args!("{source:#}"))
-                .with_colorimetry()
-                .stop();
-            }
+            let passages =
+                unlike_colours(found).map(|request| Passage::of(stream, which, source.at, request));
+            let [Some(first), Some(second)] = passages else { continue };
+            exercised |= follows_colours(stream, which, &first, &second)?;
         }
         require!(exercised, "no source passes the code and the colorimetry through");
         Ok(())
     })
+}
+
+/// A format that a sink has taken, and the one that a source then had.
+struct Passage {
+    sink: Format,
+    source: Format,
+    reading: Reading,
+}
+
+impl Passage {
+    fn of(stream: &Stream, which: Which, source: At, request: Format) -> Option<Self> {
+        let (sink, reading) = (stream.set(which, request), stream.read(which, Item::Format(source)));
+        let Value::Format(source) = reading.value else { return None };
+        Some(Self { sink: sink.ok()?, source, reading })
+    }
+
+    fn carries(&self, member: Member) -> bool {
+        member(&self.source) == member(&self.sink)
+    }
+}
+
+/// Judges the members in which the sink's two formats differ. False if the source passes none through.
+fn follows_colours(stream: &Stream, which: Which, first: &Passage, second: &Passage) -> Outcome<bool> {
+    let changed: Vec<_> = MEMBERS.into_iter().filter(|(_, of)| of(&first.sink) != of(&second.sink)).collect();
+    let passes_one = changed.iter().any(|&(_, of)| first.carries(of) && second.carries(of));
+    if !passes_one || second.source.code != second.sink.code {
+        return Ok(false);
+    }
+    let Some((name, _)) = changed.iter().find(|(_, of)| of(&first.source) == of(&second.source)) else {
+        return Ok(true);
+    };
+    cite(stream, [&first.reading, &second.reading]);
+    let wrong = if changed.iter().all(|&(_, of)| second.carries(of)) { first } else { second };
+    let expected = wrong.sink.with_size(wrong.source.size());
+    finding(format!("the {name} in {} does not follow {} ({which})", wrong.reading.item, stream.at))
+        .values(format_args!("{expected:#}"), format_args!("{:#}", wrong.source))
+        .with_colorimetry()
+        .about(wrong.reading.item)
+        .stop()
 }

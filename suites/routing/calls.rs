@@ -66,6 +66,8 @@ rule! {
     /// A driver's own routes lead from a sink pad to a source pad, with defined flags and zeroed reserved fields.
     ///
     /// A failing driver builds its default table in memory that it did not clear, or swaps the pads.
+    ///
+    /// A table with more than 256 routes fails too, since no call can read it.
     table_is_valid, Must, "vidioc-subdev-g-routing.rst, struct v4l2_subdev_route", each Router,
     follows ["routing.internal-pads-are-sinks"]
 }
@@ -119,7 +121,7 @@ rule! {
 fn accepts_own_table(router: &Routed) -> Outcome {
     router.each_state(|which| {
         let own = router.read(which, Item::Routes);
-        require!(!own.value.is_refused(), "G_ROUTING({which}) gives {}", own.value);
+        require!(!own.value.is_refused(), because Refused, "G_ROUTING({which}) gives {}", own.value);
         let answer = router.write(which, Item::Routes, &own.value);
         ensure_eq!(
             own.value,
@@ -150,7 +152,7 @@ fn reads_back(router: &Router) -> Outcome {
                 "G_ROUTING({which}) differs from what S_ROUTING returned"
             );
         }
-        require!(taken, "the driver refuses every table");
+        require!(taken, because Refused, "the driver refuses every table");
         Ok(())
     })
 }
@@ -202,7 +204,7 @@ fn short_array(router: &Routed) -> Outcome {
         }
         // A driver may make a longer table of a request, as those with fixed routes do.
         router.attempt();
-        let sent: Vec<Route> = table.iter().take(1).chain(&sent).copied().collect();
+        let sent: Vec<Route> = table.first().into_iter().chain(&sent).copied().collect();
         let mut array = sent.clone();
         let Ok(answer) = call(router, ioctl::SUBDEV_S_ROUTING, head(which, 1, 1), &mut array) else {
             return Ok(());
@@ -238,28 +240,26 @@ rule! {
     replaces_table, Must, DEVICE_TYPES, each Router, follows ["routing.reads-back"]
 }
 fn replaces_table(router: &Router) -> Outcome {
+    /// How many routes of each table are set by themselves.
+    const ROUTES: usize = 2;
     let tables: Vec<&[Route]> = router.tables().collect();
     // Tables found one after another on such a driver hold each other's routes, so single routes are set.
     let mut singles: Vec<Route> = Vec::new();
-    for route in tables.iter().flat_map(|table| table.iter().take(2)).filter(|route| route.is_active()) {
+    for route in tables.iter().flat_map(|table| table.iter().take(ROUTES)).filter(|route| route.is_active()) {
         singles.extend((!has_active(&singles, route)).then_some(*route));
     }
     require!(singles.len() > 1, "the driver takes one route only");
     router.each_state(|which| {
         let mut exercised = false;
-        for pair in singles.windows(2) {
+        for (&kept, &passing) in singles.iter().zip(singles.iter().skip(1)) {
             router.attempt();
-            let (kept, earlier) = (&pair[..1], &pair[1..]);
-            let set = |routes| router.set_routes(which, routes).ok();
-            let (Some(first), Some(between), Some(second)) =
-                (router.quietly(|| set(kept)), set(earlier), set(kept))
-            else {
-                continue;
-            };
-            if has_active(&between, &earlier[0]) && !has_active(&first, &earlier[0]) {
+            let first = router.quietly(|| router.set_routes(which, &[kept]));
+            let (between, second) = (router.set_routes(which, &[passing]), router.set_routes(which, &[kept]));
+            let (Ok(first), Ok(between), Ok(second)) = (first, between, second) else { continue };
+            if has_active(&between, &passing) && !has_active(&first, &passing) {
                 exercised = true;
-                if has_active(&second, &earlier[0]) {
-                    let message = format!("route {} outlives the table that had it ({which})", earlier[0]);
+                if has_active(&second, &passing) {
+                    let message = format!("route {passing} outlives the table that had it ({which})");
                     return finding(message).values(show(&first), show(&second)).stop();
                 }
             }
@@ -274,7 +274,7 @@ fn require_len_routes(subdev: &Subdev) -> Outcome {
     let answer = subdev.quietly(|| subdev.call(ioctl::SUBDEV_G_ROUTING, head(Try, 0, 0)));
     require!(
         !answer.is_err_and(|error| error.errno == Errno::ENOTTY),
-        "this kernel's routing calls have no len_routes"
+        because NotImplemented, "this kernel's routing calls have no len_routes"
     );
     Ok(())
 }

@@ -2,7 +2,7 @@
 //! introduces them.
 
 use super::scope::{Generator, Router};
-use super::{DEVICE_TYPES, moves, show, switched_off};
+use super::{DEVICE_TYPES, nudges, show, switched_off};
 use crate::device::has_active;
 use crate::rule::prelude::*;
 use crate::uapi::bus_code::{code, is_metadata};
@@ -47,7 +47,7 @@ rule! {
 fn internal_pads_have_one_stream(router: &Generator) -> Outcome {
     let is_internal = |route: &Route| router.entity().is_internal(route.sink_pad);
     let own = router.own_routes();
-    require!(own.iter().any(is_internal), "no route starts at an internal pad");
+    require!(own.iter().any(is_internal), because NotApplicable, "no route starts at an internal pad");
     router.each_state(|which| {
         for index in (0..own.len()).filter(|&index| is_internal(&own[index])) {
             router.attempt();
@@ -75,7 +75,7 @@ rule! {
 }
 fn immutable_routes_stay(router: &Router) -> Outcome {
     let own = router.own_routes();
-    require!(own.iter().any(is_immutable), "no route is immutable");
+    require!(own.iter().any(is_immutable), because NotApplicable, "no route is immutable");
     router.each_state(|which| {
         for (index, route) in own.iter().enumerate().filter(|(_, route)| is_immutable(route)) {
             ensure!(route.is_active(), "route {route} is immutable but not active");
@@ -152,14 +152,14 @@ fn embedded_data_follows_image(router: &Generator) -> Outcome {
         Some((table.routes.as_deref()?, image.at, data.at, steps))
     });
     let Some((table, image, data, steps)) = candidates.next() else {
-        return skip("no embedded data travels with an image");
+        return skip_as(Reason::NotApplicable, "no embedded data travels with an image");
     };
     router.each_state(|which| {
         router.quietly(|| router.set_routes(which, table))?;
         let read = || Ok::<_, Stop>((router.format(which, image)?, router.format(which, data)?));
         let mut exercised = false;
         for &step in &steps {
-            for request in moves(router, which, step, &router.quietly(|| router.read(which, step)).value) {
+            for request in nudges(router, which, step, &router.quietly(|| router.read(which, step)).value) {
                 router.attempt();
                 let (old_image, old) = router.quietly(read)?;
                 router.write(which, step, &request);
@@ -179,7 +179,10 @@ fn embedded_data_follows_image(router: &Generator) -> Outcome {
                         let message = format!(
                             "the depth of the embedded data on {data} does not follow the image ({which})"
                         );
-                        return finding(message).values(format_args!("META_{bits}"), new).stop();
+                        return finding(message)
+                            .values(format_args!("META_{bits}"), new)
+                            .about(Item::Format(data))
+                            .stop();
                     }
                 }
             }

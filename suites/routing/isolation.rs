@@ -16,7 +16,7 @@ fn reroute(router: &Router, which: Which, mut check: impl FnMut() -> Outcome) ->
             check()?;
         }
     }
-    require!(taken, "the driver refuses every table");
+    require!(taken, because Refused, "the driver refuses every table");
     Ok(())
 }
 
@@ -91,6 +91,9 @@ rule! {
     /// A routing table is taken, adjusted or refused for TRY exactly as it is for ACTIVE.
     ///
     /// A failing driver checks the hardware's limits only when it is about to program it.
+    ///
+    /// Beside the tables that the driver takes, the rule sends those that drivers tend to refuse: colliding routes,
+    /// many streams, high stream ids and bad pads.
     try_matches_active, Must, NEGOTIATION, each Router,
     follows ["routing.try-leaves-active", "routing.active-leaves-try", "routing.replaces-table"]
 }

@@ -29,12 +29,14 @@ fn generates(subdev: &Subdev) -> bool {
 }
 
 /// Requests that move a format or a rectangle away from `now`, to be tried in turn.
-fn moves(subdev: &Subdev, which: Which, step: Item, now: &Value) -> Vec<Value> {
+fn nudges(subdev: &Subdev, which: Which, step: Item, now: &Value) -> Vec<Value> {
+    /// How many of the other listed codes are tried.
+    const CODES: usize = 2;
     match (step, now) {
         (Item::Format(at), &Value::Format(format)) => {
             let codes = subdev.quietly(|| subdev.codes(which, at)).into_iter();
             let recoded =
-                codes.filter(|&code| code != format.code).take(2).map(|code| format.with_code(code));
+                codes.filter(|&code| code != format.code).take(CODES).map(|code| format.with_code(code));
             [(320, 240), (1280, 720)]
                 .map(|size| format.with_size(size))
                 .into_iter()
@@ -48,12 +50,9 @@ fn moves(subdev: &Subdev, which: Which, step: Item, now: &Value) -> Vec<Value> {
 }
 
 /// Gives a step another value, and tells whether the driver let it.
-fn move_step(subdev: &Subdev, which: Which, step: Item) -> bool {
+fn nudge(subdev: &Subdev, which: Which, step: Item) -> bool {
     let before = subdev.quietly(|| subdev.read(which, step)).value;
-    moves(subdev, which, step, &before).iter().any(|request| {
-        let answer = subdev.write(which, step, request).value;
-        !answer.is_refused() && answer != before
-    })
+    nudges(subdev, which, step, &before).iter().any(|request| subdev.moves(which, step, &before, request))
 }
 
 /// The formats and rectangles of every stream in the case's table, in the order of configuration.
@@ -65,7 +64,7 @@ fn all_steps(subdev: &Subdev) -> Vec<Item> {
 fn configure(subdev: &Subdev, which: Which) -> Vec<Item> {
     let steps = all_steps(subdev);
     for &step in &steps {
-        subdev.quietly(|| move_step(subdev, which, step));
+        subdev.quietly(|| nudge(subdev, which, step));
     }
     [Item::Routes].into_iter().chain(steps).collect()
 }

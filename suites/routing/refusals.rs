@@ -10,6 +10,12 @@ use crate::uapi::subdev::{MAX_STREAM, Route};
 
 const ERRORS: &str = "vidioc-subdev-g-routing.rst, Return Value";
 
+/// How many other sink streams are routed to one source stream.
+const RIVALS: usize = 8;
+
+/// How many of the highest pads on each side are joined, whether the driver is known to take that or not.
+const LAST_PADS: usize = 2;
+
 /// Tables that are sound but for one pad, each with what is wrong.
 fn bad_pads(router: &Router) -> Outcome<Vec<(&'static str, Vec<Route>)>> {
     let (route, count) = (router.some_route()?, router.entity().pad_count());
@@ -52,7 +58,7 @@ fn collisions(router: &Router) -> Outcome<Vec<Vec<Route>>> {
     sinks.sort_by_key(|sink| (sink.stream, sink.pad));
     sinks.dedup();
     sinks.retain(|&sink| sink != route.sink());
-    Ok(sinks.into_iter().take(8).map(|sink| vec![route, Route::new(sink, route.source())]).collect())
+    Ok(sinks.into_iter().take(RIVALS).map(|sink| vec![route, Route::new(sink, route.source())]).collect())
 }
 
 rule! {
@@ -124,7 +130,7 @@ pub(super) fn doubtful_tables(router: &Router) -> Outcome<Vec<Vec<Route>>> {
     requests.push(parallel(route, MAX_STREAM, 1));
     requests.push(vec![route, Route { source_stream: route.source_stream ^ 1, ..route }]);
     let pads = |is_on_side: fn(&_, u32) -> bool| {
-        (0..entity.pad_count()).rev().filter(move |&pad| is_on_side(entity, pad)).take(2)
+        (0..entity.pad_count()).rev().filter(move |&pad| is_on_side(entity, pad)).take(LAST_PADS)
     };
     for sink in pads(Entity::is_sink) {
         requests

@@ -20,7 +20,7 @@ fn may_route(bench: &Bench, site: &Site) -> bool {
 }
 
 pub fn require_streams_api(subdev: &Subdev) -> Outcome {
-    require!(subdev.client_capabilities() & client_capability::STREAMS != 0, "{STREAMS_API_IS_OFF}");
+    require!(subdev.client_capabilities() & client_capability::STREAMS != 0, because NotImplemented, "{STREAMS_API_IS_OFF}");
     Ok(())
 }
 
@@ -30,14 +30,15 @@ pub struct Router(Subdev);
 impl Scope for Router {
     /// With the streams API off nothing shows which sub-devices have routing, so all that might are listed.
     fn sites(bench: &Rc<Bench>) -> Vec<Site> {
-        Subdev::sites(bench).into_iter().filter(|site| may_route(bench, site)).collect()
+        let sites = Subdev::sites(bench).into_iter().filter(|site| may_route(bench, site));
+        sites.map(|site| site.about(Item::Routes)).collect()
     }
 
     fn enter(bench: &Rc<Bench>, site: &Site) -> Outcome<Self> {
         let subdev = Subdev::enter(bench, site)?;
         if subdev.table().routes.is_none() {
             require_streams_api(&subdev)?;
-            return skip("the sub-device has no routing");
+            return skip_as(Reason::NotApplicable, "the sub-device has no routing");
         }
         Ok(Self(subdev))
     }
@@ -57,14 +58,19 @@ impl Router {
     /// Those tables, the case's own with a route switched off, and the empty one.
     pub fn requests(&self) -> Vec<Vec<Route>> {
         let mut partly_off = self.own_routes().to_vec();
-        partly_off.iter_mut().take(1).for_each(|route| *route = switched_off(*route));
+        if let Some(first) = partly_off.first_mut() {
+            *first = switched_off(*first);
+        }
         self.tables().map(<[Route]>::to_vec).chain([partly_off, Vec::new()]).collect()
     }
 
     /// An active route that the driver takes.
     pub fn some_route(&self) -> Outcome<Route> {
         let route = self.tables().flatten().find(|route| route.is_active());
-        route.map_or_else(|| skip("the driver took none of the routes tried"), |&route| Ok(route))
+        route.map_or_else(
+            || skip_as(Reason::Refused, "the driver took none of the routes tried"),
+            |&route| Ok(route),
+        )
     }
 }
 

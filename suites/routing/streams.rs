@@ -1,7 +1,7 @@
 //! The streams that a table creates: their defaults, their independence, and the way that formats take.
 
 use super::scope::{Routed, Router};
-use super::{DEVICE_TYPES, G_ROUTING, INTERACTION, all_steps, generates, move_step, switched_off};
+use super::{DEVICE_TYPES, G_ROUTING, INTERACTION, all_steps, generates, nudge, switched_off};
 use crate::graph::snapshot::streams;
 use crate::rule::Port;
 use crate::rule::prelude::*;
@@ -28,7 +28,7 @@ rule! {
     new_streams_have_defaults, Must, DEVICE_TYPES, each Routed
 }
 fn new_streams_have_defaults(router: &Routed) -> Outcome {
-    require!(router.layout().ports.iter().any(|port| port.format.is_some()), "no stream has a format");
+    require!(router.layout().ports.iter().any(|port| port.format.is_some()), because NotImplemented, "no stream has a format");
     router.each_state(|which| {
         let table = router.set_routes(which, router.own_routes())?;
         for at in streams(router.entity(), Some(&table)) {
@@ -37,7 +37,10 @@ fn new_streams_have_defaults(router: &Routed) -> Outcome {
             if !matches!(reading.value, Value::Format(format) if is_usable(format)) {
                 router.session().cite(reading.call);
                 let message = format!("after S_ROUTING({which}), {at} has no default format");
-                return finding(message).values("a code and a size", &reading.value).stop();
+                return finding(message)
+                    .values("a code and a size", &reading.value)
+                    .about(reading.item)
+                    .stop();
             }
         }
         Ok(())
@@ -53,7 +56,7 @@ fn expect_reset(router: &Routed, steps: &[Item]) -> Outcome {
             let defaults =
                 router.quietly(|| router.set_routes(which, next).map(|_| router.state(which, steps)))?;
             router.quietly(|| router.set_routes(which, own))?;
-            let moved = steps.iter().filter(|&&step| move_step(router, which, step)).count();
+            let moved = steps.iter().filter(|&&step| nudge(router, which, step)).count();
             require!(moved > 0, "the driver adjusts every request back to the default");
             let configured = router.state(which, steps);
             router.set_routes(which, next)?;
@@ -76,12 +79,15 @@ rule! {
     ///
     /// A failing driver returns early for an unchanged table, or carries formats over. The text also lets a device
     /// that generates streams keep their configuration, so one with internal pads may do either.
+    ///
+    /// The rule moves every format off its default, and then sets the same table and each other one that the driver
+    /// takes.
     resets_formats, Must, G_ROUTING, each Routed, follows ["routing.replaces-table"]
 }
 fn resets_formats(router: &Routed) -> Outcome {
     let formats: Vec<_> =
         all_steps(router).into_iter().filter(|step| matches!(step, Item::Format(_))).collect();
-    require!(!formats.is_empty(), "no stream has a format");
+    require!(!formats.is_empty(), because NotImplemented, "no stream has a format");
     expect_reset(router, &formats)
 }
 
@@ -95,7 +101,7 @@ rule! {
 fn resets_selections(router: &Routed) -> Outcome {
     let rects: Vec<_> =
         all_steps(router).into_iter().filter(|step| matches!(step, Item::Selection(..))).collect();
-    require!(!rects.is_empty(), "no stream has a rectangle");
+    require!(!rects.is_empty(), because NotApplicable, "no stream has a rectangle");
     expect_reset(router, &rects)
 }
 
@@ -104,12 +110,16 @@ rule! {
     ///
     /// A failing driver keeps the streams of an earlier table, or of inactive routes. A device with internal pads
     /// may keep those of the routes that it still lists.
+    ///
+    /// The rule asks under the case's table, with all of its routes switched off, and with its second half left out.
     rejects_unrouted_streams, Must, INTERACTION, each Routed, follows ["formats.rejects-bad-stream"]
 }
 fn rejects_unrouted_streams(router: &Routed) -> Outcome {
     let own = router.own_routes();
     let port = router.layout().ports.iter().find(|port| port.format.is_some());
-    let Some(format) = port.and_then(|port| port.format) else { return skip("no stream has a format") };
+    let Some(format) = port.and_then(|port| port.format) else {
+        return skip_as(Reason::NotImplemented, "no stream has a format");
+    };
     let unused = (0..router.entity().pad_count())
         .take(STREAMS)
         .flat_map(|pad| [0, 1, MAX_STREAM].map(|stream| At { pad, stream }));
@@ -181,7 +191,7 @@ fn formats_follow_routes(router: &Routed) -> Outcome {
                     router.session().cite(now.call);
                     let message =
                         format!("{} does not follow {}, which is routed to it ({which})", now.item, sink.at);
-                    return finding(message).values(new, &now.value).stop();
+                    return finding(message).values(new, &now.value).about(now.item).stop();
                 }
             }
         }
@@ -214,7 +224,7 @@ fn streams_are_independent(router: &Routed) -> Outcome {
             for step in port.steps().filter(|_| !others.is_empty()) {
                 router.attempt();
                 let before = router.state(which, &others);
-                exercised |= move_step(router, which, step);
+                exercised |= nudge(router, which, step);
                 expect_same(router.session(), &before, &router.state(which, &others), call_for(step, which))?;
             }
         }
@@ -235,11 +245,11 @@ fn plain_client_sees_stream_zero(router: &Routed) -> Outcome {
     let ports = [true, false].into_iter().flat_map(|is_sink| some_ports(router, is_sink));
     let pads: Vec<u32> =
         ports.filter(|port| port.at.stream == 0 && port.format.is_some()).map(|port| port.at.pad).collect();
-    require!(!pads.is_empty(), "no pad has a stream 0");
+    require!(!pads.is_empty(), because NotApplicable, "no pad has a stream 0");
     // A plain client cannot count on TRY routing, so this reads the device, in whichever state it can be put.
     for &pad in &pads {
         if router.require_active().is_ok() {
-            router.quietly(|| move_step(router, Active, Item::Format(At::pad(pad))));
+            router.quietly(|| nudge(router, Active, Item::Format(At::pad(pad))));
         }
         let zero = router.quietly(|| router.read(Active, Item::Format(At::pad(pad))));
         require!(!zero.value.is_refused(), "the device has no stream 0 on pad {pad}");

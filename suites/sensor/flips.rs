@@ -3,6 +3,7 @@
 use super::Sensor;
 use crate::device::ControlValue;
 use crate::rule::prelude::*;
+use crate::suites::about::About;
 use crate::uapi::bus_code::{code, is_bayer};
 use crate::uapi::control::{QueryExtControl, cid, control_flag as flag};
 use crate::uapi::subdev::CodeEnum;
@@ -41,10 +42,10 @@ fn each_toggle(sensor: &Sensor, idle: &str, mut body: impl FnMut(&Toggle<'_>) ->
         formats.codes.iter().copied().chain([formats.found.code]).filter(|&c| is_bayer(c)).collect();
     codes.sort_unstable();
     codes.dedup();
-    if codes.len() > 2 {
-        codes.drain(1..codes.len() - 1);
+    if let [lowest, .., highest] = codes[..] {
+        codes = vec![lowest, highest];
     }
-    require!(!codes.is_empty(), "the sensor has no Bayer format");
+    require!(!codes.is_empty(), because NotApplicable, "the sensor has no Bayer format");
     sensor.require_active()?;
 
     let mut exercised = false;
@@ -57,7 +58,8 @@ fn each_toggle(sensor: &Sensor, idle: &str, mut body: impl FnMut(&Toggle<'_>) ->
             sensor.set_number(flip, i64::from(was == 0))?;
             let read = sensor.get(Active)?.code;
             format = sensor.set(Active, format)?;
-            exercised |= is_bayer(before) && body(&Toggle { flip, before, read, set: format.code })?;
+            exercised |= is_bayer(before)
+                && body(&Toggle { flip, before, read, set: format.code }).about(flip.item())?;
         }
     }
     require!(exercised, "{idle}");
@@ -174,7 +176,7 @@ fn tried_flips_stay_out(sensor: &Sensor) -> Outcome {
             },
         )
     };
-    require!(sensor.formats()?.codes.iter().copied().any(is_bayer), "the sensor lists no Bayer format");
+    require!(sensor.formats()?.codes.iter().copied().any(is_bayer), because NotApplicable, "the sensor lists no Bayer format");
     // Under --try-only the sensor may be in use, and its program would see the wrong code for a moment.
     sensor.require_control_writes()?;
     for flip in flips(sensor)? {
@@ -184,7 +186,10 @@ fn tried_flips_stay_out(sensor: &Sensor) -> Outcome {
         let after = listed()?.code;
         sensor.settle(flip);
         let [before, after] = [before, after].map(|each| code::ALL.name(each));
-        ensure_eq!(before, after, "TRY_EXT_CTRLS on {flip} changes the code that the sensor lists");
+        if before != after {
+            let message = format!("TRY_EXT_CTRLS on {flip} changes the code that the sensor lists");
+            return finding(message).values(before, after).about(flip.item()).stop();
+        }
     }
     Ok(())
 }

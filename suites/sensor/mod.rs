@@ -126,7 +126,7 @@ rule! {
     ]
 }
 fn format_fits_crop(sensor: &Sensor) -> Outcome {
-    require!(sensor.port().has(target::CROP), "the sensor reports no crop rectangle on its source");
+    require!(sensor.port().has(target::CROP), because NotImplemented, "the sensor reports no crop rectangle on its source");
     sensor.require_active()?;
     let mut exercised = false;
     sensor.probe_answers(Active, Probes::All, |_, format| {

@@ -2,6 +2,7 @@
 
 use super::{MANDATORY, Sensor};
 use crate::device::ControlValue;
+use crate::device::log::CallId;
 use crate::rule::prelude::*;
 use crate::rule::spread;
 use crate::uapi::control::{QueryExtControl, cid};
@@ -35,7 +36,7 @@ impl Sensor {
     fn exposure_controls(&self) -> Outcome<(&QueryExtControl, &QueryExtControl)> {
         self.require_raw()?;
         let both = self.find_control(cid::EXPOSURE).zip(self.find_control(cid::VBLANK));
-        both.map_or_else(|| skip("the sensor lacks EXPOSURE or VBLANK"), Ok)
+        both.map_or_else(|| skip_as(Reason::NotImplemented, "the sensor lacks EXPOSURE or VBLANK"), Ok)
     }
 
     /// As [`Self::exposure_controls`], but `VBLANK` must be one that the case can set.
@@ -61,6 +62,9 @@ rule! {
     /// A raw sensor counts exposure in lines, and its longest exposure fits in the frame: the height and `VBLANK`.
     ///
     /// A failing driver counts in another unit, has a fixed limit, or keeps the limit of the previous mode.
+    ///
+    /// The rule looks in each mode, with `VBLANK` as it is and at its minimum. A binning sensor may count the lines
+    /// of its crop rectangle.
     exposure_fits_frame, Should, MANDATORY, each Sensor
 }
 fn exposure_fits_frame(sensor: &Sensor) -> Outcome {
@@ -70,6 +74,7 @@ fn exposure_fits_frame(sensor: &Sensor) -> Outcome {
         if longest > lines {
             return finding("the maximum of EXPOSURE is more than the frame has lines")
                 .values(format_args!("at most {lines}"), longest)
+                .about(Item::Range(cid::EXPOSURE))
                 .stop();
         }
         Ok(())
@@ -105,6 +110,7 @@ fn exposure_follows_blanking(sensor: &Sensor) -> Outcome {
             "the maximum of EXPOSURE does not grow when VBLANK goes from its minimum to its maximum",
         )
         .values(format_args!("more than {short}"), long)
+        .about(Item::Range(cid::EXPOSURE))
         .stop();
     }
     Ok(())
@@ -133,11 +139,11 @@ fn exposure_follows_mode(sensor: &Sensor) -> Outcome {
         sensor.set_number(blanking, if value == limits.minimum { limits.maximum } else { limits.minimum })?;
         sensor.set_number(blanking, value)?;
         exercised = true;
-        ensure_eq!(
-            sensor.longest_exposure()?,
-            given,
-            "the maximum of EXPOSURE is stale after S_FMT to {format}"
-        );
+        let due = sensor.longest_exposure()?;
+        if due != given {
+            let message = format!("the maximum of EXPOSURE is stale after S_FMT to {format}");
+            return finding(message).values(due, given).about(Item::Range(cid::EXPOSURE)).stop();
+        }
     }
     require!(exercised, "the sensor has no second size with a VBLANK that can be set");
     Ok(())
@@ -149,6 +155,8 @@ rule! {
     ///
     /// A failing driver updates them before it has stored the new mode, or only on the way to a smaller one, and a
     /// program then works out the wrong frame rate.
+    ///
+    /// The rule goes through the modes forwards, backwards and forwards again.
     blanking_follows_mode, Should, TIMING, each Sensor
 }
 fn blanking_follows_mode(sensor: &Sensor) -> Outcome {
@@ -159,32 +167,54 @@ fn blanking_follows_mode(sensor: &Sensor) -> Outcome {
     let fixed = [cid::HBLANK, cid::VBLANK, cid::PIXEL_RATE, cid::LINK_FREQ].map(|id| sensor.find_control(id));
     let fixed = fixed.into_iter().flatten().filter(|control| control.is_steady() && !control.is_writable());
     items.extend(fixed.map(|control| Item::Control(control.reference())));
-    require!(!items.is_empty(), "the sensor has no blanking controls");
+    require!(!items.is_empty(), because NotImplemented, "the sensor has no blanking controls");
     sensor.require_active()?;
-    let ends = |value: &Value| match *value {
+    let (modes, mut seen) = (sensor.modes()?, Vec::<Visit>::new());
+    for &request in modes.iter().chain(modes.iter().rev()).chain(&modes) {
+        sensor.attempt();
+        let answer = sensor.set(Active, request)?;
+        let visit = Visit {
+            request,
+            answer,
+            call: sensor.session().last_call(),
+            state: sensor.state(Active, &items),
+        };
+        // Two modes may share a size, so only the same request is sure to mean the same mode.
+        match seen.iter().find(|first| (first.request, first.answer) == (request, answer)) {
+            Some(first) => first.expect_same(sensor, &visit)?,
+            None => seen.push(visit),
+        }
+    }
+    seen.dedup_by_key(|visit| visit.answer);
+    require!(seen.len() > 1, "the sensor has one mode only");
+    Ok(())
+}
+
+/// The timing controls of a sensor, straight after a mode was set.
+struct Visit {
+    request: Format,
+    answer: Format,
+    call: CallId,
+    state: State,
+}
+
+impl Visit {
+    fn expect_same(&self, sensor: &Sensor, later: &Self) -> Outcome {
+        let mut changes = self.state.changes(&later.state);
+        let Some((was, now)) = changes.find(|(was, now)| ends(&was.value) != ends(&now.value)) else {
+            return Ok(());
+        };
+        sensor.session().cite(self.call);
+        let message = format!("with the format {}, {} depends on the mode before", self.answer, was.item);
+        finding(message).readings(sensor.session(), was, now).stop()
+    }
+}
+
+/// The least and the most that a control can be.
+fn ends(value: &Value) -> Option<(i64, i64)> {
+    match *value {
         Value::Range { minimum, maximum, .. } => Some((minimum, maximum)),
         Value::Control(ControlValue::Number(value)) => Some((value, value)),
         _ => None,
-    };
-    let (modes, mut seen) = (sensor.modes()?, Vec::new());
-    for &mode in modes.iter().chain(modes.iter().rev()).chain(&modes) {
-        sensor.attempt();
-        let format = sensor.set(Active, mode)?;
-        let (call, now) = (sensor.session().last_call(), sensor.state(Active, &items));
-        // Two modes may share a size, so only the same request is sure to mean the same mode.
-        let Some((_, first_call, first)) =
-            seen.iter().find(|known: &&(_, _, State)| known.0 == (mode, format))
-        else {
-            seen.push(((mode, format), call, now));
-            continue;
-        };
-        if let Some((was, now)) = first.changes(&now).find(|(was, now)| ends(&was.value) != ends(&now.value))
-        {
-            sensor.session().cite(*first_call);
-            let message = format!("with the format {format}, {} depends on the mode before", was.item);
-            return finding(message).readings(sensor.session(), was, now).stop();
-        }
     }
-    require!(seen.iter().any(|known| known.0.1 != seen[0].0.1), "the sensor has one mode only");
-    Ok(())
 }

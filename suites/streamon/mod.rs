@@ -34,10 +34,12 @@ fn starts(path: &Path) -> Outcome {
     let Err(failure) = path.trial()? else { return Ok(()) };
     // Which streams a receiver can take together is a matter of its hardware.
     let is_plain = path.pipeline().captures_stream && path.pipeline().path.iter().all(|hop| hop.stream == 0);
-    let Some(choice) = failure.identical.filter(|_| is_plain) else { return skip(failure.reason) };
+    let Some(choice) = failure.identical.filter(|_| is_plain) else {
+        return skip_as(Reason::Refused, failure.reason);
+    };
     let rig = path.rig()?;
     rig.negotiate(choice);
-    require!(rig.show_identical(), "{}", failure.reason);
+    require!(rig.show_identical(), because Refused, "{}", failure.reason);
     expect_start(rig.start(), "with identical formats at both ends of every link")
 }
 
@@ -48,7 +50,7 @@ rule! {
     restarts, Must, STREAMON, each Path
 }
 fn restarts(path: &Path) -> Outcome {
-    let proof = path.trial()?.or_else(|failure| skip(failure.reason))?;
+    let proof = path.trial()?.or_else(|failure| skip_as(Reason::Refused, failure.reason))?;
     if proof.restarts {
         return Ok(());
     }

@@ -11,36 +11,51 @@ use crate::suites::steps::call_for;
 use crate::uapi::media::link_flag;
 
 /// A test of one sub-device, which holds whether or not it streams.
-type Check = fn(&Rig, usize) -> Outcome;
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Check {
+    TryState,
+    ActiveState,
+}
 
-/// One start serves them all. Those that change least come first.
-const CHECKS: [Check; 2] = [try_state, active_state];
-
-/// Applies one of [`CHECKS`] while the pipeline streams. It counts only if it holds on the idle pipeline.
-fn while_streaming(stage: &Stage, check: usize) -> Outcome {
-    let outcomes = stage.memo((0, At::default()), || {
-        let rig = stage.streaming()?;
-        let chosen: Vec<usize> = stage.bench.subdevs().collect();
-        let mut outcomes = BTreeMap::new();
-        for (index, check) in CHECKS.iter().enumerate() {
-            for entity in stage.pipeline().stages(rig.device).filter(|entity| chosen.contains(entity)) {
-                outcomes.insert((index, entity), stage.bench.unless_blocked(check(&rig, entity)));
-            }
+impl Check {
+    fn run(self, rig: &Rig, entity: usize) -> Outcome {
+        match self {
+            Self::TryState => try_state(rig, entity),
+            Self::ActiveState => active_state(rig, entity),
         }
-        Ok(outcomes)
-    })?;
+    }
+}
+
+/// Runs every check on every sub-device of the pipeline in one start. The check that changes least comes first.
+fn check_all_stages(stage: &Stage) -> Outcome<BTreeMap<(Check, usize), Outcome>> {
+    let rig = stage.streaming()?;
+    let chosen: Vec<usize> = stage.bench.subdevs().collect();
+    let mut outcomes = BTreeMap::new();
+    for check in [Check::TryState, Check::ActiveState] {
+        for entity in stage.pipeline().stages(rig.device).filter(|entity| chosen.contains(entity)) {
+            outcomes.insert((check, entity), stage.bench.unless_blocked(check.run(&rig, entity)));
+        }
+    }
+    Ok(outcomes)
+}
+
+/// Applies `check` while the pipeline streams. It counts only if it holds on the idle pipeline.
+fn while_streaming(stage: &Stage, check: Check) -> Outcome {
+    let outcomes = stage.memo((0, At::default()), || check_all_stages(stage))?;
     let outcome = &outcomes[&(check, stage.entity)];
     if !matches!(outcome, Err(Stop::Finding(_))) {
         return outcome.clone();
     }
-    let idle = CHECKS[check](&stage.ready()?.0, stage.entity);
+    let idle = check.run(&stage.ready()?.0, stage.entity);
     require!(idle.is_ok(), "the same calls go wrong while nothing streams");
-    CHECKS[check](&stage.streaming()?, stage.entity)
+    check.run(&stage.streaming()?, stage.entity)
 }
 
 /// The sub-device, and each thing that can be set along the stream's way through it.
 fn settings<'a>(rig: &'a Rig, entity: usize) -> Outcome<(&'a Handle, Vec<Item>)> {
-    let Some(handle) = rig.subdev(entity) else { return skip("the sub-device has no node") };
+    let Some(handle) = rig.subdev(entity) else {
+        return skip_as(Reason::NotApplicable, "the sub-device has no node");
+    };
     let mut items = Vec::new();
     for side in [Side::Sink, Side::Source] {
         let ends =
@@ -80,7 +95,7 @@ rule! {
     try_works_while_streaming, Should, super::NEGOTIATION, each Stage
 }
 fn try_works_while_streaming(stage: &Stage) -> Outcome {
-    while_streaming(stage, 0)
+    while_streaming(stage, Check::TryState)
 }
 
 /// A request that a running device survives: a frame that shrinks still fits its buffer.
@@ -137,7 +152,7 @@ rule! {
     active_is_busy_or_set, Must, "vidioc-subdev-g-fmt.rst, Return Value", each Stage
 }
 fn active_is_busy_or_set(stage: &Stage) -> Outcome {
-    while_streaming(stage, 1)
+    while_streaming(stage, Check::ActiveState)
 }
 
 rule! {
@@ -152,8 +167,8 @@ fn links_are_locked(path: &Path) -> Outcome {
         |&link: &usize| device.links[link].flags & (link_flag::IMMUTABLE | link_flag::DYNAMIC) == 0;
     let links: Vec<usize> = path.pipeline().path.iter().map(|hop| hop.link).filter(can_lock).collect();
     path.proof()?;
-    require!(path.pipeline().captures_stream, "a statistics node does not start the pipeline");
-    require!(!links.is_empty(), "every link of the path is immutable or dynamic");
+    require!(path.pipeline().captures_stream, because NotApplicable, "a statistics node does not start the pipeline");
+    require!(!links.is_empty(), because NotApplicable, "every link of the path is immutable or dynamic");
     let rig = path.streaming()?;
     links.into_iter().try_for_each(|link| {
         let result = rig.switch(link, false);

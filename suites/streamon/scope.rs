@@ -124,8 +124,8 @@ impl Path {
 
     /// Skips the case unless the pipeline starts, and does so again.
     pub fn proof(&self) -> Outcome<Proof> {
-        let proof = self.trial()?.or_else(|failure| skip(failure.reason))?;
-        require!(proof.restarts, "the pipeline starts only once: see streamon.restarts");
+        let proof = self.trial()?.or_else(|failure| skip_as(Reason::Refused, failure.reason))?;
+        require!(proof.restarts, because SameCause, "the pipeline starts only once: see streamon.restarts");
         Ok(proof)
     }
 

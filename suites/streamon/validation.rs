@@ -1,68 +1,107 @@
 //! STREAMON refuses a pipeline that has one thing wrong on one link.
 
-use super::scope::Link;
+use super::scope::{Link, Proof};
 use super::{STREAMON_ERRORS, expect_start};
-use crate::graph::pipeline::{Aspect, Break, Side, StartError};
+use crate::graph::pipeline::{Aspect, Break, Ends, Hop, Rig, Side, StartError};
 use crate::rule::prelude::*;
 use crate::uapi::media::pad_flag;
 
 const PAD_FORMATS: &str = "dev-subdev.rst, Pad-level Formats";
 
 /// What STREAMON made of one mismatch.
-type Answer = (Break, Result<(), StartError>);
+#[derive(Clone, Copy)]
+struct Answer {
+    change: Break,
+    result: Result<(), StartError>,
+}
 
-/// Provokes a mismatch in each aspect where the drivers allow one, and calls STREAMON on each.
-fn answers(link: &Link) -> Outcome<Vec<Answer>> {
-    let answers = link.memo((link.hop.link, At { pad: 0, stream: link.hop.stream }), || {
+impl Answer {
+    fn is_accepted(&self) -> bool {
+        self.result.is_ok()
+    }
+
+    fn refusal(&self) -> Option<Errno> {
+        if let Err(StartError::Refused(errno)) = self.result { Some(errno) } else { None }
+    }
+}
+
+/// A pipeline that is set up to start, and the link on which it is broken.
+struct Trial<'a> {
+    rig: Rig<'a>,
+    proof: Proof,
+    hop: Hop,
+}
+
+impl<'a> Trial<'a> {
+    fn new(link: &'a Link) -> Outcome<Self> {
         let (rig, proof) = link.ready()?;
-        let mut answers: Vec<Answer> = Vec::new();
-        for aspect in [Aspect::Width, Aspect::Height, Aspect::Code, Aspect::Field, Aspect::Shape] {
-            if aspect == Aspect::Shape && answers.iter().any(|(_, result)| result.is_ok()) {
-                break;
-            }
-            let has_directions = !matches!(aspect, Aspect::Field | Aspect::Shape);
-            for larger in [true, false].into_iter().filter(|&larger| larger || has_directions) {
-                let result = rig.breaks(link.hop, aspect, larger).into_iter().find_map(|change| {
-                    let before = rig.ends(link.hop);
-                    let provoked = rig.provoke(link.hop, change, proof.choice, &proof.tolerated);
-                    let result = provoked.map(|_| rig.start());
-                    if result == Some(Ok(())) {
-                        let _ = rig.stop();
-                    }
-                    if rig.ends(link.hop) != before {
-                        rig.mend(link.hop, before, proof.choice);
-                    }
-                    Some((change, result?))
-                });
-                answers.extend(result);
-                // A driver that checks nothing must not be given buffers that are too small for the frame.
-                if matches!(result, Some((_, Ok(())))) {
-                    break;
-                }
+        Ok(Self { rig, proof, hop: link.hop })
+    }
+
+    /// Makes the two ends of the link differ, and nothing else. `None` if the drivers do not allow that.
+    fn provoke(&self, change: Break) -> Option<Ends> {
+        self.rig.provoke(self.hop, change, self.proof.choice, &self.proof.tolerated)
+    }
+
+    /// Calls STREAMON on one mismatch, and leaves the pipeline stopped and mended.
+    fn answer_to(&self, change: Break) -> Option<Answer> {
+        let valid = self.rig.ends(self.hop);
+        let answer = self.provoke(change).map(|_| Answer { change, result: self.rig.start() });
+        if answer.is_some_and(|answer| answer.is_accepted()) {
+            let _ = self.rig.stop();
+        }
+        if self.rig.ends(self.hop) != valid {
+            self.rig.mend(self.hop, valid, self.proof.choice);
+        }
+        answer
+    }
+
+    /// The answer to the first mismatch in `aspect` that the drivers allow.
+    fn first_answer(&self, aspect: Aspect, larger: bool) -> Option<Answer> {
+        self.rig.breaks(self.hop, aspect, larger).into_iter().find_map(|change| self.answer_to(change))
+    }
+
+    /// The answers to a mismatch in each aspect.
+    fn answers(&self) -> Vec<Answer> {
+        let mut answers = Vec::new();
+        for aspect in [Aspect::Width, Aspect::Height, Aspect::Code] {
+            let larger = self.first_answer(aspect, true);
+            answers.extend(larger);
+            // A driver that checks nothing must not be given buffers that are too small for the frame.
+            if !larger.is_some_and(|answer| answer.is_accepted()) {
+                answers.extend(self.first_answer(aspect, false));
             }
         }
-        Ok(answers)
-    })?;
+        answers.extend(self.first_answer(Aspect::Field, true));
+        // A driver that compares the number of pixels refuses all of those.
+        if !answers.iter().any(Answer::is_accepted) {
+            answers.extend(self.first_answer(Aspect::Shape, true));
+        }
+        answers
+    }
+}
+
+/// The answers on this link, which its cases share. Skips the case if no mismatch can be provoked.
+fn answers(link: &Link) -> Outcome<Vec<Answer>> {
+    let place = (link.hop.link, At { pad: 0, stream: link.hop.stream });
+    let answers = link.memo(place, || Ok(Trial::new(link)?.answers()))?;
     require!(!answers.is_empty(), "not provokable: no format differs on {} alone", link.name());
     Ok(answers)
 }
 
 /// Shows an answer again. Gives what differs, in words.
-fn show(link: &Link, (change, result): Answer) -> Outcome<String> {
-    let (rig, proof) = link.ready()?;
-    let ends = rig.provoke(link.hop, change, proof.choice, &proof.tolerated);
-    match ends.filter(|_| rig.start() == result) {
-        Some(ends) => Ok(format!("another {} on {} ({ends})", change.aspect, link.name())),
+fn show(link: &Link, answer: Answer) -> Outcome<String> {
+    let trial = Trial::new(link)?;
+    match trial.provoke(answer.change).filter(|_| trial.rig.start() == answer.result) {
+        Some(ends) => Ok(format!("another {} on {} ({ends})", answer.change.aspect, link.name())),
         None => skip("STREAMON does not answer the same mismatch the same way twice"),
     }
 }
 
-fn refusals(link: &Link) -> Outcome<Vec<(Break, Errno)>> {
-    let refusal = |(change, result): Answer| match result {
-        Err(StartError::Refused(errno)) => Some((change, errno)),
-        _ => None,
-    };
-    let refusals: Vec<_> = answers(link)?.into_iter().filter_map(refusal).collect();
+/// The mismatches that STREAMON refused, each with its error. Skips the case if there are none.
+fn refusals(link: &Link) -> Outcome<Vec<(Answer, Errno)>> {
+    let refusals: Vec<_> =
+        answers(link)?.into_iter().filter_map(|answer| Some((answer, answer.refusal()?))).collect();
     require!(!refusals.is_empty(), "STREAMON refuses no mismatch on {}", link.name());
     Ok(refusals)
 }
@@ -73,16 +112,19 @@ rule! {
     /// A failing driver has no `link_validate`, leaves a member out of it, or never looks at its video node's
     /// format. That is a warning, since a driver may accept unequal formats that its hardware can handle. A
     /// progressive sink may take any field order.
+    ///
+    /// The rule changes one member at a time, each size both ways. If all of that is refused, it also swaps width and
+    /// height, which shows a driver that compares the number of pixels.
     refuses_mismatch, Should, PAD_FORMATS, each Link
 }
 fn refuses_mismatch(link: &Link) -> Outcome {
-    let accepted: Vec<Answer> = answers(link)?.into_iter().filter(|(_, result)| result.is_ok()).collect();
-    let Some(&first) = accepted.first() else { return refusals(link).map(drop) };
+    let mut accepted: Vec<Answer> = answers(link)?.into_iter().filter(Answer::is_accepted).collect();
+    accepted.dedup_by_key(|answer| answer.change.aspect);
+    let Some((&first, others)) = accepted.split_first() else { return refusals(link).map(drop) };
     let mismatch = show(link, first)?;
-    let mut others: Vec<String> = accepted.iter().map(|(change, _)| change.aspect.to_string()).collect();
-    others.dedup();
+    let others: Vec<String> = others.iter().map(|answer| answer.change.aspect.to_string()).collect();
     let also =
-        if others.len() > 1 { format!("; also another {}", others[1..].join(", ")) } else { String::new() };
+        if others.is_empty() { String::new() } else { format!("; also another {}", others.join(", ")) };
     finding(format!("STREAMON accepts {mismatch}{also}")).values("EPIPE", "success").stop()
 }
 
@@ -94,11 +136,11 @@ rule! {
     mismatch_gives_epipe, Must, PAD_FORMATS, each Link
 }
 fn mismatch_gives_epipe(link: &Link) -> Outcome {
-    let Some((change, errno)) = refusals(link)?.into_iter().find(|&(_, errno)| errno != Errno::EPIPE) else {
+    let Some((answer, errno)) = refusals(link)?.into_iter().find(|&(_, errno)| errno != Errno::EPIPE) else {
         return Ok(());
     };
     drop(link.streaming()?);
-    let mismatch = show(link, (change, Err(StartError::Refused(errno))))?;
+    let mismatch = show(link, answer)?;
     finding(format!("STREAMON gives the wrong error for {mismatch}"))
         .values("EPIPE", format_args!("{errno:?}"))
         .stop()
@@ -112,11 +154,12 @@ rule! {
 }
 fn starts_once_mended(link: &Link) -> Outcome {
     let refusals = refusals(link)?;
-    let (rig, proof) = link.ready()?;
+    let trial = Trial::new(link)?;
+    let Trial { rig, proof, .. } = &trial;
     let valid = rig.ends(link.hop);
     let mut refused = false;
-    for (change, _) in refusals {
-        if rig.provoke(link.hop, change, proof.choice, &proof.tolerated).is_some() {
+    for (answer, _) in refusals {
+        if trial.provoke(answer.change).is_some() {
             require!(rig.start().is_err(), "STREAMON does not refuse the same mismatch twice");
             refused = true;
         }
@@ -140,29 +183,35 @@ rule! {
 }
 fn sink_stream_needs_source(link: &Link) -> Outcome {
     let entity = |side| link.hop.end(&link.bench.device, side).0;
-    require!(link.bench.device.entities[entity(Side::Sink)].is_subdev(), "a video node has no streams");
-    let mut outcome = skip("neither end of the link has routing");
-    for side in
-        [Side::Sink, Side::Source].into_iter().filter(|&side| link.pipeline().has_routing(entity(side)))
-    {
-        let (rig, proof) = link.ready()?;
-        let Some(stream) = rig.strand(link.hop, side, proof.choice, &proof.tolerated) else {
-            outcome =
-                outcome.or_else(|_| skip("not provokable: the stream cannot have another id at one end"));
-            continue;
-        };
-        match rig.start() {
-            Ok(()) => {
-                let name = link.bench.device.describe_link(&link.bench.device.links[link.hop.link]);
-                return finding(format!("STREAMON accepts link {name}, whose source has no stream {stream}"))
-                    .values("an error", "success")
-                    .stop();
-            }
-            Err(StartError::Refused(_)) => outcome = Ok(()),
-            Err(error) => outcome = outcome.or_else(|_| skip(error.to_string())),
+    require!(link.bench.device.entities[entity(Side::Sink)].is_subdev(), because NotApplicable, "a video node has no streams");
+    let mut outcome = skip_as(Reason::NotApplicable, "neither end of the link has routing");
+    for side in [Side::Sink, Side::Source] {
+        if link.pipeline().has_routing(entity(side)) {
+            let (rig, proof) = link.ready()?;
+            outcome = match refuses_stranded_stream(link, &rig, &proof, side) {
+                skipped @ Err(Stop::Skip(_)) => outcome.or(skipped),
+                judged => Ok(judged?),
+            };
         }
     }
     outcome
+}
+
+/// Gives the stream another id at one `side` of the link, and calls STREAMON.
+fn refuses_stranded_stream(link: &Link, rig: &Rig, proof: &Proof, side: Side) -> Outcome {
+    let Some(stream) = rig.strand(link.hop, side, proof.choice, &proof.tolerated) else {
+        return skip("not provokable: the stream cannot have another id at one end");
+    };
+    match rig.start() {
+        Err(StartError::Refused(_)) => Ok(()),
+        Err(error) => skip(error.to_string()),
+        Ok(()) => {
+            let name = rig.device.describe_link(&rig.device.links[link.hop.link]);
+            finding(format!("STREAMON accepts link {name}, whose source has no stream {stream}"))
+                .values("an error", "success")
+                .stop()
+        }
+    }
 }
 
 rule! {
@@ -176,7 +225,7 @@ rule! {
 fn needs_enabled_link(link: &Link) -> Outcome {
     let device = &link.bench.device;
     let wire = &device.links[link.hop.link];
-    require!(!wire.is_immutable(), "the link is immutable");
+    require!(!wire.is_immutable(), because NotApplicable, "the link is immutable");
     require!(link.bench.may_take_risks(), because NeedsRisky, "starting with a disabled link has crashed drivers, so it needs --risky");
     let (rig, proof) = link.ready()?;
     rig.switch(link.hop.link, false)?;

@@ -27,7 +27,9 @@ impl Feature for DvTimings {
     fn find(handle: &Handle, site: Site, pads: u32) -> Vec<Site> {
         let has_any = exists(&current(handle)) || exists(&limits(handle, 0)) || exists(&entry(handle, 0, 0));
         let describes = |&pad: &u32| limits(handle, pad).is_ok() || entry(handle, pad, 0).is_ok();
-        Vec::from_iter(has_any.then(|| site.on(At::pad((0..pads).find(describes).unwrap_or(0)))))
+        Vec::from_iter(
+            has_any.then(|| site.on(At::pad((0..pads).find(describes).unwrap_or(0))).about(Item::Timings)),
+        )
     }
 }
 
@@ -50,7 +52,7 @@ impl Digital {
     fn listed(&self) -> Outcome<Vec<Timings>> {
         let all = (0..LIST_LIMIT).map_while(|index| entry(self, self.pad, index).ok());
         let listed: Vec<_> = self.quietly(|| all.collect());
-        require!(!listed.is_empty(), "the driver lists no timings");
+        require!(!listed.is_empty(), because NotImplemented, "the driver lists no timings");
         Ok(listed)
     }
 }
@@ -238,6 +240,10 @@ rule! {
     /// Every listed timing can be set, and is then the current one.
     ///
     /// A failing driver returns early when the size is unchanged, and so loses a new frame rate.
+    ///
+    /// The rule also asks for each picture at 1000/1001 of its pixel clock. A driver may refuse that or adjust it,
+    /// but what it returns must be what `G_DV_TIMINGS` then gives. The reserved fields of the current timings must be
+    /// zero.
     reads_back, Must, G_TIMINGS, each Digital, follows ["timings.listed-are-supported", "timings.list-ends"]
 }
 fn reads_back(digital: &Digital) -> Outcome {
@@ -280,7 +286,9 @@ fn rejects_unsuitable(digital: &Digital) -> Outcome {
     digital.require_active()?;
     let (limits, before) =
         digital.quietly(|| limits(digital, digital.pad).and_then(|l| Ok((l.bt, current(digital)?))))?;
-    let sound = digital.listed()?[0];
+    let Some(&sound) = digital.listed()?.first() else {
+        return skip_as(Reason::NotImplemented, "the driver lists no timings");
+    };
     // Drivers match a request with a standard mode within some tolerance.
     let too_fast = Packed64::new(limits.max_pixelclock.get().saturating_mul(2));
     for bt in [
@@ -315,12 +323,14 @@ rule! {
     format_follows, Should, "v4l2-compliance's practice", each Digital, follows ["timings.reads-back"]
 }
 fn format_follows(digital: &Digital) -> Outcome {
+    /// How many of the listed timings are set at most.
+    const SAMPLE: usize = 8;
     digital.require_active()?;
     let Some(port) = digital.layout().ports.iter().find(|port| port.is_image()) else {
-        return skip("no pad has a format");
+        return skip_as(Reason::NotImplemented, "no pad has a format");
     };
     let listed = digital.listed()?;
-    for timings in listed.iter().step_by(listed.len().div_ceil(8)) {
+    for timings in listed.iter().step_by(listed.len().div_ceil(SAMPLE)) {
         digital.attempt();
         let bt = digital.call(ioctl::SUBDEV_S_DV_TIMINGS, *timings)?.bt;
         let format = digital.format(Active, port.at)?;
@@ -329,6 +339,7 @@ fn format_follows(digital: &Digital) -> Outcome {
         if !fits(format.width, bt.width) || !fits(format.height, lines) {
             return finding(format!("the format of {} does not follow the timings", port.at))
                 .values(format.with_size((bt.width, lines)), format)
+                .about(Item::Format(port.at))
                 .stop();
         }
     }
@@ -367,7 +378,7 @@ rule! {
 fn detection_changes_nothing(digital: &Digital) -> Outcome {
     let detect = || digital.call(ioctl::SUBDEV_QUERY_DV_TIMINGS, Timings::default());
     let found = digital.quietly(detect);
-    require!(exists(&found), "the driver cannot detect timings");
+    require!(exists(&found), because NotImplemented, "the driver cannot detect timings");
     if let (Ok(found), Ok(())) = (found, digital.require_active())
         && let Some(&other) = digital.listed()?.iter().find(|timings| signal(timings) != signal(&found))
     {

@@ -25,7 +25,8 @@ impl Feature for Edids {
     fn find(handle: &Handle, site: Site, pads: u32) -> Vec<Site> {
         let answers = (0..pads).map(|pad| (pad, count(handle, pad))).take_while(|(_, answer)| exists(answer));
         let pads = answers.filter(|(_, answer)| !answer.is_err_and(|error| error.errno == Errno::EINVAL));
-        pads.map(|(pad, _)| site.within(&format!("pad{pad}")).on(At::pad(pad))).collect()
+        pads.map(|(pad, _)| site.within(&format!("pad{pad}")).on(At::pad(pad)).about(Item::Edid(pad)))
+            .collect()
     }
 }
 
@@ -68,7 +69,7 @@ impl Connector {
     /// Sets an EDID of two blocks, or of one if the hardware takes no more.
     fn install(&self) -> Outcome<Vec<u8>> {
         self.require_active()?;
-        require!(!self.transmits(), "a transmitter's EDID is that of its display");
+        require!(!self.transmits(), because NotApplicable, "a transmitter's EDID is that of its display");
         let (edid, result) = match self.set_edid(self.pad, &sample(2)) {
             Err(error) if error.errno == Errno::E2BIG => (sample(1), self.set_edid(self.pad, &sample(1))),
             result => (sample(2), result),
@@ -174,6 +175,8 @@ rule! {
     /// An EDID that is too large gives `E2BIG` and the number of blocks that fit, and is not written.
     ///
     /// A failing driver cuts the EDID short, or does not say how much it can take.
+    ///
+    /// The rule also checks that this number of blocks is taken, and that one more is not.
     edid_too_large, Must, G_EDID, each Connector, follows ["timings.edid-reads-back"]
 }
 fn edid_too_large(connector: &Connector) -> Outcome {
@@ -182,7 +185,7 @@ fn edid_too_large(connector: &Connector) -> Outcome {
     let (result, answer) = connector.transfer(ioctl::SUBDEV_S_EDID, 0, &mut sample(MAX_EDID_BLOCKS));
     require!(
         result.is_err() || count(connector, pad) != Ok(MAX_EDID_BLOCKS as u32),
-        "the hardware takes any EDID"
+        because NotApplicable, "the hardware takes any EDID"
     );
     expect_errno(result, Errno::E2BIG, "an EDID that the hardware cannot hold")?;
     let most = answer.blocks as usize;
@@ -241,7 +244,7 @@ rule! {
     edid_is_for_receivers, Must, G_EDID, each Connector
 }
 fn edid_is_for_receivers(connector: &Connector) -> Outcome {
-    require!(connector.transmits(), "the pad is not a transmitter's output");
+    require!(connector.transmits(), because NotApplicable, "the pad is not a transmitter's output");
     connector.require_active()?;
     ensure!(connector.set_edid(connector.pad, &sample(1)).is_err(), "a transmitter accepts an EDID");
     Ok(())

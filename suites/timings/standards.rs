@@ -23,7 +23,8 @@ struct Standards;
 impl Feature for Standards {
     fn find(handle: &Handle, site: Site, _: u32) -> Vec<Site> {
         Vec::from_iter(
-            (exists(&handle.call(ioctl::SUBDEV_G_STD, 0)) || entry(handle, 0).is_ok()).then_some(site),
+            (exists(&handle.call(ioctl::SUBDEV_G_STD, 0)) || entry(handle, 0).is_ok())
+                .then(|| site.about(Item::Standard)),
         )
     }
 }
@@ -36,7 +37,7 @@ impl Analogue {
     /// The listed standards, read quietly. Skips the case if there are none.
     fn listed(&self) -> Outcome<Vec<Standard>> {
         let listed: Vec<_> = self.quietly(|| (0..LIMIT).map_while(|index| entry(self, index).ok()).collect());
-        require!(!listed.is_empty(), "the driver lists no standards");
+        require!(!listed.is_empty(), because NotImplemented, "the driver lists no standards");
         Ok(listed)
     }
 
@@ -100,7 +101,7 @@ fn standard_reads_back(analogue: &Analogue) -> Outcome {
                 .stop();
         }
     }
-    require!(exercised, "the driver finds each listed standard ambiguous");
+    require!(exercised, because Refused, "the driver finds each listed standard ambiguous");
     Ok(())
 }
 
@@ -114,13 +115,13 @@ rule! {
 fn format_follows_standard(analogue: &Analogue) -> Outcome {
     analogue.require_active()?;
     let Some(port) = analogue.layout().ports.iter().rfind(|port| port.is_image()) else {
-        return skip("no pad has a format");
+        return skip_as(Reason::NotImplemented, "no pad has a format");
     };
     let listed = analogue.listed()?;
     let under = |lines| -> Outcome<Format> {
         let mut standards = listed.iter().filter(|standard| standard.framelines == lines);
         let is_set = standards.any(|standard| analogue.call(ioctl::SUBDEV_S_STD, standard.id).is_ok());
-        require!(is_set, "no standard with {lines} lines can be set");
+        require!(is_set, because Refused, "no standard with {lines} lines can be set");
         Ok(analogue.format(Active, port.at)?)
     };
     let (short, tall) = (under(525)?, under(625)?);
@@ -130,9 +131,10 @@ fn format_follows_standard(analogue: &Analogue) -> Outcome {
     let halved = analogue
         .quietly(|| analogue.set_format(Active, port.at, tall.with_size((tall.width, tall.height / 2))));
     let scales = port.has(target::CROP) || halved.is_ok_and(|answer| answer.height != tall.height);
-    require!(!scales, "the sub-device crops or scales");
+    require!(!scales, because NotApplicable, "the sub-device crops or scales");
     finding(format!("the format of {} has the same height under 525 and 625 lines", port.at))
         .values("two heights", tall)
+        .about(Item::Format(port.at))
         .stop()
 }
 

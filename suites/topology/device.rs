@@ -132,6 +132,8 @@ rule! {
     /// A pointer to memory that does not exist gives `EFAULT`.
     ///
     /// A failing kernel ignores the result of copying an array out, and reports success.
+    ///
+    /// The rule tries a null argument, and a bad pointer for each array of `G_TOPOLOGY` and `ENUM_LINKS`.
     rejects_bad_pointers, Must, "gen-errors.rst, Generic Error Codes", each Media
 }
 fn rejects_bad_pointers(media: &Media) -> Outcome {

@@ -49,7 +49,9 @@ impl Member {
     }
 
     pub fn media(&self) -> Outcome<Handle> {
-        let Some(path) = self.bench.device.media_path() else { return skip("no media device") };
+        let Some(path) = self.bench.device.media_path() else {
+            return skip_as(Reason::NotApplicable, "no media device");
+        };
         Ok(self.bench.session.open(path)?)
     }
 
@@ -172,7 +174,7 @@ fn pads_suit_function(member: &Member) -> Outcome {
         | PROC_VIDEO_ENCODER
         | PROC_VIDEO_DECODER
         | VID_IF_BRIDGE => 1,
-        _ => return skip(format!("function {name} calls for no particular pads")),
+        _ => return skip_as(Reason::NotApplicable, format!("function {name} calls for no particular pads")),
     };
     let count = |flag| entity.pads.iter().filter(|&flags| flags & flag != 0).count();
     let (sinks, sources) = (count(pad_flag::SINK), count(pad_flag::SOURCE));
@@ -197,7 +199,7 @@ rule! {
 }
 fn pad_has_direction(member: &Member) -> Outcome {
     let entity = member.entity();
-    require!(!entity.pads.is_empty(), "the entity has no pads");
+    require!(!entity.pads.is_empty(), because NotApplicable, "the entity has no pads");
     member.judge(TopologyArray::PADS, || {
         match (0..entity.pad_count()).find(|&pad| entity.is_sink(pad) == entity.is_source(pad)) {
             None => Ok(()),
@@ -210,7 +212,7 @@ fn pad_has_direction(member: &Member) -> Outcome {
 
 /// Hands `check` each link that ends at the entity, with its description.
 fn each_incoming(member: &Member, mut check: impl FnMut(&Link, &dyn Fn() -> String) -> Outcome) -> Outcome {
-    require!(member.incoming().next().is_some(), "no link ends at the entity");
+    require!(member.incoming().next().is_some(), because NotApplicable, "no link ends at the entity");
     member.judge(TopologyArray::LINKS, || {
         member.incoming().try_for_each(|link| check(link, &|| member.bench.device.describe_link(link)))
     })
@@ -239,7 +241,7 @@ rule! {
     immutable_is_enabled, Must, LINK_FLAGS, each Member
 }
 fn immutable_is_enabled(member: &Member) -> Outcome {
-    require!(member.incoming().any(Link::is_immutable), "no immutable link ends at the entity");
+    require!(member.incoming().any(Link::is_immutable), because NotApplicable, "no immutable link ends at the entity");
     each_incoming(member, |link, name| {
         if link.is_immutable() {
             let expected = link.flags & !link_flag::DYNAMIC | link_flag::ENABLED;
@@ -259,7 +261,7 @@ rule! {
 fn one_enabled_link(member: &Member) -> Outcome {
     let mut pads: Vec<_> = member.incoming().map(|link| link.sink.pad).collect();
     pads.sort_unstable();
-    require!(pads.windows(2).any(|pair| pair[0] == pair[1]), "no pad has two links to choose from");
+    require!(pads.windows(2).any(|pair| pair[0] == pair[1]), because NotApplicable, "no pad has two links to choose from");
     let mut enabled = HashMap::new();
     each_incoming(member, |link, name| {
         match link.is_enabled().then(|| enabled.insert(link.sink.pad, name())) {
@@ -278,7 +280,7 @@ rule! {
 fn has_interface(member: &Member) -> Outcome {
     let entity = member.entity();
     let streams = [function::IO_V4L, function::IO_VBI, function::IO_SWRADIO].contains(&entity.function);
-    require!(streams, "the entity needs no node");
+    require!(streams, because NotApplicable, "the entity needs no node");
     member.judge(TopologyArray::LINKS, || {
         ensure!(entity.interface.is_some(), "no interface is linked to the entity");
         Ok(())
@@ -297,7 +299,7 @@ fn node_exists(member: &Member) -> Outcome {
     let (kind, name) = match entity.interface {
         Some(interface::V4L_SUBDEV) => (NodeKind::Subdev, "sub-device"),
         Some(interface::V4L_VIDEO..=interface::V4L_TOUCH) => (NodeKind::Video, "video"),
-        _ => return skip("the entity has no V4L interface"),
+        _ => return skip_as(Reason::NotApplicable, "the entity has no V4L interface"),
     };
     member.judge(TopologyArray::INTERFACES, || {
         let exists = entity.node.as_ref().is_some_and(|node| node.kind == kind);

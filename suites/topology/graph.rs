@@ -63,7 +63,7 @@ rule! {
 }
 fn pad_indexes(media: &Media) -> Outcome {
     let raw = media.topology()?;
-    require!(!raw.pads.is_empty(), "no entity has a pad");
+    require!(!raw.pads.is_empty(), because NotApplicable, "no entity has a pad");
     let mut indexes: HashMap<u32, Vec<u32>> = HashMap::new();
     raw.pads.iter().for_each(|pad| indexes.entry(pad.entity_id).or_default().push(pad.index));
     for entity in &raw.entities {
@@ -85,7 +85,7 @@ rule! {
 }
 fn interfaces_are_valid(media: &Media) -> Outcome {
     let raw = media.topology()?;
-    require!(!raw.interfaces.is_empty(), "the topology has no interface");
+    require!(!raw.interfaces.is_empty(), because NotApplicable, "the topology has no interface");
     let linked: HashSet<_> = raw.links.iter().map(|link| link.source_id).collect();
     for each in &raw.interfaces {
         let kind = interface::ALL.name(each.intf_type);
@@ -112,6 +112,6 @@ fn one_default(media: &Media) -> Outcome {
             return finding(format!("{first:?} and {second:?} are both the default {function}")).stop();
         }
     }
-    require!(!defaults.is_empty(), "no entity is marked as a default");
+    require!(!defaults.is_empty(), because NotApplicable, "no entity is marked as a default");
     Ok(())
 }

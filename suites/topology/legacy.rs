@@ -29,6 +29,9 @@ rule! {
     /// `ENUM_ENTITIES` lists the entities of the topology in the order of their ids, with the same properties.
     ///
     /// A failing driver miscounts an entity's links, so that `media-ctl` reads too few or overruns its array.
+    ///
+    /// The rule compares the name, the flags, the function, the numbers of pads and links, and the device number. The
+    /// list must end in `EINVAL`.
     legacy_entities_agree, Must, ENUM_ENTITIES, each Media, follows SOUND_GRAPH
 }
 fn legacy_entities_agree(media: &Media) -> Outcome {

@@ -30,7 +30,7 @@ fn request(device: &Device, link: &Link, flags: u32) -> LinkDesc {
 
 /// The first link with each set of flags.
 fn samples(device: &Device) -> Outcome<Vec<&Link>> {
-    require!(!device.links.is_empty(), "the device has no data link");
+    require!(!device.links.is_empty(), because NotApplicable, "the device has no data link");
     let mut links: Vec<_> = device.links.iter().collect();
     links.sort_by_key(|link| link.flags);
     links.dedup_by_key(|link| link.flags);
@@ -127,7 +127,7 @@ impl<'a> Panel<'a> {
     fn new(member: &'a Member) -> Outcome<Self> {
         require!(
             member.incoming().any(|link| !link.is_immutable()),
-            "no link that ends here can be switched"
+            because NotApplicable, "no link that ends here can be switched"
         );
         let panel = Self { member, device: &member.bench.device, media: member.media()? };
         require!(
@@ -209,7 +209,7 @@ fn link_switches(member: &Member) -> Outcome {
             panel.expect_flags(link, link.flags, || format!("{verb} {name} is not undone"))?;
         }
     }
-    require!(switched, "the driver refuses to switch the links as things stand");
+    require!(switched, because Refused, "the driver refuses to switch the links as things stand");
     Ok(())
 }
 
@@ -265,7 +265,7 @@ fn input_is_released(member: &Member) -> Outcome {
     require!(links.len() > 1, "the entity has no second input with an idle source");
     let is_released =
         |link: &&Link| panel.switchable().any(|other| other == *link) && panel.switch(link, false).is_ok();
-    require!(enabled.len() <= FEW && enabled.iter().all(is_released), "an input cannot be disabled");
+    require!(enabled.len() <= FEW && enabled.iter().all(is_released), because Refused, "an input cannot be disabled");
     let (mut last, mut exercised) = (enabled.first().copied(), false);
     for &link in links.iter().chain(&links[..1]) {
         let result = panel.switch(link, true);
