@@ -91,7 +91,8 @@ fn changeable(panel: &Panel) -> Outcome<&QueryExtControl> {
 rule! {
     /// A sub-device that has controls lets a handle subscribe to each of them.
     ///
-    /// A failing driver lacks `subscribe_event`, so a program has to poll for a change of limits or value.
+    /// A failing driver lacks `subscribe_event`, so a program has to poll for a change of limits or value. The
+    /// core of Linux 7.3 stands in for it if the driver has its controls when it calls `v4l2_subdev_init_finalize`.
     subscribes, Should, "v4l2-compliance's practice", each Panel
 }
 fn subscribes(panel: &Panel) -> Outcome {

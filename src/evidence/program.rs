@@ -15,7 +15,22 @@ use crate::uapi::ioctl;
 const PRELUDE: &str = include_str!("prelude.c");
 
 /// Constants that the headers of Linux 6.1 lack are written as numbers.
-const RECENT: [&str; 4] = ["META_", "Y16_1X16", "RGB666_2X9_BE", "BGR666_1X"];
+const RECENT: &[&str] = &[
+    "META_",
+    "Y16_1X16",
+    "RGB666_2X9_BE",
+    "BGR666_1X",
+    "RGB101010_1X7X5",
+    "RGB202020",
+    "SBGGR20",
+    "SGBRG20",
+    "SGRBG20",
+    "SRGGB20",
+    "SENSOR_DATA",
+    "RECT",
+    "MIN_VAL",
+    "MAX_VAL",
+];
 
 /// A program that makes the calls, and exits with 1 if those that show the fault answer as they did here.
 /// `about` says what the fault is.

@@ -24,7 +24,7 @@ pub struct Port {
     pub is_sink: bool,
     /// The format that it was found with.
     pub format: Option<Format>,
-    /// The selection targets that can be read.
+    /// The selection targets that can be read. None where it [carries sensor data](Self::carries_sensor_data).
     pub targets: Vec<u32>,
     pub has_interval: bool,
     /// The streams at the other side of the sub-device that feed it or that it feeds, where that is known.
@@ -39,6 +39,12 @@ impl Port {
     /// Whether it carries pixels. Metadata may have no size, and has no field order.
     pub fn is_image(&self) -> bool {
         self.format.is_some_and(|f| !(is_metadata(f.code) || f.code == code::FIXED && f.width == 0))
+    }
+
+    /// Whether it is the pad on which a sensor sends embedded data under Raspberry Pi's kernel. Such drivers
+    /// commonly answer for it with the rectangles of the image, which are judged on the image's pad.
+    pub fn carries_sensor_data(&self) -> bool {
+        self.format.is_some_and(|format| format.code == code::SENSOR_DATA)
     }
 
     /// Its format and its actual rectangles, in the order of processing.
@@ -80,14 +86,18 @@ impl Layout {
         let port = |at: At| {
             let is_readable =
                 |&target: &u32| states.iter().any(|&which| handle.selection(which, at, target).is_ok());
-            Port {
+            let mut port = Port {
                 at,
                 is_sink: device.entities[entity].is_sink(at.pad),
                 format: states.iter().find_map(|&which| handle.format(which, at).ok()),
                 targets: TARGETS.into_iter().filter(is_readable).collect(),
                 has_interval: states.iter().any(|&which| handle.interval(which, at).is_ok()),
                 peers: Vec::new(),
+            };
+            if port.carries_sensor_data() {
+                port.targets.clear();
             }
+            port
         };
         let streams = snapshot::streams(&device.entities[entity], routes);
         let mut layout = Self { ports: streams.into_iter().map(port).collect(), ..Self::default() };

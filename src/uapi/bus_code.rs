@@ -36,6 +36,11 @@ constants! {
         JPEG_1X8 = 0x4001, S5C_UYVY_JPEG_1X8 = 0x5001, AHSV8888_1X32 = 0x6001, METADATA_FIXED = 0x7001,
         META_8 = 0x8001, META_10 = 0x8002, META_12 = 0x8003, META_14 = 0x8004, META_16 = 0x8005,
         META_20 = 0x8006, META_24 = 0x8007,
+        // Newer than Linux 6.12.
+        RGB101010_1X7X5_SPWG = 0x1026, RGB101010_1X7X5_JEIDA = 0x1027, RGB202020_1X60 = 0x1028,
+        SBGGR20_1X20 = 0x3021, SGBRG20_1X20 = 0x3022, SGRBG20_1X20 = 0x3023, SRGGB20_1X20 = 0x3024,
+        // Only Raspberry Pi's kernel has it: embedded data, on a second source pad of a sensor.
+        SENSOR_DATA = 0x7002,
     }
 }
 
@@ -79,4 +84,24 @@ pub fn other_bayer_orders(own: u32) -> impl Iterator<Item = u32> {
     let rest = |code: u32| code::ALL.name(code).get(5..).map(str::to_owned);
     let bayer = code::ALL.entries.iter().map(|entry| entry.1 as u32).filter(|&other| is_bayer(other));
     bayer.filter(move |&other| is_bayer(own) && other != own && rest(other) == rest(own))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_name_of_each_code_agrees_with_its_class() {
+        for &(name, code) in code::ALL.entries {
+            let is_mosaic = ["SBGGR", "SGBRG", "SGRBG", "SRGGB"].iter().any(|order| name.starts_with(order));
+            assert_eq!(is_bayer(code as u32), is_mosaic, "{name}");
+            assert_eq!(is_metadata(code as u32), name.starts_with("META") || name == "SENSOR_DATA", "{name}");
+        }
+    }
+
+    #[test]
+    fn twenty_bit_bayer_codes_have_their_other_orders() {
+        let others: Vec<u32> = other_bayer_orders(code::SRGGB20_1X20).collect();
+        assert_eq!(others, [code::SBGGR20_1X20, code::SGBRG20_1X20, code::SGRBG20_1X20]);
+    }
 }

@@ -22,8 +22,20 @@ const HEADERS: [&str; 7] = [
     "videodev2",
 ];
 
-/// Newer than Linux 6.12, or for the kernel's own use.
-const UNDECLARED: [&str; 5] = [
+/// Newer than Linux 6.12, from a vendor's kernel, or for the kernel's own use.
+const UNDECLARED: &[&str] = &[
+    "MEDIA_BUS_FMT_RGB101010_1X7X5_SPWG",
+    "MEDIA_BUS_FMT_RGB101010_1X7X5_JEIDA",
+    "MEDIA_BUS_FMT_RGB202020_1X60",
+    "MEDIA_BUS_FMT_SBGGR20_1X20",
+    "MEDIA_BUS_FMT_SGBRG20_1X20",
+    "MEDIA_BUS_FMT_SGRBG20_1X20",
+    "MEDIA_BUS_FMT_SRGGB20_1X20",
+    "MEDIA_BUS_FMT_SENSOR_DATA",
+    "V4L2_CTRL_TYPE_RECT",
+    "V4L2_CTRL_FLAG_HAS_WHICH_MIN_MAX",
+    "V4L2_CTRL_WHICH_MIN_VAL",
+    "V4L2_CTRL_WHICH_MAX_VAL",
     "MEDIA_PAD_FL_INTERNAL",
     "V4L2_SUBDEV_ROUTE_FL_IMMUTABLE",
     "MEDIA_ENT_F_CONN_RF",

@@ -131,12 +131,14 @@ rule! {
     /// A failing driver has no `default` in its switch, returns another error, or sets a target that it cannot read.
     ///
     /// The rule asks for undefined targets, and for the defined ones that the pad lacks. `ENOTTY` passes, except when
-    /// reading from a pad that has another target.
+    /// reading from a pad that has another target. A pad with Raspberry Pi's `SENSOR_DATA` code may answer with the
+    /// rectangles of the image.
     unsupported_target, Must, DISCOVERY, each Stream, follows ["bounds.not-settable"]
 }
 fn unsupported_target(stream: &Stream) -> Outcome {
     const UNDEFINED: [u32; 4] = [4, 7, 0x104, u32::MAX];
-    let lacking = crate::rule::TARGETS.into_iter().filter(|&id| !stream.port().has(id));
+    let port = stream.port();
+    let lacking = crate::rule::TARGETS.into_iter().filter(|&id| !port.has(id) && !port.carries_sensor_data());
     let unsupported: Vec<u32> = UNDEFINED.into_iter().chain(lacking).collect();
     if let Err(error) = stream.quietly(|| stream.selection(Try, stream.at, target::CROP)) {
         require!(error.errno != Errno::ENOTTY, because NotImplemented, "the driver has no selections");

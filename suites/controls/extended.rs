@@ -5,16 +5,13 @@ use super::{EXTENDED, EXTENDED_ERRORS};
 use crate::device::{ControlRef, ControlValue};
 use crate::rule::prelude::*;
 use crate::suites::about::About;
-use crate::uapi::control::control_which::{CUR_VAL, DEF_VAL};
+use crate::uapi::control::control_which::{CUR_VAL, DEF_VAL, MAX_VAL, MIN_VAL};
 use crate::uapi::control::{
     CLASS_MASK, Control, ExtControls, QueryExtControl, control_flag as flag, control_type as kind,
 };
 use crate::uapi::ioctl::Ioctl;
 
 const UNKNOWN: ControlRef = ControlRef { id: UNKNOWN_ID, wide: false, size: 0 };
-
-/// `V4L2_CTRL_WHICH_MIN_VAL` and `MAX_VAL`. A kernel that lacks them takes them for unknown classes.
-const LIMIT_VALUES: [u32; 2] = [0x0f02_0000, 0x0f03_0000];
 
 type Call = (&'static str, Ioctl<ExtControls>);
 const GET: Call = ("G_EXT_CTRLS", ioctl::G_EXT_CTRLS);
@@ -218,7 +215,8 @@ fn defaults_are_read_only(panel: &Panel) -> Outcome {
     }
     for (name, call) in calls(panel).into_iter().filter(|call| call.0 != GET.0) {
         let Some((control, value)) = harmless(panel, (name, call)) else { continue };
-        for which in [DEF_VAL].into_iter().chain(LIMIT_VALUES) {
+        // A kernel that lacks the limits takes them for unknown classes, which gives the same error.
+        for which in [DEF_VAL, MIN_VAL, MAX_VAL] {
             panel.attempt();
             let reply = panel.exchange_controls(call, which, &[control], vec![value.clone()]);
             expect_errno(reply.result, Errno::EINVAL, format_args!("{name} on a default or a limit"))?;

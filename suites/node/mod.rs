@@ -92,14 +92,14 @@ fn capabilities(subdev: &Subdev) -> Outcome<Capability> {
 rule! {
     /// `QUERYCAP` succeeds, with the kernel's version, defined capabilities, and zeros in its reserved fields.
     ///
-    /// A failing kernel leaves part of the answer unwritten. A kernel after 6.12 may have further capabilities.
+    /// A failing kernel leaves part of the answer unwritten. A kernel after 7.3 may have further capabilities.
     reports_capabilities, Must, QUERYCAP, each Subdev
 }
 fn reports_capabilities(subdev: &Subdev) -> Outcome {
     let answer = capabilities(subdev)?;
     let is_version = (version(5, 0)..1 << 24).contains(&answer.version);
     ensure!(is_version, "QUERYCAP gives {:#x}, which is no kernel's version", answer.version);
-    if answer.version < version(6, 13) {
+    if answer.version < version(7, 4) {
         let defined = answer.capabilities & (capability::RO_SUBDEV | capability::STREAMS);
         let [defined, actual] = [defined, answer.capabilities].map(|flags| capability::ALL.flags(flags));
         ensure_eq!(defined, actual, "QUERYCAP gives undefined capabilities");

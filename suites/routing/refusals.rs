@@ -97,6 +97,8 @@ rule! {
     ///
     /// A failing driver gives `EINVAL`, as if a pad were wrong. Only a table that is refused for its length alone
     /// is judged: it has three routes or more, and is taken without its first as well as without its last.
+    /// The core of Linux 7.3 itself gives `E2BIG` for more than 8 active routes, so there only a driver's lower limit
+    /// can fail.
     too_many_routes, Must, ERRORS, each Router
 }
 fn too_many_routes(router: &Router) -> Outcome {

@@ -13,6 +13,7 @@ mod reports;
 mod resume;
 mod run;
 mod safety;
+mod sensor_data;
 mod snapshots;
 mod streamon;
 mod support;
