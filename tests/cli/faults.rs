@@ -1,6 +1,7 @@
 //! Every rule passes on a clean driver, and complains about its fault.
 
 use std::collections::BTreeSet;
+use std::path::Path;
 
 use rayon::prelude::*;
 
@@ -57,7 +58,11 @@ fn every_board_is_clean_and_every_rule_passes_on_one() {
 fn every_rule_complains_about_each_of_its_faults() {
     let check = |(rule, must): &(String, bool)| {
         let faults = faults(rule);
-        let mut problems = Vec::from_iter(faults.is_empty().then(|| format!("{rule} has no fault")));
+        // The lab's tests try the faults that are edits to real drivers.
+        let edits = Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/faults").join(rule);
+        let has_edit = edits.read_dir().is_ok_and(|mut files| files.next().is_some());
+        let mut problems =
+            Vec::from_iter((faults.is_empty() && !has_edit).then(|| format!("{rule} has no fault")));
         for (board, fault) in faults {
             let run = judge(&board, &["--fault", &fault, "--risky", &format!("{rule}:")]);
             let verdicts = if *must { ["fail", "crash"] } else { ["warn"; 2] };

@@ -6,6 +6,7 @@ mod controls;
 mod explain;
 mod faults;
 mod first_release;
+mod guide;
 mod narrower;
 mod readme;
 mod release;

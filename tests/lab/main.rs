@@ -6,6 +6,7 @@ mod bugs;
 mod command;
 mod compliance;
 mod explain;
+mod faults;
 mod findings;
 mod first_release;
 mod install;
