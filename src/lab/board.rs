@@ -196,14 +196,15 @@ fn is_word(text: &str, punctuation: &str) -> bool {
 }
 
 impl Board {
-    pub fn built_in() -> Result<Vec<Self>> {
-        fixtures::directory("boards").map(|text| Self::parse(&text)).collect()
+    /// With `latest`, also those whose drivers only the latest kernel has built.
+    pub fn built_in(latest: bool) -> Result<Vec<Self>> {
+        built_in_files(latest).map(|text| Self::parse(&text)).collect()
     }
 
     /// Finds a built-in board by its name, or else reads a file.
     pub fn load(name: &Path) -> Result<Self> {
         let file = format!("{}.toml", name.display());
-        if let Some(text) = fixtures::directory("boards").find(|text| text.name == file) {
+        if let Some(text) = built_in_files(true).find(|text| text.name == file) {
             return Self::parse(&text);
         }
         if name.components().count() == 1 && name.extension().is_none() && !name.exists() {
@@ -246,6 +247,10 @@ impl Board {
     pub fn has_hardware(&self) -> bool {
         !self.chips.is_empty() || !self.devicetree.is_empty()
     }
+}
+
+fn built_in_files(latest: bool) -> impl Iterator<Item = Text> {
+    fixtures::directory("boards").chain(fixtures::directory("boards/latest").filter(move |_| latest))
 }
 
 /// The file's stem, as far as a device tree node and a bus info can hold it.

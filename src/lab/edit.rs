@@ -109,8 +109,9 @@ impl Edited {
                     kbuild += &format!("ccflags-y += -I$(srctree)/{}\n", directory.display());
                 }
             } else {
+                // With no source beside it, make takes an object as it is.
                 let content = host::read(&kernel.path.join(object))?;
-                files.insert(format!("{part}.o_shipped").into(), content);
+                files.insert(format!("{part}.o").into(), content);
                 // For a module with a MODULE_VERSION, modpost reads the command that made each object.
                 files.insert(format!(".{part}.o.cmd").into(), Vec::new());
             }

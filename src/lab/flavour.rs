@@ -2,17 +2,25 @@
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::sync::Once;
 
 use super::cache::Cache;
 use super::edit::Edited;
-use super::error::Result;
+use super::error::{Error, Result};
+use super::kernel::config::{Config, Origin, Setting};
 use super::kernel::{Kernel, Recipe};
 use super::source::Source;
 use super::{fixtures, host};
 use crate::input::{MIB, Text};
 
+const STANDARD_SERIES: (u32, u32) = (6, 12);
+/// In base.config, but lost without harm: one needs a compiler that has it, and one the driver `cal`.
+const DISPENSABLE: &[&str] = &["CONFIG_INIT_STACK_ALL_ZERO", "CONFIG_VIDEO_TI_CAL_MC"];
 const STREAMS_SWITCH: (&str, &str) =
     ("drivers/media/v4l2-core/v4l2-subdev.c", "bool v4l2_subdev_enable_streams_api;");
+
+/// One run may ask for its kernel several times.
+static SAY_RELEASE: Once = Once::new();
 
 #[derive(Debug, clap::Args)]
 pub struct Choice {
@@ -22,6 +30,9 @@ pub struct Choice {
     /// Build the kernel from this source tree, which is only read
     #[arg(long = "kernel", value_name = "TREE")]
     pub tree: Option<PathBuf>,
+    /// Add these options, written as in .config, to the kernel's configuration (repeatable)
+    #[arg(long, value_name = "FRAGMENT")]
+    config: Vec<PathBuf>,
     /// Change a driver for this boot, as this edit file says (repeatable)
     #[arg(long, value_name = "FILE")]
     edit: Vec<PathBuf>,
@@ -36,6 +47,8 @@ pub enum Flavour {
     Standard,
     /// The same with KASAN, UBSAN, lockdep and checks for sleeping in atomic context
     Checked,
+    /// The newest linux-source in Debian's backports, which apt fetches
+    Latest,
     /// Debian's linux-source-6.1
     #[value(name = "6.1")]
     Old,
@@ -51,9 +64,14 @@ impl Choice {
     pub fn source(&self, cache: &Cache) -> Result<Source> {
         match (&self.tree, self.flavour) {
             (Some(tree), _) => Source::user(cache, tree),
+            (None, Flavour::Latest) => Source::latest(cache),
             (None, Flavour::Old) => Source::debian(cache, "linux-source-6.1"),
-            (None, _) => Source::debian(cache, "linux-source-6.12"),
+            (None, Flavour::Standard | Flavour::Checked) => Source::debian(cache, "linux-source-6.12"),
         }
+    }
+
+    pub fn is_latest(&self) -> bool {
+        self.flavour == Flavour::Latest
     }
 
     /// The changes to the tree's drivers that this boot has.
@@ -73,30 +91,60 @@ impl Choice {
 
     /// The flavour's kernel, with a module for each of `symbols`, such as `CONFIG_VIDEO_IMX219`.
     pub fn kernel(&self, cache: &Cache, source: &Source, symbols: &BTreeSet<&str>) -> Result<Kernel> {
-        Kernel::build(cache, &self.recipe(source, symbols))
+        if self.is_latest() || source.live {
+            SAY_RELEASE.call_once(|| eprintln!("lab: the kernel is Linux {}", source.release));
+        }
+        let flavour = if self.flavour == Flavour::Checked { "checked" } else { "standard" };
+        Kernel::build(cache, &Recipe { source, flavour, config: self.configuration(source, symbols)? })
     }
 
-    /// The flavour's configuration, with a module for each wanted symbol that it lacks.
-    fn recipe<'a>(&self, source: &'a Source, symbols: &BTreeSet<&str>) -> Recipe<'a> {
-        let (flavour, parts): (_, &[&str]) = match self.flavour {
-            Flavour::Checked => ("checked", &["base", "few", "checked"]),
-            Flavour::Standard if !source.live => ("standard", &["base", "few", "all"]),
-            Flavour::Standard | Flavour::Old => ("standard", &["base", "few"]),
-        };
-        let chosen = |text: &Text| parts.iter().any(|part| text.name == format!("{part}.config"));
-        let files = fixtures::directory("kernel").filter(chosen);
-        let mut config = String::from_iter(files.map(|text| text.content));
-        // Older kernels offer 9p, which carries the guest's files, only along with the IP stack.
-        if host::read_lossy(&source.path.join("fs/9p/Kconfig"))
-            .is_ok_and(|text| text.contains("depends on INET"))
-        {
-            config += "CONFIG_INET=y\n";
-        }
-        for symbol in symbols {
-            if !config.contains(&format!("\n{symbol}=")) {
-                config += &format!("{symbol}=m\n");
+    /// The flavour's options, then the user's, then a module for each wanted symbol that they lack.
+    fn configuration(&self, source: &Source, symbols: &BTreeSet<&str>) -> Result<Config> {
+        let mut config = Config::default();
+        for fragment in fixtures::directory("kernel") {
+            if let Some(origin) = self.origin(&fragment.name, source) {
+                config.merge(&fragment, &origin)?;
             }
         }
-        Recipe { source, flavour, config }
+        for symbol in DISPENSABLE {
+            config.attribute(symbol, Origin::Spare);
+        }
+        // Older kernels offer 9p, which carries the guest's files, only along with the IP stack.
+        let nine_p = host::read_lossy(&source.path.join("fs/9p/Kconfig"));
+        if nine_p.is_ok_and(|text| text.contains("depends on INET")) {
+            config.set("CONFIG_INET", "y", Origin::Lab);
+        }
+        for path in &self.config {
+            let fragment = Text::read(path, MIB)?;
+            config.merge(&fragment, &Origin::User(fragment.name.clone()))?;
+        }
+        for symbol in symbols {
+            match config.get(symbol) {
+                None => config.set(symbol, "m", Origin::Driver),
+                Some(Setting { origin: Origin::Spare, .. }) => config.attribute(symbol, Origin::Driver),
+                Some(Setting { origin: Origin::User(fragment), value, .. }) if value == "n" => {
+                    return Err(Error::Request(format!(
+                        "{fragment} switches off {symbol}, which is a driver of this boot"
+                    )));
+                }
+                Some(_) => {}
+            }
+        }
+        Ok(config)
+    }
+
+    /// How much this kernel needs a file of fixtures/lab/kernel/, if it has it at all.
+    fn origin(&self, file: &str, source: &Source) -> Option<Origin> {
+        // A user's tree is built again and again, so it has only the drivers that are asked for.
+        let is_full = matches!(self.flavour, Flavour::Standard | Flavour::Latest) && !source.live;
+        match file {
+            "base.config" => Some(Origin::Lab),
+            "newer.config" if source.release.series > STANDARD_SERIES => Some(Origin::Lab),
+            "checked.config" if self.flavour == Flavour::Checked => Some(Origin::Lab),
+            "few.config" => Some(Origin::Spare),
+            "all.config" if is_full => Some(Origin::Spare),
+            "latest.config" if is_full && self.is_latest() => Some(Origin::Spare),
+            _ => None,
+        }
     }
 }

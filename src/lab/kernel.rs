@@ -4,11 +4,15 @@
 //! change costs only the objects that it touches. Each result is copied out to a cache entry of
 //! its own, so runs with different configurations never undo each other's work.
 
+pub mod config;
+mod survival;
+
 use std::fs::{self, File};
 use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use self::config::Config;
 use super::cache::{self, Cache};
 use super::error::{At, Result};
 use super::host;
@@ -42,16 +46,17 @@ pub struct Kernel {
 pub struct Recipe<'a> {
     pub source: &'a Source,
     pub flavour: &'a str,
-    pub config: String,
+    pub config: Config,
 }
 
 impl Kernel {
     pub fn build(cache: &Cache, recipe: &Recipe) -> Result<Self> {
         let Recipe { source, flavour, config } = recipe;
         let name = format!("{}-{flavour}", source.id);
-        let settings = Vec::from_iter(config.lines().filter(|line| line.starts_with("CONFIG_")));
-        let mut entry = format!("kernels/{name}-{}", cache::key(settings));
+        let mut entry = format!("kernels/{name}-{}", cache::key(config.lines()));
         if !source.live && cache.path(&entry).exists() {
+            // The build may have been for a boot that could do without a driver which this one needs.
+            survival::check(config, &source.path, &cache.path(&entry))?;
             return Ok(Self { path: cache.path(&entry) });
         }
         host::require(&[host::TO_BUILD_MODULES, host::TO_BUILD_KERNEL])?;
@@ -102,12 +107,15 @@ fn compile(recipe: &Recipe, build: &Path, lock: &File) -> Result<()> {
         let lock = lock.try_clone().at(build)?;
         host::run(job, host::make(&recipe.source.path, build, NICENESS).args(arguments).stdin(lock))
     };
-    let pace = if build.join(IMAGE).exists() { "only what changed" } else { "this takes minutes" };
-    eprintln!("lab: building the kernel in {} ({pace})", build.display());
     let wanted = build.join("lab.config");
-    host::write(&wanted, &recipe.config)?;
+    host::write(&wanted, recipe.config.lines().join("\n") + "\n")?;
     let wanted = format!("KCONFIG_ALLCONFIG={}", wanted.display());
     make("configuring the kernel", &["allnoconfig", &wanted])?;
+    for warning in survival::check(&recipe.config, &recipe.source.path, build)? {
+        eprintln!("lab: {warning}");
+    }
+    let pace = if build.join(IMAGE).exists() { "only what changed" } else { "this takes minutes" };
+    eprintln!("lab: building the kernel in {} ({pace})", build.display());
     if !build.join(WITHOUT_TCP).exists() {
         host::write(&build.join(WITHOUT_TCP), "#pragma weak __reqsk_free\n")?;
     }

@@ -73,10 +73,10 @@ enum ProbeOrder {
 /// `is_subcommand` tells the words that make the harness do something other than judge.
 pub fn run(args: &Args, is_subcommand: fn(&str) -> bool) -> Result<Exit> {
     if args.list {
-        print(&listing(&Board::built_in()?));
+        print(&listing(&Board::built_in(args.choice.is_latest())?));
         return Ok(Exit::Clean);
     }
-    let boards = load_boards(&args.boards)?;
+    let boards = load_boards(&args.boards, args.choice.is_latest())?;
     if !cfg!(target_arch = "x86_64") {
         return Err(Error::Request("the lab runs on x86-64 hosts only".to_owned()));
     }
@@ -112,11 +112,11 @@ fn print(text: &str) {
     let _ = io::stdout().write_all(text.as_bytes());
 }
 
-fn load_boards(names: &[PathBuf]) -> Result<Vec<Board>> {
+fn load_boards(names: &[PathBuf], latest: bool) -> Result<Vec<Board>> {
     let mut boards = Vec::new();
     for name in names {
         if name.as_os_str() == "all" {
-            boards.extend(Board::built_in()?);
+            boards.extend(Board::built_in(latest)?);
         } else {
             boards.push(Board::load(name)?);
         }
