@@ -7,7 +7,8 @@ use std::process::Command;
 use rayon::prelude::*;
 use serde_json::Value;
 
-use crate::support::{Lab, SURVEYED_KERNEL};
+use crate::release::{Kernel, STANDARD, distance, excuse, say_left_out};
+use crate::support::Lab;
 
 const BOARDS: [&str; 14] = [
     "vimc", "rkisp1", "unicam", "isi", "imx219", "imx290", "imx274", "imx296", "imx334", "imx412", "ov5640",
@@ -39,6 +40,13 @@ fn is_finding(result: &Value) -> bool {
     !matches!(text(result, "verdict"), "pass" | "skip")
 }
 
+fn shows(result: &Value, &(entity, rule, verdict, message): &(&str, &str, &str, &str)) -> bool {
+    let starts = [("entity", entity), ("rule", rule), ("verdict", verdict)];
+    is_finding(result)
+        && starts.iter().all(|(field, start)| text(result, field).starts_with(start))
+        && text(result, "message").contains(message)
+}
+
 #[test]
 fn upstream_bugs_are_found_and_their_reproducers_show_them_again() {
     let run = Lab::new(BOARDS).args(["--reproducers", "c"]).boot();
@@ -59,18 +67,13 @@ fn upstream_bugs_are_found_and_their_reproducers_show_them_again() {
         assert_eq!(isolation.into_iter().find(|result| is_finding(result)), None);
     }
 
-    for (entity, rule, verdict, message) in KNOWN {
-        let is_it = |r: &Value| {
-            is_finding(r)
-                && [("entity", entity), ("rule", rule), ("verdict", verdict)]
-                    .iter()
-                    .all(|(f, start)| text(r, f).starts_with(start))
-                && text(r, "message").contains(message)
-        };
-        // A later point release may have fixed the driver.
-        if report["kernel"]["release"] == SURVEYED_KERNEL {
-            assert!(results.iter().any(is_it), "{rule} has no finding on {entity}");
-        }
+    let missing = KNOWN.iter().filter(|known| !results.iter().any(|result| shows(result, known)));
+    let missing = Vec::from_iter(missing.map(|known| format!("{known:?}")));
+    let release = text(&report["kernel"], "release");
+    match excuse(distance(release, STANDARD), KNOWN.len(), &missing) {
+        Ok(None) => {}
+        Ok(Some(excused)) => say_left_out(release, STANDARD, &excused),
+        Err(problem) => panic!("{problem}"),
     }
 
     let findings = Vec::from_iter(results.iter().filter(|result| is_finding(result)));
@@ -129,9 +132,7 @@ fn rerun_as_c(findings: &[&Value], directory: &Path) {
 
 /// The lab kernel's media headers, which are newer than the host's.
 fn kernel_headers(directory: &Path) -> PathBuf {
-    let build =
-        Command::new(env!("CARGO_BIN_EXE_subdev-conform")).args(["lab", "--build-only"]).output().unwrap();
-    let source = Path::new(String::from_utf8(build.stdout).unwrap().trim()).join("source/include/uapi/linux");
+    let source = Kernel::of("standard").source.join("include/uapi/linux");
     let linux = directory.join("include/linux");
     fs::create_dir_all(&linux).unwrap();
     fs::write(linux.join("compiler.h"), "").unwrap();

@@ -13,9 +13,6 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-/// The release on which the findings in reports/ were traced. Another point release may have fixed some.
-pub const SURVEYED_KERNEL: &str = include_str!("../../reports/lab/release").trim_ascii();
-
 /// One boot, yet to happen. Its working directory on the host is also the guest's /out, where a
 /// script starts, so a relative path names the same file for the test, the harness and the script.
 pub struct Lab {
@@ -37,6 +34,12 @@ impl Lab {
     /// Options of the `lab` command, such as `["--flavour", "checked"]`.
     pub fn options(mut self, options: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Self {
         self.command.args(options);
+        self
+    }
+
+    /// Sets a variable in the environment of the `lab` command.
+    pub fn env(mut self, name: &str, value: impl AsRef<OsStr>) -> Self {
+        self.command.env(name, value);
         self
     }
 

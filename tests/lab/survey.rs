@@ -1,9 +1,10 @@
 //! The survey of upstream drivers: every built-in board against its baseline, and every finding with its cause.
 //!
-//! With `SURVEY_REFRESH` set, as by scripts/survey, the test writes the baselines and the pages instead.
+//! With `SURVEY_REFRESH` set, as by scripts/survey, a test writes the baselines and the pages instead.
 
 mod boards;
 mod causes;
+mod drift;
 mod pages;
 
 use std::collections::BTreeSet;
@@ -13,70 +14,128 @@ use std::{env, fs};
 
 use self::boards::{Board, Case};
 use self::causes::Causes;
-use crate::support::SURVEYED_KERNEL;
+use crate::release::{self, Distance, Kernel, say_left_out};
 
-/// What the documentation claims.
-const FEWEST_DRIVERS: usize = 50;
 /// The media core can answer all of these for a driver, so they do not show that the driver was judged.
 const CORE_SUITES: [&str; 5] = ["topology", "node", "routing", "events", "kernel"];
 
+/// The survey of one flavour of kernel.
+struct Survey {
+    flavour: &'static str,
+    /// Holds the baselines, `causes/` and `release`.
+    directory: &'static str,
+    /// The release on which the causes were traced.
+    release: &'static str,
+    /// What the documentation claims.
+    fewest_drivers: usize,
+    /// Whether the pages in docs/ are about it.
+    is_published: bool,
+}
+
 #[test]
-fn every_board_gives_the_published_findings() {
-    match env::var("SURVEY_REFRESH") {
-        Ok(wanted) => refresh(&wanted),
-        Err(_) => check(),
-    }
-}
-
-fn check() {
-    let (boards, differences) = boards::boot(&boards::names());
-    let mut problems = shortcomings(&boards);
-    if boards[0].release == SURVEYED_KERNEL {
-        let causes = Causes::read(&project("reports/lab/causes"));
-        problems.extend(differences);
-        problems.extend(tracing_problems(&boards, &causes));
-        let stale = pages::render(&boards, &causes)
-            .into_iter()
-            .filter(|(path, page)| fs::read_to_string(project(path)).ok().as_ref() != Some(page));
-        problems.extend(stale.map(|(path, _)| format!("STALE {path}: run scripts/survey")));
-    } else {
-        // A fix in a driver may uncover another finding, or leave a rule nothing to judge.
-        println!("{} differs from {SURVEYED_KERNEL} in:\n{}", boards[0].release, differences.join("\n"));
-    }
-    expect_none(&problems);
-}
-
-fn refresh(wanted: &str) {
-    let names = boards::names();
-    let wanted = match wanted {
-        "all" => names.clone(),
-        "none" => Vec::new(),
-        some => some.split_whitespace().map(str::to_owned).collect(),
+#[ignore = "scripts/test --all"]
+fn standard_kernel() {
+    let survey = Survey {
+        flavour: "standard",
+        directory: "reports/lab",
+        release: release::STANDARD,
+        fewest_drivers: 50,
+        is_published: true,
     };
-    if !wanted.is_empty() {
-        let (booted, differences) = boards::boot(&wanted);
-        booted.iter().for_each(Board::keep);
-        differences.iter().for_each(|difference| println!("{difference}"));
-    }
-    let boards = Vec::from_iter(names.iter().map(|name| Board::kept(name)));
-    for Board { name, release, .. } in &boards {
-        assert!(
-            release == SURVEYED_KERNEL,
-            "{name} ran on {release}, and the causes were traced on {SURVEYED_KERNEL}: \
-             check their lines against the new source, then change reports/lab/release"
-        );
-    }
-    let causes = Causes::read(&project("reports/lab/causes"));
-    expect_none(&[shortcomings(&boards), tracing_problems(&boards, &causes)].concat());
+    survey.run();
+}
 
-    for path in files_in(&project("reports/lab"), "baseline") {
-        fs::remove_file(path).unwrap();
+impl Survey {
+    fn run(&self) {
+        let kernel = Kernel::of(self.flavour);
+        match (env::var("SURVEY_REFRESH"), release::distance(&kernel.release, self.release)) {
+            (Ok(wanted), _) => self.refresh(&kernel, &wanted),
+            (Err(_), Distance::Same) => self.check(&kernel),
+            (Err(_), _) => self.check_point_release(&kernel),
+        }
     }
-    for board in &boards {
-        fs::write(boards::baseline_path(&board.name), board.baseline(&causes)).unwrap();
+
+    fn check(&self, kernel: &Kernel) {
+        let (boards, differences) = self.boot(&self.names());
+        let causes = self.causes();
+        let mut problems =
+            [self.shortcomings(&boards), differences, tracing_problems(kernel, &boards, &causes)].concat();
+        for (path, page) in self.pages(&boards, &causes) {
+            if fs::read_to_string(project(path)).ok() != Some(page) {
+                problems.push(format!("STALE {path}: run scripts/survey"));
+            }
+        }
+        expect_none(&problems);
     }
-    for (path, page) in pages::render(&boards, &causes) {
-        fs::write(project(path), page).unwrap();
+
+    fn check_point_release(&self, kernel: &Kernel) {
+        let names = self.names();
+        let (boards, differences) = self.boot(&names);
+        let left_out = format!(
+            "the survey's causes, its pages, and these {} changes from its baselines\n{}",
+            differences.len(),
+            differences.join("\n")
+        );
+        say_left_out(&kernel.release, self.release, &left_out);
+        let drift = drift::problems(&self.baseline_entries(&names), &Vec::from_iter(cases(&boards)));
+        expect_none(&[self.shortcomings(&boards), drift].concat());
+    }
+
+    fn refresh(&self, kernel: &Kernel, wanted: &str) {
+        let names = self.names();
+        let wanted = match wanted {
+            "all" => names.clone(),
+            "none" => Vec::new(),
+            some => some.split_whitespace().map(str::to_owned).collect(),
+        };
+        if !wanted.is_empty() {
+            let (booted, differences) = self.boot(&wanted);
+            booted.iter().for_each(|board| self.keep(board));
+            differences.iter().for_each(|difference| println!("{difference}"));
+        }
+        let boards = Vec::from_iter(names.iter().map(|name| self.kept(name)));
+        for Board { name, release, .. } in &boards {
+            assert!(
+                release == self.release,
+                "{name} ran on {release}, and the causes were traced on {}: \
+                 check their lines against the new source, then change {}/release",
+                self.release,
+                self.directory
+            );
+        }
+        let causes = self.causes();
+        expect_none(&[self.shortcomings(&boards), tracing_problems(kernel, &boards, &causes)].concat());
+
+        for path in files_in(&project(self.directory), "baseline") {
+            fs::remove_file(path).unwrap();
+        }
+        for board in &boards {
+            fs::write(self.baseline_path(&board.name), board.baseline(&causes)).unwrap();
+        }
+        for (path, page) in self.pages(&boards, &causes) {
+            fs::write(project(path), page).unwrap();
+        }
+    }
+
+    fn causes(&self) -> Causes {
+        Causes::read(&project(self.directory).join("causes"))
+    }
+
+    fn pages(&self, boards: &[Board], causes: &Causes) -> Vec<(&'static str, String)> {
+        if self.is_published { pages::render(boards, causes).into() } else { Vec::new() }
+    }
+
+    /// What no point release excuses.
+    fn shortcomings(&self, boards: &[Board]) -> Vec<String> {
+        let errors = cases(boards).filter(|case| case.verdict == "error");
+        let mut problems = Vec::from_iter(errors.map(|case| format!("ERROR {}: {}", case.id, case.message)));
+        let idle = boards.iter().filter(|board| judged_drivers(std::slice::from_ref(board)).is_empty());
+        problems.extend(idle.map(|board| format!("IDLE {}: no driver was judged", board.name)));
+        let (drivers, claim) = (judged_drivers(boards).len(), self.fewest_drivers);
+        if drivers < claim {
+            problems.push(format!("FEW {drivers} drivers were judged, and the claim is {claim}"));
+        }
+        problems
     }
 }
 
@@ -85,23 +144,9 @@ fn expect_none(problems: &[String]) {
     assert!(problems.is_empty(), "\n{}\n\n{} to do", problems.join("\n"), problems.len());
 }
 
-/// What no kernel release excuses.
-fn shortcomings(boards: &[Board]) -> Vec<String> {
-    let errors = cases(boards).filter(|case| case.verdict == "error");
-    let mut problems = Vec::from_iter(errors.map(|case| format!("ERROR {}: {}", case.id, case.message)));
-    let idle = boards.iter().filter(|board| judged_drivers(std::slice::from_ref(board)).is_empty());
-    problems.extend(idle.map(|board| format!("IDLE {}: no driver was judged", board.name)));
-    let drivers = judged_drivers(boards).len();
-    if drivers < FEWEST_DRIVERS {
-        problems.push(format!("FEW {drivers} drivers were judged, and the claim is {FEWEST_DRIVERS}"));
-    }
-    problems
-}
-
-fn tracing_problems(boards: &[Board], causes: &Causes) -> Vec<String> {
-    let source = Path::new(lab(&["--build-only"]).trim()).join("source");
+fn tracing_problems(kernel: &Kernel, boards: &[Board], causes: &Causes) -> Vec<String> {
     let findings = Vec::from_iter(cases(boards).filter(|case| case.is_finding()));
-    [causes.misplaced(&source), causes.unmatched(&findings)].concat()
+    [causes.misplaced(&kernel.source), causes.unmatched(&findings)].concat()
 }
 
 fn cases(boards: &[Board]) -> impl Iterator<Item = &Case> {

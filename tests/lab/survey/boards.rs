@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::causes::Causes;
-use super::{lab, project};
+use super::{Survey, lab, project};
 use crate::support::Lab;
 
 const HEADER: &str = "subdev-conform baseline 1\n";
@@ -69,51 +69,87 @@ impl Case {
     }
 }
 
-pub fn names() -> Vec<String> {
-    lab(&["--list"]).lines().map(|line| line.split(' ').next().unwrap().to_owned()).collect()
+impl Survey {
+    pub(super) fn names(&self) -> Vec<String> {
+        let listing = lab(&["--list", "--flavour", self.flavour]);
+        listing.lines().map(|line| line.split(' ').next().unwrap().to_owned()).collect()
+    }
+
+    pub(super) fn baseline_path(&self, board: &str) -> PathBuf {
+        project(self.directory).join(format!("{board}.baseline"))
+    }
+
+    /// The boards' baselines as one, less its header.
+    fn joined_baselines(&self, names: &[String]) -> String {
+        let baselines = names.iter().filter_map(|name| fs::read_to_string(self.baseline_path(name)).ok());
+        baselines.map(|text| text.replace(HEADER, "")).collect()
+    }
+
+    /// The verdict and the id of each case in the boards' baselines.
+    pub(super) fn baseline_entries(&self, names: &[String]) -> Vec<(String, String)> {
+        let joined = self.joined_baselines(names);
+        let entries = entries(&joined).filter_map(|entry| entry.split_once(' '));
+        entries.map(|(verdict, id)| (verdict.to_owned(), id.to_owned())).collect()
+    }
+
+    fn kept_path(&self, file: &str) -> PathBuf {
+        let directory = Path::new(env!("CARGO_TARGET_TMPDIR")).join("survey").join(self.flavour);
+        fs::create_dir_all(&directory).unwrap();
+        directory.join(file)
+    }
+
+    /// Stores what a board showed, so that a later refresh need not boot it.
+    pub(super) fn keep(&self, board: &Board) {
+        fs::write(self.kept_path(&format!("{}.json", board.name)), serde_json::to_vec(board).unwrap())
+            .unwrap();
+    }
+
+    pub(super) fn kept(&self, name: &str) -> Board {
+        let kept = fs::read(self.kept_path(&format!("{name}.json"))).ok();
+        kept.and_then(|bytes| serde_json::from_slice(&bytes).ok())
+            .unwrap_or_else(|| panic!("no run of {name} is kept: run scripts/survey without boards"))
+    }
+
+    /// Gives what each board showed, and a line for each case that stands otherwise than in its baseline.
+    pub(super) fn boot(&self, names: &[String]) -> (Vec<Board>, Vec<String>) {
+        let run = Lab::new(names)
+            .options(["--flavour", self.flavour])
+            .file("old", HEADER.to_owned() + &self.joined_baselines(names))
+            .args(["--baseline", "old", "--save-baseline", "new"])
+            .boot();
+        for file in ["kernel.log", "report.json"] {
+            fs::write(self.kept_path(file), run.read(file)).unwrap();
+        }
+        let report: Value = serde_json::from_str(&run.read("report.json")).unwrap();
+        assert!(report["complete"] == true, "the run was cut short: {}\n{}", report["notes"], run.stderr);
+
+        let cases = cases_of(&report);
+        let differences = differences(&report, &cases);
+        let release = text(&report["kernel"]["release"]);
+        let blank = |name: &String| Board {
+            name: name.clone(),
+            release: release.into(),
+            cases: vec![],
+            entries: vec![],
+        };
+        let mut boards = Vec::from_iter(names.iter().map(blank));
+        let owner = |id: &str| {
+            let owner = names.iter().position(|name| belongs(id, name));
+            owner.unwrap_or_else(|| panic!("{id} is on a media device that is not named after its board"))
+        };
+        for case in cases {
+            boards[owner(&case.id)].cases.push(case);
+        }
+        for entry in entries(&run.read("new")) {
+            boards[owner(entry)].entries.push(entry.to_owned());
+        }
+        (boards, differences)
+    }
 }
 
-pub fn baseline_path(board: &str) -> PathBuf {
-    project(&format!("reports/lab/{board}.baseline"))
-}
-
-fn kept_path(file: &str) -> PathBuf {
-    let directory = Path::new(env!("CARGO_TARGET_TMPDIR")).join("survey");
-    fs::create_dir_all(&directory).unwrap();
-    directory.join(file)
-}
-
-/// Gives what each board showed, and a line for each case that stands otherwise than in its baseline.
-pub fn boot(names: &[String]) -> (Vec<Board>, Vec<String>) {
-    let baselines = names.iter().filter_map(|name| fs::read_to_string(baseline_path(name)).ok());
-    let joined = String::from_iter(baselines.map(|text| text.replace(HEADER, "")));
-    let run = Lab::new(names)
-        .file("old", HEADER.to_owned() + &joined)
-        .args(["--baseline", "old", "--save-baseline", "new"])
-        .boot();
-    for file in ["kernel.log", "report.json"] {
-        fs::write(kept_path(file), run.read(file)).unwrap();
-    }
-    let report: Value = serde_json::from_str(&run.read("report.json")).unwrap();
-    assert!(report["complete"] == true, "the run was cut short: {}\n{}", report["notes"], run.stderr);
-
-    let cases = cases_of(&report);
-    let differences = differences(&report, &cases);
-    let release = text(&report["kernel"]["release"]);
-    let blank =
-        |name: &String| Board { name: name.clone(), release: release.into(), cases: vec![], entries: vec![] };
-    let mut boards = Vec::from_iter(names.iter().map(blank));
-    let owner = |id: &str| {
-        let owner = names.iter().position(|name| belongs(id, name));
-        owner.unwrap_or_else(|| panic!("{id} is on a media device that is not named after its board"))
-    };
-    for case in cases {
-        boards[owner(&case.id)].cases.push(case);
-    }
-    for entry in run.read("new").lines().filter(|line| line.contains(':') && !line.starts_with('#')) {
-        boards[owner(entry)].entries.push(entry.to_owned());
-    }
-    (boards, differences)
+/// The lines of a baseline that are about a case.
+fn entries(baseline: &str) -> impl Iterator<Item = &str> {
+    baseline.lines().filter(|line| line.contains(':') && !line.starts_with('#'))
 }
 
 /// A media device is named after its board, after a node `BOARD@ADDRESS`, or after a node without an address.
@@ -160,17 +196,6 @@ fn differences(report: &Value, cases: &[Case]) -> Vec<String> {
 }
 
 impl Board {
-    /// Stores what the board showed, so that a later refresh need not boot it.
-    pub fn keep(&self) {
-        fs::write(kept_path(&format!("{}.json", self.name)), serde_json::to_vec(self).unwrap()).unwrap();
-    }
-
-    pub fn kept(name: &str) -> Self {
-        let kept = fs::read(kept_path(&format!("{name}.json"))).ok();
-        kept.and_then(|bytes| serde_json::from_slice(&bytes).ok())
-            .unwrap_or_else(|| panic!("no run of {name} is kept: run scripts/survey without arguments"))
-    }
-
     /// The baseline file, with each finding under its cause.
     pub fn baseline(&self, causes: &Causes) -> String {
         let mut out = format!(
