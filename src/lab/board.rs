@@ -13,6 +13,9 @@ use crate::input::{MIB, Text};
 
 /// With "platform:" before it, a name must fit a media device's bus info.
 const NAME_LIMIT: usize = 22;
+/// The longest ids that the kernel's tables hold.
+const I2C_ID_LIMIT: usize = 19;
+const ACPI_ID_LIMIT: usize = 15;
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
@@ -23,12 +26,15 @@ pub struct Board {
     _version: IgnoredAny,
     #[serde(default)]
     pub description: String,
-    /// Modules to load. If there are none, the chips' compatibles choose them.
+    /// Modules to load. If there are none, the chips' ids choose them.
     #[serde(default)]
     pub drivers: Vec<String>,
     /// Modules that the board needs and that register no sub-device.
     #[serde(default)]
     pub helpers: Vec<String>,
+    /// For each module, what would follow its name after `insmod`.
+    #[serde(default)]
+    pub parameters: BTreeMap<String, String>,
     #[serde(default)]
     pub read_only: bool,
     #[serde(default, rename = "chip")]
@@ -45,8 +51,10 @@ pub struct Board {
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Chip {
     pub name: String,
-    /// Without one, the chip only answers on the bus.
+    /// A driver knows the chip by one of these three. Without any, the chip only answers on the bus.
     pub compatible: Option<String>,
+    pub i2c_id: Option<String>,
+    pub acpi_id: Option<String>,
     pub address: u8,
     /// The chip whose bus this one shares.
     pub bus: Option<String>,
@@ -72,6 +80,8 @@ impl Default for Chip {
         Self {
             name: "sensor".to_owned(),
             compatible: None,
+            i2c_id: None,
+            acpi_id: None,
             address: 0x3c,
             bus: None,
             alias: None,
@@ -123,6 +133,15 @@ pub struct Preset {
 }
 
 impl Chip {
+    /// What a driver knows the chip by.
+    pub fn identity(&self) -> Option<&str> {
+        self.ids().next()
+    }
+
+    fn ids(&self) -> impl Iterator<Item = &str> {
+        [&self.compatible, &self.i2c_id, &self.acpi_id].into_iter().filter_map(Option::as_deref)
+    }
+
     /// The name of the chip that the bus is named after.
     pub fn bus_name(&self) -> &str {
         self.bus.as_deref().unwrap_or(&self.name)
@@ -149,13 +168,35 @@ impl Chip {
 
     fn problem(&self, earlier: &[&Self]) -> Option<String> {
         let mut words = (self.compatible.iter().chain(&self.clock_name)).chain(&self.gpios);
+        // A compatible is any string, and some drivers have one with a space.
+        let is_name = |word: &String| {
+            is_word(word, if self.compatible.as_ref() == Some(word) { ",._+- " } else { ",._+-" })
+        };
+        let is_i2c_id = |id: &&String| id.len() <= I2C_ID_LIMIT && is_word(id, "._+-");
+        let is_acpi_id = |id: &&String| {
+            (1..=ACPI_ID_LIMIT).contains(&id.len())
+                && id.chars().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit())
+        };
+        let other_firmware = |other: &&Self| {
+            other.bus_name() == self.bus_name()
+                && other.identity().and(self.identity()).is_some()
+                && other.acpi_id.is_some() != self.acpi_id.is_some()
+        };
         let clash =
             |other: &&Self| (other.bus_name(), other.bus_address()) == (self.bus_name(), self.bus_address());
         let owns = |bus: &String| earlier.iter().any(|c| c.name == *bus && c.bus.is_none());
         Some(if !is_word(&self.name, "_") {
             format!("a chip's name takes letters, digits and _, unlike {:?}", self.name)
-        } else if let Some(word) = words.find(|word| !is_word(word, ",._+-")) {
+        } else if let Some(word) = words.find(|word| !is_name(word)) {
             format!("{word:?} is not a name that a device tree can hold")
+        } else if self.ids().count() > 1 {
+            "a chip takes only one of `compatible`, `i2c-id` and `acpi-id`".to_owned()
+        } else if let Some(id) = self.i2c_id.as_ref().filter(|id| !is_i2c_id(id)) {
+            format!("an `i2c-id` is a name of up to {I2C_ID_LIMIT} characters with no comma, unlike {id:?}")
+        } else if let Some(id) = self.acpi_id.as_ref().filter(|id| !is_acpi_id(id)) {
+            format!("an `acpi-id` is up to {ACPI_ID_LIMIT} capitals and digits, unlike {id:?}")
+        } else if earlier.iter().any(other_firmware) {
+            "a bus is either ACPI's or the device tree's; give this chip a bus of its own".to_owned()
         } else if earlier.iter().any(|other| other.name == self.name) {
             format!("two chips are called {:?}; give each a `name`", self.name)
         } else if let Some(bus) = self.bus.as_ref().filter(|bus| !owns(bus)) {
@@ -224,11 +265,13 @@ impl Board {
                 return Err(text.error_at(chip.span().start, problem).into());
             }
         }
-        let mut modules = board.drivers.iter().chain(&board.helpers);
+        let mut modules = board.drivers.iter().chain(&board.helpers).chain(board.parameters.keys());
         let problem = if let Some(name) = modules.find(|name| !is_word(name, "_-")) {
             format!("{name:?} is not the name of a module")
-        } else if board.drivers.is_empty() && board.compatibles().is_empty() {
-            "the board needs a [[chip]] with a `compatible`, or `drivers`".to_owned()
+        } else if let Some(text) = board.parameters.values().find(|text| text.contains(char::is_control)) {
+            format!("a module's parameters take one line, unlike {text:?}")
+        } else if board.drivers.is_empty() && board.chips().all(|chip| chip.identity().is_none()) {
+            "the board needs a [[chip]] with a `compatible`, `i2c-id` or `acpi-id`, or `drivers`".to_owned()
         } else {
             return Ok(board);
         };
@@ -239,8 +282,13 @@ impl Board {
         self.chips.iter().map(Spanned::get_ref)
     }
 
-    pub fn compatibles(&self) -> Vec<&str> {
-        self.chips().filter_map(|chip| chip.compatible.as_deref()).collect()
+    /// The ids of the chips, and the compatibles in the board's own device tree source.
+    pub fn device_ids(&self) -> Vec<&str> {
+        let sources = self.chips().map(|chip| &chip.properties).chain([&self.devicetree]);
+        let lists = sources.flat_map(|source| source.split("compatible").skip(1));
+        let compatibles =
+            lists.flat_map(|rest| rest.split(';').next().unwrap_or_default().split('"').skip(1).step_by(2));
+        self.chips().filter_map(Chip::identity).chain(compatibles).collect()
     }
 
     /// A board without any makes its devices by loading its drivers.

@@ -9,6 +9,7 @@ use super::board::Board;
 use super::cache::Cache;
 use super::error::{At, Error, Result};
 use super::initramfs::Initramfs;
+use super::parameters::Parameters;
 use super::qemu::{End, Machine};
 use super::setup::Setup;
 use super::transfer::Transfer;
@@ -81,24 +82,29 @@ fn probe_plan(
         order.reverse();
     }
     root.file("boards/root.dtb", &overlay::compile("root", overlay::ROOT, scratch)?);
+    let mut parameters = Parameters::of(boards, &args.parameter)?;
+    if reversed {
+        parameters.add("rig", &format!("first_bus={OTHER_FIRST_BUS}"));
+    }
+    let load = |(name, _): &(String, Vec<u8>)| line(["load", name].into_iter().chain(parameters.get(name)));
     let mut loaded = Vec::new();
     setup.modules.load("rig", &mut loaded)?;
-    let mut lines = Vec::from_iter(loaded.iter().map(|(name, _)| format!("load {name}")));
-    if let Some(rig) = lines.last_mut().filter(|_| reversed) {
-        *rig += &format!(" first_bus={OTHER_FIRST_BUS}");
-    }
+    let mut lines = loaded.iter().map(load).collect::<Result<Vec<_>>>()?;
     for (board, drivers) in order {
         let (name, before) = (&board.name, loaded.len());
         for driver in drivers {
             setup.modules.load(driver, &mut loaded)?;
         }
-        let mut steps = Vec::from_iter(loaded[before..].iter().map(|(name, _)| format!("load {name}")));
+        let mut steps = loaded[before..].iter().map(load).collect::<Result<Vec<_>>>()?;
         if board.has_hardware() {
             let blob = overlay::compile(name, &overlay::source(board, reversed), scratch)?;
             root.file(format!("boards/{name}.dtbo"), &blob);
             steps.push(format!("plug {name}"));
         }
-        lines.push(format!("probe {name} '{}'", steps.join(" && ")));
+        lines.push(line(["probe", name, &steps.join(" && ")])?);
+    }
+    if !boards.is_empty() {
+        parameters.require_among(&Vec::from_iter(loaded.iter().map(|(name, _)| name.as_str())))?;
     }
     for (name, content) in &loaded {
         root.file(format!("modules/{name}.ko"), content);
@@ -124,8 +130,12 @@ fn command_plan(args: &Args, judges: bool, arguments: &[String], root: &mut Init
         }
     }
     words.extend(arguments.iter().map(String::as_str));
-    let line = shlex::try_join(words).map_err(|error| Error::Request(error.to_string()))?;
-    Ok(line + "\n")
+    Ok(line(words)? + "\n")
+}
+
+/// A shell command of exactly these words.
+fn line<'a>(words: impl IntoIterator<Item = &'a str>) -> Result<String> {
+    shlex::try_join(words).map_err(|error| Error::Request(error.to_string()))
 }
 
 /// The command that started this lab, up to where the harness's arguments go.
@@ -133,7 +143,7 @@ fn lab_command() -> Result<String> {
     let given = env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
     let own: Vec<String> = given.take_while(|word| word != "--").collect();
     let words = ["subdev-conform"].into_iter().chain(own.iter().map(String::as_str)).chain(["--"]);
-    shlex::try_join(words).map_err(|error| Error::Request(error.to_string()))
+    line(words)
 }
 
 /// Says from the kernel log why the command did not finish. `limit` is the time limit, if it struck.

@@ -22,7 +22,7 @@ const STREAMS_SWITCH: (&str, &str) =
 /// One run may ask for its kernel several times.
 static SAY_RELEASE: Once = Once::new();
 
-#[derive(Debug, clap::Args)]
+#[derive(Clone, Debug, clap::Args)]
 pub struct Choice {
     /// Which kernel to boot
     #[arg(long, default_value = "standard")]

@@ -13,7 +13,7 @@ pub struct Driver {
     pub module: String,
     pub symbol: String,
     /// Its objects, from the top of the tree.
-    objects: Vec<PathBuf>,
+    pub objects: Vec<PathBuf>,
 }
 
 /// The media drivers that a tree's makefiles name.
@@ -46,17 +46,24 @@ impl Index {
         self.drivers.iter().find(|driver| driver.objects.contains(&object))
     }
 
-    pub fn by_compatible(&self, compatible: &str) -> Option<&Driver> {
-        let quoted = format!("\"{compatible}\"");
+    /// The driver for a compatible, an I2C id or an ACPI id.
+    pub fn by_id(&self, id: &str) -> Option<&Driver> {
+        let quoted = format!("\"{id}\"");
         let claims = |object: &PathBuf| {
             host::read_lossy(&self.tree.join(object).with_extension("c"))
                 .is_ok_and(|source| source.contains(&quoted))
         };
-        self.drivers.iter().find(|driver| driver.objects.iter().any(claims))
+        // Bridges quote the ids of the chips on their cards too.
+        let is_chip =
+            |driver: &&Driver| driver.objects.iter().any(|object| object.starts_with("drivers/media/i2c"));
+        let (chips, others): (Vec<_>, Vec<_>) = self.drivers.iter().partition(is_chip);
+        let mut candidates = self.by_module(id).into_iter().chain(chips).chain(others);
+        candidates.find(|driver| driver.objects.iter().any(claims))
     }
 }
 
-fn drivers_in(makefile: &Path, text: &str) -> Vec<Driver> {
+/// The modules that a makefile builds under a configuration symbol.
+pub fn drivers_in(makefile: &Path, text: &str) -> Vec<Driver> {
     let text = text.replace("\\\n", " ");
     let assignments = Vec::from_iter(text.lines().filter_map(|line| {
         let (variable, value) = line.split_once('=')?;
@@ -100,10 +107,10 @@ mod tests {
         host::write(&directory.join("cam.c"), r#"{ "acme,cam-x2" }"#).unwrap();
         host::write(&directory.join("bus.c"), r#"{ "acme,cam-x" }"#).unwrap();
         let index = Index::read(tree.path()).unwrap();
-        let driver = index.by_compatible("acme,cam-x").unwrap();
+        let driver = index.by_id("acme,cam-x").unwrap();
         assert_eq!((&*driver.module, &*driver.symbol), ("cam_x", "CONFIG_CAM_X"));
         assert_eq!(index.by_module("cam-x"), Some(driver));
         assert_eq!(index.by_file(Path::new("drivers/media/i2c/core.c")), Some(driver));
-        assert_eq!(index.by_compatible("acme,cam"), None);
+        assert_eq!(index.by_id("acme,cam"), None);
     }
 }

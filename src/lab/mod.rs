@@ -12,7 +12,9 @@ mod initramfs;
 mod kernel;
 mod lookup;
 mod modules;
+mod outside;
 mod overlay;
+mod parameters;
 mod qemu;
 mod setup;
 mod source;
@@ -27,7 +29,7 @@ use self::error::{Error, Result};
 use self::setup::Setup;
 use crate::exit::Exit;
 
-#[derive(Debug, clap::Args)]
+#[derive(Clone, Debug, clap::Args)]
 pub struct Args {
     /// Built-in boards or board files, booted together; `all` is every built-in board
     #[arg(value_name = "BOARD", required_unless_present_any = ["list", "build_only"])]
@@ -47,9 +49,12 @@ pub struct Args {
     /// Put this program in the guest, with its libraries (repeatable)
     #[arg(long, value_name = "PROGRAM")]
     with: Vec<PathBuf>,
-    /// Build and load the out-of-tree driver in this directory, which is only read (repeatable)
-    #[arg(long, value_name = "DIR")]
+    /// Build and load the out-of-tree driver in this directory or file, which is only read (repeatable)
+    #[arg(long, value_name = "DIR|FILE.c")]
     module: Vec<PathBuf>,
+    /// Load a module with this parameter (repeatable)
+    #[arg(long, value_name = "MODULE.NAME=VALUE")]
+    parameter: Vec<parameters::Parameter>,
     #[command(flatten)]
     choice: flavour::Choice,
     /// The order in which devices probe, which decides node and I2C bus numbers

@@ -1,4 +1,4 @@
-//! Kernel modules: building those outside the tree, and loading each after those it needs.
+//! Kernel modules: building the lab's own, and loading each after those it needs.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -7,11 +7,6 @@ use super::cache::{self, Cache};
 use super::error::{Error, Result};
 use super::kernel::{self, Kernel};
 use super::{fixtures, host};
-use crate::input::MIB;
-
-const MAKEFILES: &[&str] = &["Kbuild", "Makefile"];
-const SOURCE_ENDINGS: &[&str] = &[".c", ".h", ".S", ".inc", ".mk", "_shipped"];
-const SOURCE_LIMIT: u64 = 64 * MIB;
 
 /// The files of a module's directory, by relative path.
 pub type Files = BTreeMap<PathBuf, Vec<u8>>;
@@ -46,12 +41,7 @@ pub fn build(cache: &Cache, kernel: &Kernel, what: &str, files: &Files) -> Resul
             let kept = directory.join("ko").join(fixtures::file_name(&file));
             host::write(&kept, host::read(&file)?)?;
         }
-        if directory.join("ko").exists() {
-            return Ok(());
-        }
-        Err(Error::Request(format!(
-            "building {what} gave no module; its Kbuild or Makefile needs a line like `obj-m := name.o`"
-        )))
+        Ok(())
     })?;
     let built = built.join("ko");
     Ok(host::files_below(&built)?.iter().map(|file| built.join(file)).collect())
@@ -60,31 +50,6 @@ pub fn build(cache: &Cache, kernel: &Kernel, what: &str, files: &Files) -> Resul
 pub fn rig(cache: &Cache, kernel: &Kernel) -> Result<Vec<PathBuf>> {
     let files = fixtures::directory("rig").map(|text| (text.name.into(), text.content.into_bytes()));
     build(cache, kernel, "the rig", &files.collect())
-}
-
-/// The source files in a user's module directory, without what a build there has left.
-pub fn sources(directory: &Path) -> Result<Files> {
-    let refuse = |problem: &str| Error::Request(format!("{}: {problem}", directory.display()));
-    if !MAKEFILES.iter().any(|name| directory.join(name).is_file()) {
-        return Err(refuse(
-            "not a directory with a Kbuild or Makefile; one line, `obj-m := name.o`, will do",
-        ));
-    }
-    let (mut files, mut size) = (Files::new(), 0);
-    for path in host::files_below(directory)? {
-        let name = fixtures::file_name(&path);
-        let wanted = MAKEFILES.iter().any(|makefile| name.starts_with(makefile))
-            || SOURCE_ENDINGS.iter().any(|ending| name.ends_with(ending));
-        if wanted && !name.ends_with(".mod.c") {
-            let content = host::read(&directory.join(&path))?;
-            size += content.len() as u64;
-            if size > SOURCE_LIMIT {
-                return Err(refuse(&format!("more than {} MiB of source", SOURCE_LIMIT / MIB)));
-            }
-            files.insert(path, content);
-        }
-    }
-    Ok(files)
 }
 
 /// The modules that a boot can choose from, by name.

@@ -38,19 +38,23 @@ pub fn source(board: &Board, reversed: bool) -> String {
         owners.reverse();
     }
     let mut nodes = join(owners.iter().map(|owner| bus(board, owner)));
-    nodes += &format!("\n{}\n{}", board.devicetree, bridge(board));
+    let (bridge, mut amendments) = bridge(board);
+    nodes += &format!("\n{}\n{bridge}", board.devicetree);
+    amendments.insert_str(0, &join(board.chips().map(amendment)));
     for chip in board.chips() {
-        nodes = nodes.replace(&placeholder(chip), &node(board, chip));
+        for text in [&mut nodes, &mut amendments] {
+            *text = text.replace(&placeholder(chip), &node(board, chip));
+        }
     }
     let memory = board.memory.iter().map(|(at, word)| format!("{:#x} {word:#x}", at.0));
     // The kernel adds an overlay's nodes last to first, and the parts should probe first.
     format!(
         "/dts-v1/;\n/plugin/;\n&{{/}} {{ board-{} {{\n\
          #address-cells = <1>; #size-cells = <1>; ranges; rig,memory = <{}>;\n\
-         {nodes}\n{}\n}}; }};\n",
+         {nodes}\n{}\n}}; }};\n{amendments}",
         board.name,
         join(memory),
-        parts(board, &nodes),
+        parts(board, &format!("{nodes}{amendments}")),
     )
 }
 
@@ -69,7 +73,10 @@ fn mentions(board: &Board, text: &str) -> bool {
 }
 
 fn parts(board: &Board, nodes: &str) -> String {
-    let used = |label: &str| [' ', '>'].iter().any(|end| nodes.contains(&format!("&{label}{end}")));
+    let used = |label: &str| {
+        [' ', '>'].iter().any(|end| nodes.contains(&format!("&{label}{end}")))
+            && board.chips().all(|chip| chip.name != label)
+    };
     let parts = (PARTS.iter().filter(|(label, _)| used(label)))
         .map(|(label, properties)| format!("{label}: {label} {{ {properties} }};\n"));
     let clocks = (board.chips())
@@ -111,10 +118,12 @@ fn register_file(chip: &Chip) -> String {
 }
 
 fn node(board: &Board, chip: &Chip) -> String {
-    let Some(compatible) = &chip.compatible else {
+    let Some(id) = chip.identity() else {
         return String::new();
     };
-    let Chip { name, address, properties, .. } = chip;
+    // The I2C core takes a compatible without a vendor for an I2C id.
+    let key = if chip.acpi_id.is_some() { "rig,acpi-id" } else { "compatible" };
+    let Chip { name, address, .. } = chip;
     let first_line: usize =
         (board.chips().take_while(|other| other.name != *name)).map(|other| other.gpios.len()).sum();
     let gpios = (first_line..).zip(&chip.gpios);
@@ -124,11 +133,23 @@ fn node(board: &Board, chip: &Chip) -> String {
     // A sensor's driver makes controls of these, and only if the firmware has them.
     let mounting = if port.is_empty() { "" } else { "orientation = <2>; rotation = <0>;" };
     format!(
-        "{name}: {name}@{address:x} {{ compatible = \"{compatible}\"; reg = <{address:#x}>;\n\
-         {} {} {mounting}\n{properties}\n{port} }};\n",
+        "{name}: {name}@{address:x} {{ {key} = \"{id}\"; reg = <{address:#x}>;\n\
+         {} {} {mounting}\n{port} }};\n",
         clocks(chip),
         join(gpios.map(|(line, gpio)| format!("{gpio}-gpios = <&gpio {line} 0>;"))),
     )
+}
+
+/// The board's own properties for a chip. Given after the tree, they replace the lab's of the same name.
+fn amendment(chip: &Chip) -> String {
+    if chip.identity().is_none() {
+        return String::new();
+    }
+    amend(&format!("{}_out", chip.name), &chip.endpoint) + &amend(&chip.name, &chip.properties)
+}
+
+fn amend(label: &str, properties: &str) -> String {
+    if properties.is_empty() { String::new() } else { format!("&{label} {{\n{properties}\n}};\n") }
 }
 
 fn clocks(chip: &Chip) -> String {
@@ -143,9 +164,9 @@ fn clocks(chip: &Chip) -> String {
     )
 }
 
-/// The properties of the chip's one output, if the lab is to describe it.
+/// The lab's properties for the chip's one output, if the lab is to describe it.
 fn endpoint(chip: &Chip) -> Option<String> {
-    let mut properties = chip.endpoint.clone();
+    let mut properties = String::new();
     if let Some(lanes) = chip.lanes {
         let lanes = join((1..=lanes).map(|lane| lane.to_string()));
         properties += &format!(" bus-type = <4>; clock-lanes = <0>; data-lanes = <{lanes}>;");
@@ -154,13 +175,13 @@ fn endpoint(chip: &Chip) -> Option<String> {
         let frequencies = join(chip.link_frequencies.iter().map(u64::to_string));
         properties += &format!(" link-frequencies = /bits/ 64 <{frequencies}>;");
     }
-    Some(properties).filter(|properties| !properties.is_empty())
+    Some(properties).filter(|properties| !properties.is_empty() || !chip.endpoint.is_empty())
 }
 
-/// The rig's bridge takes in each chip that nothing else on the board does.
-fn bridge(board: &Board) -> String {
-    let (mut ports, mut portless) = (Vec::new(), Vec::new());
-    for chip in board.chips().filter(|chip| chip.compatible.is_some()) {
+/// The rig's bridge takes in each chip that nothing else on the board does. Gives its node and amendments.
+fn bridge(board: &Board) -> (String, String) {
+    let (mut ports, mut portless, mut amendments) = (Vec::new(), Vec::new(), String::new());
+    for chip in board.chips().filter(|chip| chip.identity().is_some()) {
         let name = &chip.name;
         let output = format!("{name}_out:");
         if mentions(board, &format!("{name}_in:")) || mentions(board, &format!("&{name}>")) {
@@ -172,19 +193,21 @@ fn bridge(board: &Board) -> String {
                 "port@{index:x} {{ reg = <{index}>; \
                  {name}_in: endpoint {{ remote-endpoint = <&{name}_out>; {bus} }}; }};\n"
             ));
+            amendments += &amend(&format!("{name}_in"), &chip.endpoint);
         } else if !chip.properties.contains('{') {
             // A chip with child nodes, such as ports or LEDs, is reached through those.
             portless.push(format!("&{name}"));
         }
     }
     if ports.is_empty() && portless.is_empty() {
-        return String::new();
+        return Default::default();
     }
-    format!(
+    let node = format!(
         "bridge {{ compatible = \"rig,bridge\"; rig,subdevs = <{}>; {}\n\
          ports {{ {BUS_CELLS}\n{} }}; }};",
         portless.join(" "),
         if board.read_only { "rig,read-only;" } else { "" },
         ports.concat(),
-    )
+    );
+    (node, amendments)
 }

@@ -10,6 +10,7 @@ use super::error::{Error, Result};
 use super::kernel::Kernel;
 use super::lookup::Index;
 use super::modules::{self, Modules};
+use super::outside::Outside;
 
 pub struct Setup {
     pub kernel: Kernel,
@@ -20,7 +21,7 @@ pub struct Setup {
 
 impl Setup {
     pub fn build(args: &Args, cache: &Cache, boards: &[Board]) -> Result<Self> {
-        let outside = args.module.iter().map(|directory| modules::sources(directory));
+        let outside = args.module.iter().map(|path| Outside::read(path));
         let outside = outside.collect::<Result<Vec<_>>>()?;
         let source = args.choice.source(cache)?;
         let edited = args.choice.edits(&source.path)?;
@@ -36,13 +37,26 @@ impl Setup {
         let mut modules = Modules::of(&kernel)?;
         modules.add(modules::rig(cache, &kernel)?);
         modules.add(edited.build(cache, &kernel)?);
-        for (directory, files) in args.module.iter().zip(&outside) {
-            let built = modules::build(cache, &kernel, &directory.display().to_string(), files)?;
-            // With the first board, so that the kernel's word on loading them is quoted.
-            if let Some(first) = drivers.first_mut() {
-                first.extend(built.iter().map(|file| modules::name_of(file)));
+        for outside in &outside {
+            let wants = Vec::from_iter(boards.iter().map(|board| outside.wants(board)));
+            let mut built = Vec::new();
+            for wants in &wants {
+                built.push(if wants.is_empty() {
+                    Vec::new()
+                } else {
+                    outside.build(cache, &kernel, wants)?
+                });
             }
-            modules.add(built);
+            if built.iter().all(Vec::is_empty) {
+                // With the first board, so that the kernel's word on loading them is quoted.
+                built = vec![outside.build(cache, &kernel, &[])?];
+            }
+            for (names, files) in drivers.iter_mut().zip(&built) {
+                // Of two drivers for one device, the one that is loaded first gets it.
+                let helpers = names.iter().take_while(|name| is_helper(name, boards)).count();
+                names.splice(helpers..helpers, files.iter().map(|file| modules::name_of(file)));
+            }
+            modules.add(built.concat());
         }
         if let Some(name) = drivers.iter().flatten().find(|name| !modules.has(name)) {
             return Err(unbuilt(name, &index, &kernel));
@@ -51,10 +65,14 @@ impl Setup {
     }
 }
 
+fn is_helper(name: &String, boards: &[Board]) -> bool {
+    boards.iter().any(|board| board.helpers.contains(name))
+}
+
 /// The configuration symbols that this boot needs.
 struct Wanted<'a> {
     index: &'a Index,
-    outside: &'a [modules::Files],
+    outside: &'a [Outside],
     symbols: BTreeSet<&'a str>,
 }
 
@@ -62,15 +80,16 @@ impl Wanted<'_> {
     /// Gives the board's modules, less those that `--module` brings.
     fn add_board(&mut self, board: &Board) -> Result<Vec<String>> {
         let mut names = [&board.helpers[..], &board.drivers].concat();
-        for compatible in board.compatibles().into_iter().filter(|_| board.drivers.is_empty()) {
-            let quoted = format!("\"{compatible}\"");
-            let mut outside = self.outside.iter().flat_map(modules::Files::values);
-            if outside.any(|file| String::from_utf8_lossy(file).contains(&quoted)) {
+        for chip in board.chips().filter(|_| board.drivers.is_empty()) {
+            let Some(id) =
+                chip.identity().filter(|id| !self.outside.iter().any(|outside| outside.claims(id)))
+            else {
                 continue;
-            }
-            let driver = self.index.by_compatible(compatible).ok_or_else(|| {
+            };
+            let kind = if chip.compatible.is_some() { "compatible" } else { "id" };
+            let driver = self.index.by_id(id).ok_or_else(|| {
                 Error::Request(format!(
-                    "board {}: no media driver has the compatible {quoted}; \
+                    "board {}: no media driver has the {kind} {id:?}; \
                      give your driver with --kernel TREE or --module DIR",
                     board.name
                 ))

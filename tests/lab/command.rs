@@ -146,6 +146,7 @@ fn the_streams_api_is_on_unless_switched_off() {
 }
 
 #[test]
+#[ignore = "scripts/test --all"]
 fn the_old_kernel_has_boards_too() {
     let run = topologies(Lab::new(["vimc", "imx219", "rkisp1"]).options(["--flavour", "6.1"]));
     run.assert_stdout("driver version  6.1.");
@@ -153,6 +154,7 @@ fn the_old_kernel_has_boards_too() {
 }
 
 #[test]
+#[ignore = "scripts/test --all"]
 fn the_checked_kernel_is_quiet_but_for_a_bad_access() {
     let lab = Lab::new(["vimc", "rkisp1", "imx290"]).options(["--flavour", "checked"]).edit(
         "drivers/media/i2c/imx290.c",
@@ -207,6 +209,11 @@ fn bad_boards_are_refused_with_their_cause() {
         (format!("{chip}registers = {{ 300a = 1 }}"), "b.toml:4: \"300a\" is not an address"),
         (format!("{chip}gpios = ['a;b']"), "\"a;b\" is not a name"),
         (format!("{chip}[[chip]]"), "b.toml:4: two chips are called \"sensor\""),
+        (format!("{chip}i2c-id = 'b'"), "only one of `compatible`, `i2c-id` and `acpi-id`"),
+        (format!("{chip}[[chip]]\nname = 'c'\ni2c-id = 'a,b'"), "b.toml:4: an `i2c-id` is a name"),
+        (format!("{chip}[[chip]]\nname = 'c'\nacpi-id = 'int33be'"), "capitals and digits"),
+        (format!("{chip}[[chip]]\nname = 'c'\nacpi-id = 'A1'\nbus = 'sensor'"), "a bus of its own"),
+        (format!("{chip}[parameters]\n'a b' = 'c=1'"), "\"a b\" is not the name of a module"),
         (chip.to_owned(), "no media driver has the compatible \"a,b\""),
     ] {
         Lab::new(["b.toml"]).file("b.toml", board).boot().assert_status(2).assert_stderr(message);

@@ -15,6 +15,7 @@ mod lava;
 mod narrower;
 mod old_kernel;
 mod release;
+mod repositories;
 mod routing;
 mod safety;
 mod simulator;
