@@ -1,26 +1,26 @@
-//! One boot: what goes into the guest, and what its end means.
+//! One boot: what goes into the guest, and what comes back.
 
 use std::io::{self, IsTerminal};
-use std::path::Path;
-use std::time::Duration;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 use std::{env, fs};
+
+use tempfile::TempDir;
 
 use super::board::Board;
 use super::cache::Cache;
+use super::console::Console;
 use super::error::{At, Error, Result};
 use super::initramfs::Initramfs;
 use super::parameters::Parameters;
 use super::qemu::{End, Machine};
 use super::setup::Setup;
 use super::transfer::Transfer;
-use super::{Args, ProbeOrder, host, overlay};
+use super::{Args, ProbeOrder, host, overlay, reboot};
 use crate::input::{MIB, Text};
 use crate::runner::RERUN_PREFIX;
 
 const LOG: &str = "kernel.log";
-/// How an oops starts, and the most lines that it takes.
-const OOPS: &[&str] = &["BUG:", "Oops:", "kernel BUG"];
-const OOPS_LINES: usize = 150;
 const REPORT: &str = "report.json";
 /// The first I2C bus number under the reversed probe order: above any that the usual order gives.
 const OTHER_FIRST_BUS: u32 = 200;
@@ -30,42 +30,101 @@ pub fn run(args: &Args, judges: bool, cache: &Cache, setup: &Setup, boards: &[Bo
     let scratch = tempfile::tempdir().at(env::temp_dir())?;
     let shared = scratch.path().join("host");
     let transfer = Transfer::prepare(&args.harness, &shared)?;
-
-    let mut root = Initramfs::new()?;
-    for program in &args.with {
-        root.program(program)?;
-    }
-    let mut plan = probe_plan(args, setup, boards, &mut root, scratch.path())?;
-    plan += &command_plan(args, judges, &transfer.arguments, &mut root)?;
-    root.file("plan", plan.as_bytes());
-    let initramfs = scratch.path().join("initramfs");
-    host::write(&initramfs, root.finish())?;
-
-    let log = args.out.join(LOG);
-    host::write(&log, "")?;
-    if args.script.is_none() {
-        // An earlier run's report must not pass for this one's.
-        let _ = fs::remove_file(args.out.join(REPORT));
-    }
-    let machine = Machine {
-        image: &setup.kernel.image(),
-        initramfs: &initramfs,
-        shared: &shared,
-        out: &args.out,
-        log: &log,
+    let (start, logs) = (Instant::now(), String::new());
+    let mut guest = Guest { args, judges, cache, setup, boards, transfer, shared, scratch, start, logs };
+    let status = if judges {
+        reboot::judge(&mut guest, args.boots)
+    } else {
+        guest.boot(&[], &[]).and_then(|ended| ended.status.ok_or_else(|| guest.failure(&ended)))
     };
-    let end = machine.run(cache, Duration::from_secs(args.time_limit));
-    transfer.collect()?;
-    let limit = match end? {
-        End::Stopped => None,
-        End::TimeLimit => Some(args.time_limit),
-        End::Interrupted => return Err(Error::Guest { problem: "interrupted".to_owned(), log }),
-    };
-    let status = host::read_lossy(&shared.join("status")).unwrap_or_default();
-    status.trim().parse().or_else(|_| {
-        let problem = diagnose(&host::read_lossy(&log)?, limit);
-        Err(Error::Guest { problem, log })
-    })
+    guest.transfer.collect().and(status)
+}
+
+/// What stays the same from one boot to the next.
+pub struct Guest<'a> {
+    args: &'a Args,
+    judges: bool,
+    cache: &'a Cache,
+    pub setup: &'a Setup,
+    pub boards: &'a [Board],
+    pub transfer: Transfer,
+    /// The guest's /host.
+    pub shared: PathBuf,
+    scratch: TempDir,
+    start: Instant,
+    /// The kernel's logs of the boots so far.
+    logs: String,
+}
+
+pub struct Ended {
+    /// The command's exit status, if it got that far.
+    pub status: Option<u8>,
+    /// The kernel's log of this boot.
+    pub log: String,
+    end: End,
+}
+
+impl Ended {
+    /// Whether the kernel panicked or froze.
+    pub fn has_died(&self) -> bool {
+        self.end == End::Frozen || (self.end == End::Stopped && Console::new(&self.log).panic().is_some())
+    }
+}
+
+impl Guest<'_> {
+    /// Boots without the `unplugged` boards. `options` go to the harness.
+    pub fn boot(&mut self, unplugged: &[String], options: &[String]) -> Result<Ended> {
+        let Self { args, judges, setup, boards, .. } = *self;
+        let mut root = Initramfs::new()?;
+        for program in &args.with {
+            root.program(program)?;
+        }
+        let mut plan = probe_plan(args, setup, boards, unplugged, &mut root, self.scratch.path())?;
+        plan += &command_plan(args, judges, &[options, &self.transfer.arguments].concat(), &mut root)?;
+        root.file("plan", plan.as_bytes());
+        let initramfs = self.scratch.path().join("initramfs");
+        host::write(&initramfs, root.finish())?;
+
+        let (log, status) = (args.out.join(LOG), self.shared.join("status"));
+        host::write(&log, "")?;
+        host::write(&status, "")?;
+        if args.script.is_none() {
+            // An earlier run's report must not pass for this one's.
+            let _ = fs::remove_file(args.out.join(REPORT));
+        }
+        let machine = Machine {
+            image: &setup.kernel.image(),
+            initramfs: &initramfs,
+            shared: &self.shared,
+            out: &args.out,
+            log: &log,
+            must_pulse: judges,
+        };
+        let end = machine
+            .run(self.cache, Duration::from_secs(args.time_limit).saturating_sub(self.start.elapsed()));
+        let text = host::read_lossy(&log)?;
+        self.logs += &text;
+        if self.logs.len() > text.len() {
+            host::write(&log, &self.logs)?;
+        }
+        match end? {
+            End::Interrupted => Err(Error::Guest { problem: "interrupted".to_owned(), log }),
+            end => Ok(Ended { status: host::read_lossy(&status)?.trim().parse().ok(), log: text, end }),
+        }
+    }
+
+    /// Why a boot's command did not finish.
+    pub fn failure(&self, ended: &Ended) -> Error {
+        let stopped = match ended.end {
+            End::TimeLimit => Some(format!("at its --time-limit of {} s", self.args.time_limit)),
+            End::Frozen => Some("since it had frozen".to_owned()),
+            End::Stopped | End::Interrupted => None,
+        };
+        Error::Guest {
+            problem: Console::new(&ended.log).diagnose(stopped.as_deref()),
+            log: self.args.out.join(LOG),
+        }
+    }
 }
 
 /// The lines of /plan that load modules and plug boards in, and the files that they need.
@@ -73,11 +132,13 @@ fn probe_plan(
     args: &Args,
     setup: &Setup,
     boards: &[Board],
+    unplugged: &[String],
     root: &mut Initramfs,
     scratch: &Path,
 ) -> Result<String> {
     let reversed = args.probe_order == ProbeOrder::Reversed;
     let mut order = Vec::from_iter(boards.iter().zip(&setup.drivers));
+    order.retain(|(board, _)| !unplugged.contains(&board.name));
     if reversed {
         order.reverse();
     }
@@ -103,7 +164,7 @@ fn probe_plan(
         }
         lines.push(line(["probe", name, &steps.join(" && ")])?);
     }
-    if !boards.is_empty() {
+    if !boards.is_empty() && unplugged.is_empty() {
         parameters.require_among(&Vec::from_iter(loaded.iter().map(|(name, _)| name.as_str())))?;
     }
     for (name, content) in &loaded {
@@ -144,38 +205,4 @@ fn lab_command() -> Result<String> {
     let own: Vec<String> = given.take_while(|word| word != "--").collect();
     let words = ["subdev-conform"].into_iter().chain(own.iter().map(String::as_str)).chain(["--"]);
     line(words)
-}
-
-/// Says from the kernel log why the command did not finish. `limit` is the time limit, if it struck.
-fn diagnose(log: &str, limit: Option<u64>) -> String {
-    let lines = Vec::from_iter(log.lines().map(|line| match line.split_once("] ") {
-        Some((time, message)) if time.starts_with('[') => message.trim_end(),
-        _ => line.trim_end(),
-    }));
-    let mut problems = Vec::new();
-    let mut start = 0;
-    for (index, line) in lines.iter().enumerate() {
-        if line.starts_with("lab: probing ") {
-            start = index + 1;
-        } else if let Some(board) = line.strip_prefix("lab: gave up on ") {
-            let messages = host::quote(&Vec::from_iter(
-                lines[start..index].iter().copied().filter(|line| !line.ends_with("using dummy regulator")),
-            ));
-            problems.push(format!("board {board} did not probe:\n{messages}"));
-        }
-    }
-    let panic = lines.iter().position(|line| line.starts_with("Kernel panic"));
-    let tail = host::quote_tail(lines.iter().copied());
-    if let Some(panic) = panic {
-        // An oops just before the panic is its cause.
-        let recent = panic.saturating_sub(OOPS_LINES)..panic;
-        let oops = recent.into_iter().find(|&index| OOPS.iter().any(|sign| lines[index].starts_with(sign)));
-        let around = lines[oops.unwrap_or(panic.saturating_sub(2))..].iter().copied().take(24);
-        problems.push(format!("the guest's kernel panicked:\n{}", host::quote_tail(around)));
-    } else if let Some(seconds) = limit {
-        problems.push(format!("the guest was stopped at its --time-limit of {seconds} s:\n{tail}"));
-    } else if problems.is_empty() {
-        problems.push(format!("the guest stopped before its command ended:\n{tail}"));
-    }
-    problems.join("\n")
 }

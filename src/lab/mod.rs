@@ -3,6 +3,7 @@
 mod board;
 mod boot;
 mod cache;
+mod console;
 mod edit;
 mod error;
 mod fixtures;
@@ -16,6 +17,7 @@ mod outside;
 mod overlay;
 mod parameters;
 mod qemu;
+mod reboot;
 mod setup;
 mod source;
 mod transfer;
@@ -60,7 +62,10 @@ pub struct Args {
     /// The order in which devices probe, which decides node and I2C bus numbers
     #[arg(long, value_name = "ORDER", default_value = "given")]
     probe_order: ProbeOrder,
-    /// Stop the guest after this long
+    /// Boot at most this many times; after a driver has crashed or hung, the run goes on in a new boot
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..))]
+    boots: u32,
+    /// Stop the guest after this long, over all boots
     #[arg(long, value_name = "SECONDS", default_value_t = 1800,
           value_parser = clap::value_parser!(u64).range(1..))]
     time_limit: u64,

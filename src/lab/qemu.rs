@@ -23,6 +23,8 @@ const COMMAND_LINE: &str = "console=ttyS0 quiet panic=-1 reboot=t no_timer_check
 /// Working KVM reaches the end of a boot in a fraction of this.
 const KVM_TRIAL: Duration = Duration::from_secs(5);
 const POLL: Duration = Duration::from_millis(20);
+/// A minute. The guest gives a pulse every 5 s. Polls are counted, since time also passes while the host sleeps.
+const POLLS_WITHOUT_PULSE: u32 = 3000;
 
 pub struct Machine<'a> {
     pub image: &'a Path,
@@ -32,6 +34,8 @@ pub struct Machine<'a> {
     /// The guest's /out.
     pub out: &'a Path,
     pub log: &'a Path,
+    /// Whether a guest whose pulse has stopped counts as frozen.
+    pub must_pulse: bool,
 }
 
 #[derive(PartialEq, Eq)]
@@ -39,6 +43,7 @@ pub enum End {
     /// The guest stopped by itself.
     Stopped,
     TimeLimit,
+    Frozen,
     Interrupted,
 }
 
@@ -57,6 +62,7 @@ impl Machine<'_> {
             File::open(&path).at(&path)
         };
         let (mut stdout, mut stderr) = (follow("stdout")?, follow("stderr")?);
+        let (mut pulse, mut silence) = (follow("pulse")?, None);
         // From here on these signals wait to be read, so that the guest's files still come back.
         let signals = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]);
         let flags = SfdFlags::SFD_NONBLOCK | SfdFlags::SFD_CLOEXEC;
@@ -66,7 +72,12 @@ impl Machine<'_> {
             // A reader that has gone away is no reason to lose the reports.
             let _ = io::copy(&mut stdout, &mut io::stdout()).and_then(|_| io::stdout().flush());
             let _ = io::copy(&mut stderr, &mut io::stderr());
-            matches!(signals.read_signal(), Ok(Some(_)))
+            let has_pulsed = io::copy(&mut pulse, &mut io::sink()).is_ok_and(|bytes| bytes > 0);
+            silence = if has_pulsed { Some(0) } else { silence.map(|polls| polls + 1) };
+            if matches!(signals.read_signal(), Ok(Some(_))) {
+                return Some(End::Interrupted);
+            }
+            (self.must_pulse && silence > Some(POLLS_WITHOUT_PULSE)).then_some(End::Frozen)
         })
     }
 }
@@ -92,8 +103,8 @@ fn with_path(options: &str, path: &Path) -> OsString {
     OsString::from_vec([options.as_bytes(), b",path=", &path].concat())
 }
 
-/// Calls `tick` while QEMU runs and once after. It says whether the user wants to stop.
-fn supervise(mut qemu: Command, limit: Duration, mut tick: impl FnMut() -> bool) -> Result<End> {
+/// Calls `tick` while QEMU runs and once after. It gives a reason to stop, if there is one.
+fn supervise(mut qemu: Command, limit: Duration, mut tick: impl FnMut() -> Option<End>) -> Result<End> {
     let complaints = tempfile::NamedTempFile::new().at(env::temp_dir())?;
     qemu.stdin(Stdio::null()).stdout(Stdio::null());
     qemu.stderr(complaints.reopen().at(complaints.path())?);
@@ -101,9 +112,9 @@ fn supervise(mut qemu: Command, limit: Duration, mut tick: impl FnMut() -> bool)
     let start = Instant::now();
     loop {
         let status = child.try_wait().at("qemu-system-x86_64")?;
-        let interrupted = tick();
+        let reason = tick();
         match status {
-            Some(_) if interrupted => return Ok(End::Interrupted),
+            Some(_) if reason == Some(End::Interrupted) => return Ok(End::Interrupted),
             Some(status) if status.success() => return Ok(End::Stopped),
             Some(status) => {
                 let output = host::quote_tail(host::read_lossy(complaints.path())?.lines());
@@ -112,10 +123,10 @@ fn supervise(mut qemu: Command, limit: Duration, mut tick: impl FnMut() -> bool)
                     output: format!("{output}\n  ({status})"),
                 });
             }
-            None if interrupted || start.elapsed() > limit => {
+            None if reason.is_some() || start.elapsed() > limit => {
                 child.kill().and_then(|()| child.wait()).at("qemu-system-x86_64")?;
                 tick();
-                return Ok(if interrupted { End::Interrupted } else { End::TimeLimit });
+                return Ok(reason.unwrap_or(End::TimeLimit));
             }
             None => thread::sleep(POLL),
         }
@@ -140,7 +151,7 @@ fn accelerator(cache: &Cache, image: &Path) -> Result<String> {
         // With no file system, a kernel that gets all the way panics and so ends QEMU.
         let log = directory.join("log");
         let ended =
-            supervise(command("kvm", image, &log), KVM_TRIAL, || false).is_ok_and(|end| end == End::Stopped);
+            supervise(command("kvm", image, &log), KVM_TRIAL, || None).is_ok_and(|end| end == End::Stopped);
         let works = ended && host::read_lossy(&log)?.contains("No working init");
         host::write(&directory.join("answer"), if works { "kvm" } else { "tcg" })
     })?;

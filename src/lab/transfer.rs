@@ -20,12 +20,16 @@ pub struct Transfer {
     pub arguments: Vec<String>,
     /// Each output's place in the shared directory, and on the host.
     outputs: Vec<(PathBuf, PathBuf)>,
+    /// The place of the user's journal in the shared directory.
+    journal: Option<PathBuf>,
+    resumes: bool,
 }
 
 impl Transfer {
     /// `shared` is the directory that the guest has as /host.
     pub fn prepare(arguments: &[String], shared: &Path) -> Result<Self> {
-        let mut transfer = Self { arguments: Vec::new(), outputs: Vec::new() };
+        let resumes = arguments.iter().any(|word| word == "--resume");
+        let mut transfer = Self { arguments: Vec::new(), outputs: Vec::new(), journal: None, resumes };
         let mut previous = "";
         for argument in arguments {
             let (option, value) = match argument.split_once('=') {
@@ -55,7 +59,11 @@ impl Transfer {
         let name = format!("{folder}/{}", fixtures::file_name(path));
         fs::create_dir_all(shared.join(&folder)).at(shared)?;
         // A baseline that is saved again keeps its comments.
-        if input || (option == "--save-baseline" && path.is_file()) {
+        let is_updated = option == "--save-baseline" || (option == "--journal" && self.resumes);
+        if option == "--journal" {
+            self.journal = Some(shared.join(&name));
+        }
+        if input || (is_updated && path.is_file()) {
             host::write(&shared.join(&name), host::read(path)?)?;
         }
         if output {
@@ -66,6 +74,10 @@ impl Transfer {
             self.outputs.push((shared.join(&name), path.to_owned()));
         }
         Ok(Some(format!("/host/{name}")))
+    }
+
+    pub fn journal(&self) -> Option<PathBuf> {
+        self.journal.clone()
     }
 
     /// Brings back all that the guest wrote. One failure does not cost the other files.

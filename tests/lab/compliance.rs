@@ -173,7 +173,7 @@ fn each_failure_of_v4l2_compliance_is_a_finding_or_a_listed_disagreement() {
         let lab = Lab::new(["all"]).with("v4l2-compliance").with("media-ctl");
         let theirs = scope.spawn(|| lab.script(include_str!("compliance.sh")).boot());
         let skips = BEYOND.iter().flat_map(|suite| ["--skip", suite]);
-        let ours = Lab::new(["all"]).args(skips).boot();
+        let ours = Lab::new(["all"]).options(["--boots", "1"]).args(skips).boot();
         (theirs.join().unwrap(), ours)
     });
     let report: Value = serde_json::from_str(&ours.read("report.json")).unwrap();

@@ -49,7 +49,7 @@ fn shows(result: &Value, &(entity, rule, verdict, message): &(&str, &str, &str, 
 
 #[test]
 fn upstream_bugs_are_found_and_their_reproducers_show_them_again() {
-    let run = Lab::new(BOARDS).args(["--reproducers", "c"]).boot();
+    let run = Lab::new(BOARDS).options(["--boots", "1"]).args(["--reproducers", "c"]).boot();
     let report: Value = serde_json::from_str(&run.read("report.json")).unwrap();
     let results = report["results"].as_array().unwrap();
     run.assert_status(1);

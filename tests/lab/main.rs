@@ -14,6 +14,7 @@ mod kernels;
 mod lava;
 mod narrower;
 mod old_kernel;
+mod reboot;
 mod release;
 mod repositories;
 mod routing;

@@ -91,7 +91,7 @@ fn only_the_wanted_module_and_its_library_are_built_and_acpi_finds_the_chip() {
 #[test]
 fn sources_without_a_makefile_are_built_with_the_parts_that_they_need() {
     let lab = Lab::new(["bare.toml", "--module", "repo"]);
-    let lab = with_sensor(lab, "repo/src/my sensor.c", "bare", "({ extern int line_width; line_width; })");
+    let lab = with_sensor(lab, "repo/src/my-sensor.c", "bare", "({ extern int line_width; line_width; })");
     let lab = lab
         .file("repo/src/modes.c", "int line_width = 322;\n")
         .file("repo/src/tool.c", "#include <stdio.h>\n");

@@ -244,7 +244,7 @@ impl Plan {
         false
     }
 
-    /// Writes the lab's own Kbuild, if the plan has one. Each part includes a source, whatever that is called.
+    /// Writes the lab's own Kbuild, if the plan has one. Each part includes a source where that lies.
     pub fn write_kbuild(&self, work: &Work) -> Result<()> {
         if !self.own {
             return Ok(());
@@ -255,11 +255,7 @@ impl Plan {
             kbuild += &format!("obj-m += {name}.o\n");
             for (index, source) in module.sources.iter().enumerate() {
                 let (path, part) = (work.top.join(source), format!("{name}-part{index}"));
-                if path.to_str().is_none_or(|path| path.contains(['"', '\n'])) {
-                    return Err(work
-                        .outside
-                        .refusal(format!("the compiler cannot take a file called {source:?}")));
-                }
+                host::require_plain(source, "rename it")?;
                 let line = format!("#include \"{}\"\n", path.display());
                 update(&self.directory.join(format!("{part}.c")), line.as_bytes())?;
                 kbuild += &format!("{name}-y += {part}.o\n");

@@ -20,7 +20,7 @@
 
 static char *fault = "";
 module_param(fault, charp, 0444);
-MODULE_PARM_DESC(fault, "Any of init-oops probe-oops probe-panic try-oops active-panic crop-hang");
+MODULE_PARM_DESC(fault, "Any of probe-oops probe-hang try-oops active-panic active-freeze size-hang");
 
 enum { IMAGE_PAD, DATA_PAD, PADS };
 
@@ -40,6 +40,26 @@ static void oops_if(const char *name)
 
 	if (has(name))
 		*nowhere = 0;
+}
+
+static void hang_if(const char *name)
+{
+	while (has(name))
+		ssleep(1000);
+}
+
+static void spin(void *unused)
+{
+	for (;;)
+		cpu_relax();
+}
+
+static void fail_to_switch(void)
+{
+	if (has("active-panic"))
+		panic("no such mode");
+	if (has("active-freeze"))
+		on_each_cpu(spin, NULL, 0);
 }
 
 static struct v4l2_mbus_framefmt format_of(unsigned int pad)
@@ -69,6 +89,8 @@ static int sensor_enum_size(struct v4l2_subdev *sd, struct v4l2_subdev_state *st
 {
 	struct v4l2_mbus_framefmt format = format_of(size->pad);
 
+	if (size->pad == DATA_PAD && size->which == V4L2_SUBDEV_FORMAT_TRY)
+		hang_if("size-hang");
 	if (size->index || size->code != format.code)
 		return -EINVAL;
 	size->min_width = size->max_width = format.width;
@@ -79,10 +101,10 @@ static int sensor_enum_size(struct v4l2_subdev *sd, struct v4l2_subdev_state *st
 static int sensor_set_format(struct v4l2_subdev *sd, struct v4l2_subdev_state *state,
 			     struct v4l2_subdev_format *request)
 {
-	if (request->which == V4L2_SUBDEV_FORMAT_TRY)
+	if (request->pad == IMAGE_PAD && request->which == V4L2_SUBDEV_FORMAT_TRY)
 		oops_if("try-oops");
-	else if (has("active-panic") && request->format.width != format_of(request->pad).width)
-		panic("no such mode");
+	else if (request->pad == IMAGE_PAD && request->format.width != WIDTH)
+		fail_to_switch();
 	request->format = format_of(request->pad);
 	return 0;
 }
@@ -92,8 +114,6 @@ static int sensor_get_selection(struct v4l2_subdev *sd, struct v4l2_subdev_state
 {
 	if (selection->pad != IMAGE_PAD || selection->target > V4L2_SEL_TGT_NATIVE_SIZE)
 		return -EINVAL;
-	while (has("crop-hang") && selection->target == V4L2_SEL_TGT_NATIVE_SIZE)
-		ssleep(1000);
 	selection->r = (struct v4l2_rect) { 0, 0, WIDTH, 480 };
 	return 0;
 }
@@ -123,8 +143,7 @@ static int sensor_probe(struct i2c_client *client)
 	if (!sensor)
 		return -ENOMEM;
 	oops_if("probe-oops");
-	if (has("probe-panic"))
-		panic("no such chip");
+	hang_if("probe-hang");
 	v4l2_i2c_subdev_init(&sensor->sd, client, &sensor_ops);
 	sensor->sd.internal_ops = &sensor_internal_ops;
 	sensor->sd.flags |= V4L2_SUBDEV_FL_HAS_DEVNODE;
@@ -153,13 +172,7 @@ static struct i2c_driver sensor_driver = {
 	.probe = sensor_probe,
 	.remove = sensor_remove,
 };
-
-static int __init sensor_init(void)
-{
-	oops_if("init-oops");
-	return i2c_add_driver(&sensor_driver);
-}
-module_init(sensor_init);
+module_i2c_driver(sensor_driver);
 
 MODULE_DESCRIPTION("A sensor with an embedded data pad, for tests");
 MODULE_LICENSE("GPL");
