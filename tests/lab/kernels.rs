@@ -97,7 +97,7 @@ fn the_latest_kernel_judges_routing_and_epipe() {
         ("isi", "streamon.mismatch-gives-epipe"),
         ("unicam", "routing.reads-back"),
         ("unicam", "streamon.mismatch-gives-epipe"),
-        ("ak7375", "controls.reads-back"),
+        ("ak7375", "controls.described"),
     ] {
         let is_it = |r: &Value| r["rule"] == rule && r["device"].as_str().unwrap().ends_with(board);
         assert!(results.iter().any(|r| is_it(r) && r["verdict"] != "skip"), "{rule} on {board}\n{run}");

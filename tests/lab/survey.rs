@@ -28,6 +28,12 @@ struct Survey {
     release: &'static str,
     /// What the documentation claims.
     fewest_drivers: usize,
+    /// The version of the baseline format that its files have.
+    format: u32,
+    /// Further options of the `lab` command.
+    options: &'static [&'static str],
+    /// How many boards share a boot. After a crash, the lab has to probe them all again.
+    group: usize,
     /// Whether the pages in docs/ are about it.
     is_published: bool,
 }
@@ -40,6 +46,9 @@ fn standard_kernel() {
         directory: "reports/lab",
         release: release::STANDARD,
         fewest_drivers: 50,
+        format: 1,
+        options: &["--boots", "1"],
+        group: usize::MAX,
         is_published: true,
     };
     survey.run();
@@ -51,7 +60,12 @@ impl Survey {
         match (env::var("SURVEY_REFRESH"), release::distance(&kernel.release, self.release)) {
             (Ok(wanted), _) => self.refresh(&kernel, &wanted),
             (Err(_), Distance::Same) => self.check(&kernel),
-            (Err(_), _) => self.check_point_release(&kernel),
+            (Err(_), Distance::PointRelease) => self.check_point_release(&kernel),
+            (Err(_), Distance::OtherSeries) => {
+                let left_out =
+                    "the whole survey, since any driver may have changed; scripts/survey renews it";
+                say_left_out(&kernel.release, self.release, left_out);
+            }
         }
     }
 
@@ -110,7 +124,7 @@ impl Survey {
             fs::remove_file(path).unwrap();
         }
         for board in &boards {
-            fs::write(self.baseline_path(&board.name), board.baseline(&causes)).unwrap();
+            fs::write(self.baseline_path(&board.name), board.baseline(self.format, &causes)).unwrap();
         }
         for (path, page) in self.pages(&boards, &causes) {
             fs::write(project(path), page).unwrap();

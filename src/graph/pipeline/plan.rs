@@ -13,6 +13,10 @@ use crate::uapi::media::function;
 use crate::uapi::subdev::Route;
 use crate::uapi::video::buffer_type::META_CAPTURE;
 
+/// An entity with more links to capture nodes than this is a switch, whose every pair of a pad and a node would
+/// take minutes to start and stop.
+const SWITCH_LINKS: usize = 16;
+
 struct Planner<'a> {
     device: &'a Device,
     search: Search<'a>,
@@ -82,6 +86,7 @@ impl Planner<'_> {
     fn run(mut self) -> Vec<Pipeline> {
         let mut links: Vec<usize> = (0..self.device.links.len()).filter(|&i| self.search.usable[i]).collect();
         links.sort_by_key(|&link| self.search.key(link));
+        self.thin_switches(&mut links);
         links.iter().for_each(|&link| self.cover(link, true));
         let images: Vec<Vec<usize>> =
             self.pipelines.iter().filter(|p| p.obstacle.is_none()).map(|p| links_of(&p.path)).collect();
@@ -98,6 +103,23 @@ impl Planner<'_> {
         let unfed = |node| Pipeline { node, obstacle: obstacle.clone(), ..Pipeline::default() };
         self.pipelines.extend(idle.into_iter().map(unfed));
         self.pipelines
+    }
+
+    /// Of a switch's links to capture nodes, keeps the user's, and enough others to use each pad and each node.
+    fn thin_switches(&self, links: &mut Vec<usize>) {
+        for entity in 0..self.device.entities.len() {
+            let mut outputs = Vec::new();
+            for &link in links.iter() {
+                let Link { source, sink, .. } = self.device.links[link];
+                if source.entity == entity && self.kinds.contains_key(&sink.entity) {
+                    outputs.push((link, source.pad, sink.entity));
+                }
+            }
+            if outputs.len() > SWITCH_LINKS {
+                let spare = spare_links(&outputs);
+                links.retain(|link| !spare.contains(link) || self.given.contains(link));
+            }
+        }
     }
 
     /// Adds a pipeline through `link` to an image node, or to a metadata node, unless the link is in one.
@@ -193,4 +215,38 @@ impl Planner<'_> {
 
 fn links_of(path: &[Hop]) -> Vec<usize> {
     path.iter().map(|hop| hop.link).collect()
+}
+
+/// Takes links with their pad and their node, and gives those without which every pad and node is still in use.
+fn spare_links(outputs: &[(usize, u32, usize)]) -> BTreeSet<usize> {
+    let (mut pads, mut nodes) = (HashSet::new(), HashSet::new());
+    let mut spare = BTreeSet::from_iter(outputs.iter().map(|&(link, ..)| link));
+    for new_ends in [2, 1] {
+        for &(link, pad, node) in outputs {
+            if usize::from(!pads.contains(&pad)) + usize::from(!nodes.contains(&node)) == new_ends {
+                pads.insert(pad);
+                nodes.insert(node);
+                spare.remove(&link);
+            }
+        }
+    }
+    spare
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_switch_keeps_one_link_for_each_pad_and_each_node() {
+        for (pads, nodes) in [(8, 8), (3, 7), (7, 3), (1, 20)] {
+            let pairs = (0..pads).flat_map(|pad| (0..nodes).map(move |node| (pad, node)));
+            let mut links = Vec::from_iter(pairs.zip(0..).map(|((pad, node), link)| (link, pad, node)));
+            let spare = spare_links(&links);
+            links.retain(|(link, ..)| !spare.contains(link));
+            assert_eq!(links.len(), nodes.max(pads as usize));
+            assert!((0..pads).all(|pad| links.iter().any(|link| link.1 == pad)));
+            assert!((0..nodes).all(|node| links.iter().any(|link| link.2 == node)));
+        }
+    }
 }

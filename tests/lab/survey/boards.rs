@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -11,7 +12,9 @@ use super::causes::Causes;
 use super::{Survey, lab, project};
 use crate::support::Lab;
 
-const HEADER: &str = "subdev-conform baseline 1\n";
+fn header(format: u32) -> String {
+    format!("subdev-conform baseline {format}\n")
+}
 
 #[derive(Serialize, Deserialize)]
 pub struct Board {
@@ -20,6 +23,8 @@ pub struct Board {
     pub cases: Vec<Case>,
     /// Its lines of the baseline that the run saved.
     entries: Vec<String>,
+    /// That baseline's lines on the mode and on the rules that it knew.
+    facts: Vec<String>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -82,14 +87,12 @@ impl Survey {
     /// The boards' baselines as one, less its header.
     fn joined_baselines(&self, names: &[String]) -> String {
         let baselines = names.iter().filter_map(|name| fs::read_to_string(self.baseline_path(name)).ok());
-        baselines.map(|text| text.replace(HEADER, "")).collect()
+        baselines.map(|text| text.replace(&header(self.format), "")).collect()
     }
 
     /// The verdict and the id of each case in the boards' baselines.
     pub(super) fn baseline_entries(&self, names: &[String]) -> Vec<(String, String)> {
-        let joined = self.joined_baselines(names);
-        let entries = entries(&joined).filter_map(|entry| entry.split_once(' '));
-        entries.map(|(verdict, id)| (verdict.to_owned(), id.to_owned())).collect()
+        entries(&self.joined_baselines(names)).flat_map(cases_in).collect()
     }
 
     fn kept_path(&self, file: &str) -> PathBuf {
@@ -112,13 +115,23 @@ impl Survey {
 
     /// Gives what each board showed, and a line for each case that stands otherwise than in its baseline.
     pub(super) fn boot(&self, names: &[String]) -> (Vec<Board>, Vec<String>) {
+        let groups = Vec::from_iter(names.chunks(self.group));
+        let (boards, differences): (Vec<_>, Vec<_>) =
+            groups.par_iter().map(|group| self.boot_together(group)).unzip();
+        (boards.into_iter().flatten().collect(), differences.concat())
+    }
+
+    fn boot_together(&self, names: &[String]) -> (Vec<Board>, Vec<String>) {
+        let old = self.joined_baselines(names);
+        let old = if old.is_empty() { header(1) } else { header(self.format) + &old };
         let run = Lab::new(names)
             .options(["--flavour", self.flavour])
-            .file("old", HEADER.to_owned() + &self.joined_baselines(names))
+            .options(self.options)
+            .file("old", old)
             .args(["--baseline", "old", "--save-baseline", "new"])
             .boot();
         for file in ["kernel.log", "report.json"] {
-            fs::write(self.kept_path(file), run.read(file)).unwrap();
+            fs::write(self.kept_path(&format!("{}.{file}", names[0])), run.read(file)).unwrap();
         }
         let report: Value = serde_json::from_str(&run.read("report.json")).unwrap();
         assert!(report["complete"] == true, "the run was cut short: {}\n{}", report["notes"], run.stderr);
@@ -126,11 +139,15 @@ impl Survey {
         let cases = cases_of(&report);
         let differences = differences(&report, &cases);
         let release = text(&report["kernel"]["release"]);
+        let saved = run.read("new");
+        let facts = saved.lines().filter(|line| line.starts_with("mode ") || line.starts_with("rules "));
+        let facts = Vec::from_iter(facts.map(str::to_owned));
         let blank = |name: &String| Board {
             name: name.clone(),
             release: release.into(),
             cases: vec![],
             entries: vec![],
+            facts: facts.clone(),
         };
         let mut boards = Vec::from_iter(names.iter().map(blank));
         let owner = |id: &str| {
@@ -140,7 +157,7 @@ impl Survey {
         for case in cases {
             boards[owner(&case.id)].cases.push(case);
         }
-        for entry in entries(&run.read("new")) {
+        for entry in entries(&saved) {
             boards[owner(entry)].entries.push(entry.to_owned());
         }
         (boards, differences)
@@ -150,6 +167,20 @@ impl Survey {
 /// The lines of a baseline that are about a case.
 fn entries(baseline: &str) -> impl Iterator<Item = &str> {
     baseline.lines().filter(|line| line.contains(':') && !line.starts_with('#'))
+}
+
+/// The verdict and the id of each case that an entry stands for.
+fn cases_in(entry: &str) -> Vec<(String, String)> {
+    let (verdict, ids) = entry.split_once(' ').unwrap();
+    let (stem, places) = ids.trim_end_matches('}').split_once('{').unwrap_or((ids, ""));
+    places.split(',').map(|place| (verdict.to_owned(), format!("{stem}{place}"))).collect()
+}
+
+#[test]
+fn an_entry_with_braces_stands_for_several_cases() {
+    let ids = |entry| Vec::from_iter(cases_in(entry).into_iter().map(|(_, id)| id));
+    assert_eq!(ids("pass a.b:board:cam:{pad0,pad1:crop}"), ["a.b:board:cam:pad0", "a.b:board:cam:pad1:crop"]);
+    assert_eq!(cases_in("fail a.b:board"), [("fail".to_owned(), "a.b:board".to_owned())]);
 }
 
 /// A media device is named after its board, after a node `BOARD@ADDRESS`, or after a node without an address.
@@ -197,10 +228,12 @@ fn differences(report: &Value, cases: &[Case]) -> Vec<String> {
 
 impl Board {
     /// The baseline file, with each finding under its cause.
-    pub fn baseline(&self, causes: &Causes) -> String {
+    pub fn baseline(&self, format: u32, causes: &Causes) -> String {
         let mut out = format!(
-            "# The lab board {} on Linux {}. Written by scripts/survey; the causes are model-labelled.\n{HEADER}",
-            self.name, self.release
+            "# The lab board {} on Linux {}. Written by scripts/survey; the causes are model-labelled.\n{}",
+            self.name,
+            self.release,
+            header(format)
         );
         let mut paragraph = None;
         for entry in &self.entries {
@@ -214,6 +247,9 @@ impl Board {
             }
             paragraph = Some(comment);
             out.extend([entry, "\n"]);
+        }
+        if format > 1 {
+            out += &format!("\n{}\n", self.facts.join("\n"));
         }
         out
     }
