@@ -67,6 +67,8 @@ pub enum Restriction {
     /// `--risky` was not given.
     NotRisky,
     TryOnly,
+    /// `--try-only` also kept the sub-device's input from being linked, so the driver is in another state.
+    TryOnlyUnlinked,
 }
 
 impl Reason {

@@ -3,7 +3,8 @@
 use bytemuck::pod_read_unaligned;
 
 use crate::uapi::describe::Type;
-use crate::uapi::ioctl;
+use crate::uapi::ioctl::{self, Effect, number};
+use crate::uapi::subdev::{target, which};
 
 /// A width or a height below this is tiny.
 const TINY: u32 = 16;
@@ -60,8 +61,14 @@ impl Kind {
 
 impl std::fmt::Display for Kind {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let address: Vec<String> =
-            self.address.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        let show = |&(name, value): &(&str, u32)| match name {
+            "which" if value == which::TRY => "which=TRY".to_owned(),
+            "which" if value == which::ACTIVE => "which=ACTIVE".to_owned(),
+            "target" => format!("target={}", target::ALL.name(value)),
+            "id" => format!("id={value:#x}"),
+            _ => format!("{name}={value}"),
+        };
+        let address: Vec<String> = self.address.iter().map(show).collect();
         write!(out, "{}({})", ioctl::name(self.request), address.join(", "))?;
         let phrases = [
             (Oddity::Tiny, "a value at or near zero"),
@@ -85,7 +92,7 @@ fn oddity((name, value): (&str, u32), codes: &[u32]) -> Option<Oddity> {
     }
 }
 
-/// The 32-bit members of an argument, those of inner structs too.
+/// The 32-bit members of an argument that the driver reads, those of inner structs too.
 fn members(request: u32, head: &[u8]) -> Vec<(&'static str, u32)> {
     fn collect(layout: &Type, bytes: &[u8], found: &mut Vec<(&'static str, u32)>) {
         for field in layout.fields() {
@@ -97,7 +104,13 @@ fn members(request: u32, head: &[u8]) -> Vec<(&'static str, u32)> {
         }
     }
     let mut found = Vec::new();
-    ioctl::info(request).inspect(|info| collect(info.argument, head, &mut found));
+    let Some(info) = ioctl::info(request) else { return found };
+    collect(info.argument, head, &mut found);
+    // The rest of a call that reads is for the answer.
+    let takes_code = matches!(request, number::SUBDEV_ENUM_FRAME_SIZE | number::SUBDEV_ENUM_FRAME_INTERVAL);
+    let is_input =
+        |name| matches!(name, "which" | "pad" | "target" | "id" | "index") || name == "code" && takes_code;
+    found.retain(|&(name, _)| info.effect != Effect::Reads || is_input(name));
     found
 }
 
@@ -125,6 +138,13 @@ mod tests {
             assert!(!tiny.includes(SUBDEV_S_FMT, &other));
         }
         assert!(kind(&head(0, 1, 9, 640)).includes(SUBDEV_S_FMT, &head(1, 1, 10, 320)));
+    }
+
+    #[test]
+    fn the_blank_answer_of_a_call_that_reads_is_no_oddity() {
+        let read = Kind::of(SUBDEV_G_FMT, &head(0, 1, 0, 0), |_| vec![7, 8]);
+        assert_eq!(read.to_string(), "VIDIOC_SUBDEV_G_FMT(which=TRY, pad=1)");
+        assert!(!read.includes(SUBDEV_G_FMT, &head(1, 1, 0, 0)));
     }
 
     #[test]

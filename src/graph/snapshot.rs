@@ -28,6 +28,8 @@ pub enum Links {
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Left {
     pub settings: Vec<String>,
+    /// The indexes of the sub-devices that those belong to.
+    pub subdevs: Vec<usize>,
     /// Whether some of it was not the driver's refusal, so that a later try may do better.
     pub untried: bool,
 }
@@ -139,7 +141,9 @@ impl Snapshot {
         let entities = || entities.iter().map(|index| (index, &device.entities[*index]));
         for (index, entity) in entities() {
             if let Some((goal, path)) = self.subdevs.get(index).zip(entity.subdev_path()) {
+                let before = left.settings.len();
                 left.attempt(session, &entity.name, || restore_subdev(session, path, spare, goal));
+                left.subdevs.extend((left.settings.len() > before).then_some(*index));
             }
         }
         for (index, entity) in entities() {

@@ -67,13 +67,20 @@ pub enum Excuse {
     LaterRule(String),
     /// The baseline's run did not report the finding because of this one, which the present run could not make.
     KnownCause(CaseId),
+    /// The baseline's run had this sub-device in a state that the present run, doing less, did not bring it into.
+    OtherState(String),
 }
 
 impl Excuse {
     fn find(result: &CaseResult, comparison: &Comparison<'_>) -> Option<Self> {
         let mut rules = [&result.id].into_iter().chain(&result.cause).map(CaseId::rule);
         let later = rules.find(|rule| !comparison.baseline.knows(rule)).map(str::to_owned);
-        later.map(Self::LaterRule).or_else(|| comparison.known_cause(result).cloned().map(Self::KnownCause))
+        let Parts { device, entity, .. } = result.id.parts();
+        let is_in_other_state = result.verdict.is_finding() && comparison.is_in_other_state(result);
+        later
+            .map(Self::LaterRule)
+            .or_else(|| comparison.known_cause(result).cloned().map(Self::KnownCause))
+            .or_else(|| is_in_other_state.then(|| Self::OtherState(format!("{device}:{entity}"))))
     }
 }
 
@@ -85,6 +92,9 @@ impl std::fmt::Display for Excuse {
                     out,
                     "the baseline predates the rule {rule}; this gates once the baseline is saved again"
                 )
+            }
+            Self::OtherState(_) => {
+                out.write_str("the baseline's run did more, and had this sub-device in another state")
             }
             Self::KnownCause(case) => write!(out, "this may follow from {case}, which the baseline knows"),
         }

@@ -25,6 +25,9 @@ pub struct Report {
     /// What the user should know beyond the verdicts, such as a setting that would not go back.
     pub notes: Vec<String>,
     pub results: Vec<CaseResult>,
+    /// The sub-devices that would not take their settings back, as `device:entity`.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub unrestored: BTreeSet<String>,
     /// How many cases FILTER and `--skip` left out, for libtest's formats.
     #[serde(skip)]
     pub filtered_out: usize,

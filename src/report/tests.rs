@@ -27,6 +27,7 @@ fn run(results: &[(&str, Verdict)]) -> Report {
         devices: Vec::new(),
         notes: Vec::new(),
         results: results.iter().map(result).collect(),
+        unrestored: Default::default(),
         filtered_out: 0,
         rules: results.iter().map(|(case, _)| id(case).rule().to_owned()).collect(),
     }
@@ -257,4 +258,25 @@ fn a_run_that_avoids_a_known_crash_is_not_blamed_for_what_the_crash_hid() {
     assert_eq!(standings(&narrow, &saved), [Standing::Excused, Standing::Failed, Standing::Failed]);
     let mended = run(&[("t.a:d:e", Fail), ("s.a:d:e", Pass), ("t.a:d:f", Pass)]);
     assert_eq!(standings(&mended, &saved)[0], Standing::Failed);
+}
+
+#[test]
+fn a_narrower_run_is_not_compared_where_the_driver_is_in_another_state() {
+    let mut full =
+        run(&[("s.a:d:stuck", Pass), ("s.b:d:stuck", Fail), ("s.a:d:mux", Pass), ("s.a:d:sound", Pass)]);
+    full.unrestored.insert("d:stuck".to_owned());
+    let saved = parse(&Baseline::of(&full).render()).unwrap();
+
+    let mut now =
+        run(&[("s.a:d:stuck", Fail), ("s.b:d:stuck", Pass), ("s.a:d:mux", Fail), ("s.a:d:sound", Fail)]);
+    assert_eq!(
+        standings(&now, &saved),
+        [Standing::Failed, Standing::Fixed, Standing::Failed, Standing::Failed]
+    );
+    now.selection.try_only = true;
+    now.results[2].restricted_by = Some(Restriction::TryOnlyUnlinked);
+    assert_eq!(
+        standings(&now, &saved),
+        [Standing::Excused, Standing::Passed, Standing::Excused, Standing::Failed]
+    );
 }

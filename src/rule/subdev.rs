@@ -129,8 +129,10 @@ impl Scope for Subdev {
         let facts = Facts::of(bench, index);
         let known = facts.as_ref().as_ref().map_err(|&error| unreachable(bench, index, error))?;
         let (table, layout) = &known.tables[site.table];
-        // Without `--try-only`, the case would run under this table, or with an input enabled.
-        if bench.session.is_try_only() && (table.routes != known.routes || layout.lacks_input) {
+        // Without `--try-only`, the case would run with an input enabled, or under this table in ACTIVE state too.
+        if bench.session.is_try_only() && layout.lacks_input {
+            bench.session.restrict(Restriction::TryOnlyUnlinked);
+        } else if bench.session.is_try_only() && table.routes != known.routes {
             bench.session.restrict(Restriction::TryOnly);
         }
         let repeats =
@@ -208,7 +210,7 @@ impl Subdev {
                 link_input(&self.bench, self.index)?;
             }
         } else if self.session().is_try_only() && needs_input(&self.bench, self.index) {
-            self.session().restrict(Restriction::TryOnly);
+            self.session().restrict(Restriction::TryOnlyUnlinked);
         }
         Ok(handle)
     }

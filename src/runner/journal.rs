@@ -1,5 +1,5 @@
 //! The journal: a run as lines of JSON, each on disk before the next case starts. `recover` makes reports of it,
-//! and `--resume` goes on from it. Version 1 lacks deaths, observations and the reasons of skips.
+//! and `--resume` goes on from it. Version 1 lacks the reasons of skips, and some kinds of entry.
 
 use std::collections::HashMap;
 use std::fs::{self, File};
@@ -40,6 +40,8 @@ pub enum Entry {
     /// A note that a reboot does not outdate.
     Observation(String),
     Death(Death),
+    /// A sub-device that did not go back, as `device:entity`.
+    Unrestored(String),
     End {
         complete: bool,
     },
@@ -95,6 +97,7 @@ impl Journal {
         let _ = fs::metadata(&real).and_then(|old| copy.as_file().set_permissions(old.permissions()));
         let mut journal = Self::create(copy.path(), report)?;
         earlier.results.iter().for_each(|result| journal.push(&Entry::Result(result.clone())));
+        earlier.unrestored.iter().for_each(|place| journal.push(&Entry::Unrestored(place.clone())));
         earlier.deaths.iter().for_each(|death| journal.push(&Entry::Death(death.clone())));
         earlier.observations.iter().for_each(|note| journal.push(&Entry::Observation(note.clone())));
         journal.sync();
@@ -212,6 +215,7 @@ impl Contents {
                 report.notes.push(note.clone());
                 self.observations.push(note);
             }
+            Entry::Unrestored(place) => _ = report.unrestored.insert(place),
             Entry::Death(death) => self.deaths.push(death),
             Entry::End { complete } => {
                 (report.complete, self.ended, self.running) = (complete && !self.is_damaged, true, None);
@@ -251,8 +255,9 @@ impl Contents {
         // A case that was only killed, in this same boot, runs again.
         self.running.take_if(|_| self.head.boot == boot_id());
         self.settle(crash_log);
-        let results = self.head.report.results.into_iter().filter(resume::is_final).collect();
-        Earlier { results, deaths: self.deaths, observations: self.observations }
+        let Report { results, unrestored, .. } = self.head.report;
+        let results = results.into_iter().filter(resume::is_final).collect();
+        Earlier { results, unrestored, deaths: self.deaths, observations: self.observations }
     }
 }
 

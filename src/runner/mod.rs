@@ -104,15 +104,17 @@ pub fn run(options: &Options) -> Result<Exit, RunError> {
 
     report.complete = survey.missing.is_empty();
     report.notes.extend(shared.earlier.observations.iter().cloned());
+    report.unrestored.clone_from(&shared.earlier.unrestored);
     shared.earlier.add_missing_devices(&mut report);
     report.results.extend(probe_crashes);
     let mut has_died = false;
-    for Outcome { results, notes, filtered_out, finished, died, .. } in
+    for Outcome { results, notes, unrestored, filtered_out, finished, died, .. } in
         carry_out(options, &shared, survey, Task::Judge)
     {
         report.results.extend(results);
         let new: Vec<_> = notes.into_iter().filter(|note| !report.notes.contains(note)).collect();
         report.notes.extend(new);
+        report.unrestored.extend(unrestored);
         report.filtered_out += filtered_out;
         report.complete &= finished;
         has_died |= died;

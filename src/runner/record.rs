@@ -27,6 +27,7 @@ pub fn blank_report(options: &Options, chosen: &[Chosen]) -> Report {
         devices: chosen.iter().map(|chosen| device(&chosen.device)).collect(),
         notes: Vec::new(),
         results: Vec::new(),
+        unrestored: Default::default(),
         filtered_out: 0,
         rules: super::rule_ids(),
     }

@@ -1,6 +1,6 @@
 //! Goes on from a journal after a reboot, with the requests that killed a driver held back.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -68,6 +68,7 @@ pub enum FatalCall {
 pub struct Earlier {
     pub results: Vec<CaseResult>,
     pub deaths: Vec<Death>,
+    pub unrestored: BTreeSet<String>,
     /// The notes that a reboot does not outdate.
     pub observations: Vec<String>,
 }

@@ -37,6 +37,8 @@ pub struct Outcome {
     pub pending: VecDeque<Planned>,
     pub results: Vec<CaseResult>,
     pub notes: Vec<String>,
+    /// The sub-devices that did not go back, as `device:entity`.
+    pub unrestored: Vec<String>,
     /// How many cases the filter left out.
     pub filtered_out: usize,
     /// Whether the job was seen to its end.
@@ -193,6 +195,12 @@ impl Supervisor<'_> {
                     left.settings
                         .iter()
                         .for_each(|setting| self.note(format!("could not put back {setting}")));
+                    let device = &self.job.chosen.device;
+                    for &index in &left.subdevs {
+                        let place = format!("{}:{}", device.key, device.entities[index].key);
+                        self.shared.journal(|| Entry::Unrestored(place.clone()));
+                        self.outcome.unrestored.push(place);
+                    }
                     let is_done = self.job.remaining.is_some() && self.outcome.pending.is_empty();
                     self.outcome.finished = is_done || self.job.task != Task::Judge;
                     return Ok(None);

@@ -7,7 +7,7 @@ fn expect_green(boards: &[&str], options: &[&[&str]]) {
     let baseline = Lab::new(boards).args(["--risky", "--save-baseline", "baseline"]).boot().read("baseline");
     let runs = options.iter().map(|options| {
         let lab = Lab::new(boards).file("baseline", &baseline);
-        (options, lab.args(["--baseline", "baseline", "--strict"]).args(options.iter().copied()).boot())
+        (options, lab.args(["--baseline", "baseline"]).args(options.iter().copied()).boot())
     });
     let red = runs.filter(|(_, run)| run.status != 0 || run.stdout.contains("FIXED"));
     let red: Vec<String> = red.map(|(options, run)| format!("with {options:?}: {run}")).collect();
@@ -15,8 +15,8 @@ fn expect_green(boards: &[&str], options: &[&[&str]]) {
 }
 
 #[test]
-fn where_findings_have_one_cause_or_an_input_must_be_linked() {
-    expect_green(&["ccs", "video-mux", "ak7375"], &[&["--try-only"], &["bounds."]]);
+fn where_findings_share_a_cause_an_input_must_be_linked_or_a_setting_does_not_go_back() {
+    expect_green(&["ccs", "video-mux", "ov64a40"], &[&["--try-only"], &["bounds."]]);
 }
 
 #[test]

@@ -67,7 +67,7 @@ impl Baseline {
         Ok(baseline)
     }
 
-    /// Takes a `mode` or a `rules` line. False for any other.
+    /// Takes a `mode`, an `unrestored` or a `rules` line. False for any other.
     fn add_fact(&mut self, line: &str) -> Result<bool, String> {
         let (word, rest) = first_word(line);
         if word.eq_ignore_ascii_case("mode") {
@@ -75,6 +75,11 @@ impl Baseline {
             let unknown =
                 || format!("expected the mode try-only, default or risky, found `{}`", excerpt(rest));
             self.mode = self.mode.max(Some(mode.ok_or_else(unknown)?.0));
+        } else if word.eq_ignore_ascii_case("unrestored") {
+            if !rest.contains(':') || CaseId::parse(&format!("suite.rule:{rest}")).is_none() {
+                return Err(format!("expected device:entity, found `{}`", excerpt(rest)));
+            }
+            self.unrestored.insert(rest.to_owned());
         } else if word.eq_ignore_ascii_case("rules") {
             for rule in expand(rest) {
                 if CaseId::parse(&format!("{rule}:device")).is_none_or(|id| id.rule() != rule)
@@ -154,10 +159,11 @@ impl Baseline {
         out
     }
 
-    /// The `mode` line, and a `rules` line for each suite.
+    /// The `mode` line, the `unrestored` lines, and a `rules` line for each suite.
     fn facts(&self) -> String {
         let mode = MODES.iter().filter(|(mode, _)| Some(*mode) == self.mode);
         let mut out: String = mode.map(|(_, name)| format!("mode {name}\n")).collect();
+        out.extend(self.unrestored.iter().map(|place| format!("unrestored {place}\n")));
         for suite in Vec::from_iter(&self.rules).chunk_by(|a, b| suite_of(a) == suite_of(b)) {
             let name = suite_of(suite[0]);
             let rules: Vec<&str> = suite.iter().map(|rule| &rule[name.len() + 1..]).collect();

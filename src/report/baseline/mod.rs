@@ -18,6 +18,9 @@ pub struct Baseline {
     rules: BTreeSet<String>,
     /// How far the boldest run that was saved into it went. Format 1 does not say.
     mode: Option<Mode>,
+    /// The sub-devices that would not take their settings back, as `device:entity`. On those, a verdict depends on
+    /// which cases ran before.
+    unrestored: BTreeSet<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -49,7 +52,7 @@ impl Mode {
     /// The first mode in which the restriction no longer holds.
     fn lifting(restriction: Restriction) -> Self {
         match restriction {
-            Restriction::TryOnly => Self::Default,
+            Restriction::TryOnly | Restriction::TryOnlyUnlinked => Self::Default,
             Restriction::NotRisky => Self::Risky,
         }
     }
@@ -69,7 +72,14 @@ impl Baseline {
     }
 
     fn knowing(rules: BTreeSet<String>, mode: Option<Mode>) -> Self {
-        Self { preface: String::new(), postscript: String::new(), entries: BTreeMap::new(), rules, mode }
+        Self {
+            preface: String::new(),
+            postscript: String::new(),
+            entries: BTreeMap::new(),
+            rules,
+            mode,
+            unrestored: BTreeSet::new(),
+        }
     }
 
     pub fn verdict(&self, id: &CaseId) -> Option<Verdict> {
@@ -124,6 +134,7 @@ impl Baseline {
             result.verdict != Verdict::Error
                 && comparison.is_comparable(result)
                 && comparison.known_cause(result).is_none()
+                && !comparison.is_in_other_state(result)
         });
         let telling: Vec<&CaseResult> = telling.collect();
 
@@ -132,6 +143,8 @@ impl Baseline {
         self.entries.retain(|id, _| present.contains(id) || !is_selected(id));
         telling.iter().for_each(|result| self.record(result));
         self.mode = Some(mode.max(Mode::of(report)));
+        self.unrestored.retain(|_| is_narrower);
+        self.unrestored.extend(report.unrestored.iter().cloned());
         // A run that did less than the baseline holds has not asked about the rules that it left out.
         if is_narrower {
             let judged = telling.iter().filter(|result| result.verdict.is_judged());
@@ -167,7 +180,15 @@ impl Comparison<'_> {
         let is_ruled_out = result.reason.is_some_and(|reason| reason.restriction().is_some());
         let did_less =
             result.restricted_by.is_some_and(|restriction| self.mode >= Mode::lifting(restriction));
-        result.verdict.is_finding() || !(is_ruled_out || did_less)
+        result.verdict.is_finding() || !(is_ruled_out || did_less || self.is_in_other_state(result))
+    }
+
+    /// Whether this narrower run met the sub-device in another state than the baseline's run did.
+    pub fn is_in_other_state(&self, result: &CaseResult) -> bool {
+        let lacked_input =
+            result.restricted_by == Some(Restriction::TryOnlyUnlinked) && self.mode > Mode::TryOnly;
+        lacked_input
+            || self.is_narrower && self.baseline.unrestored.iter().any(|place| result.id.is_within(place))
     }
 
     /// For a finding that the baseline lacks: a finding that it has, which this narrower run could not make again,
@@ -178,7 +199,11 @@ impl Comparison<'_> {
             return None;
         }
         let is_known = |case: &&CaseId| self.baseline.verdict(case).is_some_and(Verdict::is_finding);
-        let crash = self.avoided_crashes.iter().find(|crash| crash.parts().device == result.device);
-        result.possible_causes.iter().find(is_known).or(crash.copied().filter(|_| was.is_none()))
+        // A crash ends the judging of much of its device, and cuts the cases on its own entity short.
+        let (own, mut crashes) = (result.id.parts(), self.avoided_crashes.iter().copied());
+        let hid_it = |crash: &&CaseId| {
+            crash.parts().device == own.device && (was.is_none() || crash.parts().entity == own.entity)
+        };
+        result.possible_causes.iter().find(is_known).or_else(|| crashes.find(hid_it))
     }
 }
