@@ -1,6 +1,7 @@
 //! A change flows from a sink towards its sources, and never the other way.
 
 mod codes;
+mod links;
 mod results;
 
 use super::cite::{NEGOTIATION, ORDER};

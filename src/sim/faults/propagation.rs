@@ -1,11 +1,12 @@
 //! Bugs in carrying a change to the later steps.
 
 use crate::sim::board::PadKind;
-use crate::sim::driver::Driver;
 use crate::sim::driver::geometry::{extent, resized, size_of_format, smaller};
 use crate::sim::driver::selection::Step;
 use crate::sim::driver::state::{Key, State};
-use crate::uapi::subdev::{Format, Selection, target};
+use crate::sim::driver::{Driver, Which};
+use crate::uapi::ioctl::number::SUBDEV_S_FMT;
+use crate::uapi::subdev::{Format, PadFormat, Selection, target, which};
 
 faults! {
     /// A sink format does not reach the source.
@@ -101,6 +102,26 @@ faults! {
             state[key].format.height = request.rect.height;
         }
         Ok(rect)
+    };
+
+    /// An ACTIVE sink format is also set on the source at the other end of the link.
+    "format-crosses-link" on "scaler-pipeline" breaks "propagation.stops-at-links":
+    node::system_call => |file, call, correct| {
+        let returned = correct(file, call)?;
+        if call.request != SUBDEV_S_FMT {
+            return Ok(returned);
+        }
+        let (set, kernel): (PadFormat, _) = (call.read()?, &file.kernel);
+        let mut live = kernel.lock();
+        for (index, link) in kernel.graph.links.iter().enumerate() {
+            let ends_here = (Some(link.sink.entity), link.sink.pad) == (file.entity, set.pad);
+            let (far, key) = (link.source.entity, (link.source.pad, set.stream));
+            if set.which == which::ACTIVE && ends_here && live.is_enabled(index) && live.devices[far].active.has(key) {
+                let driver = Driver { entity: &kernel.board.entities[far], faults: &kernel.faults, which: Which::Active };
+                driver.set_format(&mut live.devices[far].active, key, set.format)?;
+            }
+        }
+        Ok(returned)
     };
 }
 
