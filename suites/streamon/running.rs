@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::expect_start;
 use super::scope::{Path, Stage};
 use crate::device::Handle;
 use crate::graph::pipeline::{Rig, Side};
@@ -109,19 +110,34 @@ fn smaller(value: &Value) -> Value {
 }
 
 fn active_state(rig: &Rig, entity: usize) -> Outcome {
+    let changes = change_each(rig, entity, |item| item != Item::Routes)?;
+    require!(changes.made || changes.refused, "the sub-device has no ACTIVE state to set");
+    Ok(())
+}
+
+/// What became of some requests to change ACTIVE state.
+#[derive(Default)]
+struct Changes {
+    made: bool,
+    refused: bool,
+}
+
+/// Asks for a change of each `chosen` setting, which must be either made or refused with `EBUSY`.
+fn change_each(rig: &Rig, entity: usize, chosen: fn(Item) -> bool) -> Outcome<Changes> {
     let (handle, items) = settings(rig, entity)?;
     let before = handle.state(Active, &items);
-    let mut exercised = false;
-    for old in before.0.iter().filter(|reading| !reading.value.is_refused()) {
+    let mut changes = Changes::default();
+    for old in before.0.iter().filter(|reading| chosen(reading.item) && !reading.value.is_refused()) {
         let call = call_for(old.item, Active);
         let start = handle.state(Active, &items);
         match handle.write(Active, old.item, &smaller(&old.value)).value {
             Value::Refused(errno) if errno == Errno::EBUSY as i32 => {
                 let cause = format_args!("while streaming, {call} gave EBUSY but");
                 expect_same(rig.session, &start, &handle.state(Active, &items), cause)?;
+                changes.refused = true;
             }
             // A rectangle may be one that can only be read, and the node may be read-only.
-            Value::Refused(errno) if is_never_settable(old.item, Errno::from_raw(errno)) => continue,
+            Value::Refused(errno) if is_never_settable(old.item, Errno::from_raw(errno)) => {}
             refusal @ Value::Refused(_) => {
                 return finding(format!("while streaming, {call} gives the wrong error"))
                     .values("EBUSY or success", refusal)
@@ -131,12 +147,23 @@ fn active_state(rig: &Rig, entity: usize) -> Outcome {
                 let now = handle.read(Active, old.item).value;
                 ensure_eq!(answer, now, "while streaming, {call} succeeds but is not kept");
                 crate::graph::write_back(handle, Active, &before);
+                changes.made = true;
             }
         }
-        exercised = true;
     }
-    require!(exercised, "the sub-device has no ACTIVE state to set");
-    Ok(())
+    Ok(changes)
+}
+
+/// Routes have a start of their own, since what goes wrong here cannot be undone and shown a second time.
+fn active_routes(stage: &Stage) -> Outcome {
+    let rig = stage.streaming()?;
+    if !change_each(&rig, stage.entity, |item| item == Item::Routes)?.made {
+        return Ok(());
+    }
+    rig.stop()?;
+    let restart = rig.start();
+    stage.is_stuck().set(restart.is_err());
+    expect_start(restart, "after the routes were set while streaming")
 }
 
 fn is_never_settable(item: Item, errno: Errno) -> bool {
@@ -145,14 +172,16 @@ fn is_never_settable(item: Item, errno: Errno) -> bool {
 }
 
 rule! {
-    /// While the pipeline streams, a change of ACTIVE state is either made, or refused with `EBUSY`.
+    /// While the pipeline streams, a change of ACTIVE state is either made without harm, or refused with `EBUSY`.
     ///
     /// A failing driver refuses with another error, stores the change and then refuses it, or reports success
-    /// and drops it. Only smaller sizes and the same routes are asked for.
+    /// and drops it. Or it accepts routes, whereupon the core forgets which streams are enabled, so that they are
+    /// never disabled and the pipeline does not start again. Only smaller sizes and the same routes are asked for.
     active_is_busy_or_set, Must, "vidioc-subdev-g-fmt.rst, Return Value", each Stage
 }
 fn active_is_busy_or_set(stage: &Stage) -> Outcome {
-    while_streaming(stage, Check::ActiveState)
+    while_streaming(stage, Check::ActiveState)?;
+    if stage.pipeline().has_routing(stage.entity) { active_routes(stage) } else { Ok(()) }
 }
 
 rule! {

@@ -3,6 +3,7 @@
 //! Stopping a stream can take a second, so what a start has shown is remembered. A finding is then shown once
 //! more, on a device as it was found, and every call of that set-up is its evidence.
 
+use std::cell::Cell;
 use std::collections::HashSet;
 use std::ops::Deref;
 use std::rc::Rc;
@@ -122,8 +123,14 @@ impl Path {
         })
     }
 
+    /// Whether a case has left the device's drivers unable to start, whatever an earlier start has shown.
+    pub fn is_stuck(&self) -> Rc<Cell<bool>> {
+        self.bench.memo((0, 0, At::default()), Cell::default)
+    }
+
     /// Skips the case unless the pipeline starts, and does so again.
     pub fn proof(&self) -> Outcome<Proof> {
+        require!(!self.is_stuck().get(), because SameCause, "the pipeline no longer starts: see streamon.active-is-busy-or-set");
         let proof = self.trial()?.or_else(|failure| skip_as(Reason::Refused, failure.reason))?;
         require!(proof.restarts, because SameCause, "the pipeline starts only once: see streamon.restarts");
         Ok(proof)

@@ -17,6 +17,7 @@ mod old_kernel;
 mod reboot;
 mod release;
 mod repositories;
+mod rerouting;
 mod routing;
 mod safety;
 mod simulator;
