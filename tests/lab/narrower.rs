@@ -9,7 +9,8 @@ fn expect_green(boards: &[&str], options: &[&[&str]]) {
         let lab = Lab::new(boards).file("baseline", &baseline);
         (options, lab.args(["--baseline", "baseline"]).args(options.iter().copied()).boot())
     });
-    let red = runs.filter(|(_, run)| run.status != 0 || run.stdout.contains("FIXED"));
+    let red =
+        runs.filter(|(_, run)| run.status != 0 || run.stdout.lines().any(|line| line.starts_with("FIXED ")));
     let red: Vec<String> = red.map(|(options, run)| format!("with {options:?}: {run}")).collect();
     assert!(red.is_empty(), "{}", red.join("\n"));
 }
