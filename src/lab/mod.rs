@@ -9,6 +9,7 @@ mod error;
 mod fixtures;
 mod flavour;
 mod host;
+mod infer;
 mod initramfs;
 mod kernel;
 mod lookup;
@@ -34,7 +35,7 @@ use crate::exit::Exit;
 #[derive(Clone, Debug, clap::Args)]
 pub struct Args {
     /// Built-in boards or board files, booted together; `all` is every built-in board
-    #[arg(value_name = "BOARD", required_unless_present_any = ["list", "build_only"])]
+    #[arg(value_name = "BOARD", required_unless_present_any = ["list", "build_only", "module", "driver"])]
     boards: Vec<PathBuf>,
     /// List the built-in boards, each with its drivers
     #[arg(long)]
@@ -54,6 +55,9 @@ pub struct Args {
     /// Build and load the out-of-tree driver in this directory or file, which is only read (repeatable)
     #[arg(long, value_name = "DIR|FILE.c")]
     module: Vec<PathBuf>,
+    /// Work out a board for the I2C driver whose module has this name (repeatable)
+    #[arg(long, value_name = "NAME")]
+    driver: Vec<String>,
     /// Load a module with this parameter (repeatable)
     #[arg(long, value_name = "MODULE.NAME=VALUE")]
     parameter: Vec<parameters::Parameter>,
@@ -86,7 +90,7 @@ pub fn run(args: &Args, is_subcommand: fn(&str) -> bool) -> Result<Exit> {
         print(&listing(&Board::built_in(args.choice.is_latest())?));
         return Ok(Exit::Clean);
     }
-    let boards = load_boards(&args.boards, args.choice.is_latest())?;
+    let mut boards = load_boards(&args.boards, args.choice.is_latest())?;
     if !cfg!(target_arch = "x86_64") {
         return Err(Error::Request("the lab runs on x86-64 hosts only".to_owned()));
     }
@@ -94,13 +98,19 @@ pub fn run(args: &Args, is_subcommand: fn(&str) -> bool) -> Result<Exit> {
         host::require(&[host::TO_BOOT])?;
     }
     let cache = Cache::open()?;
+    let unjudged = infer::add_boards(args, &cache, &mut boards)?;
     let setup = Setup::build(args, &cache, &boards)?;
     if args.build_only {
         print(&format!("{}\n", setup.kernel.path.display()));
         return Ok(Exit::Clean);
     }
     let judges = args.script.is_none() && !args.harness.first().is_some_and(|word| is_subcommand(word));
-    Ok(match boot::run(args, judges, &cache, &setup, &boards)? {
+    let status = boot::run(args, judges, &cache, &setup, &boards)?;
+    if let Some(unjudged) = &unjudged {
+        eprintln!("lab: {unjudged}");
+    }
+    Ok(match status {
+        0 if unjudged.is_some() => Exit::Unjudged,
         0 => Exit::Clean,
         1 => Exit::Findings,
         2 => Exit::Unjudged,

@@ -9,6 +9,7 @@ mod explain;
 mod faults;
 mod findings;
 mod first_release;
+mod infer;
 mod install;
 mod kernels;
 mod lava;
