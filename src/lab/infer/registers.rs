@@ -53,6 +53,10 @@ pub fn guesses(code: &Code, draft: &Draft, trial: &Trial) -> Vec<Guess> {
     }
     // A status register, which is tested against a mask or passed to a function that polls.
     let near = sites[newest].iter().flat_map(|site| after(code, site).filter(|c| !c.name.is_empty()).take(4));
+    let is_passed = |c: &&Constant| {
+        sites[newest].iter().any(|site| site.within == c.callee) && !c.name.is_empty() && c.value > 0
+    };
+    let near = code.constants.iter().filter(is_passed).take(3).chain(near);
     let near = Vec::from_iter(near.flat_map(|constant| spread(reads, newest, constant.value)));
 
     let length = usize::from(last.length);
