@@ -13,6 +13,7 @@ mod infer;
 mod install;
 mod kernels;
 mod lava;
+mod manual;
 mod narrower;
 mod old_kernel;
 mod reboot;

@@ -11,9 +11,8 @@ use crate::lab::host;
 /// The author's compiler and kernel warn of other things than the lab's do. The bus code is
 /// Raspberry Pi's, for a sensor's embedded data.
 const FLAGS: &str = "-Wno-error -fmax-errors=4 -DMEDIA_BUS_FMT_SENSOR_DATA=0x7002";
-/// Headers that Linux has moved or dropped, each with what stands for it.
-const OLD_HEADERS: &[(&str, &str)] =
-    &[("asm/unaligned.h", "#include <linux/unaligned.h>\n"), ("linux/of_gpio.h", "#include <linux/of.h>\n")];
+/// A header that Linux has moved, and what stands in its old place.
+const OLD_HEADER: (&str, &str) = ("asm/unaligned.h", "#include <linux/unaligned.h>\n");
 const RENAMED: &str = "renamed.h";
 const QUOTED_LINES: usize = 30;
 
@@ -40,11 +39,12 @@ pub fn run(work: &Work, plan: &mut Plan) -> Result<Vec<PathBuf>> {
             continue;
         }
         let Some(name) = old_name(work, &complaints)?.filter(|_| flags == FLAGS) else {
-            return Err(Error::Tool { job, output: excerpt(work, &complaints) });
+            let (excerpt, release) = (excerpt(work, &complaints), work.release()?);
+            let output =
+                format!("{excerpt}\nThe kernel is Linux {release}; --flavour or --kernel chooses another.");
+            return Err(Error::Tool { job, output });
         };
-        for (header, content) in OLD_HEADERS {
-            update(&work.own.join(header), content.as_bytes())?;
-        }
+        update(&work.own.join(OLD_HEADER.0), OLD_HEADER.1.as_bytes())?;
         flags += &format!(" -idirafter {0} -include {0}/{RENAMED}", work.own.display());
         plan.notes.push(format!(
             "it uses names that this kernel no longer has, such as {name}; the lab put today's names in their place"
@@ -62,7 +62,7 @@ fn undefined(complaints: &str) -> BTreeSet<&str> {
 fn old_name(work: &Work, complaints: &str) -> Result<Option<String>> {
     let renamed = host::read_lossy(&work.own.join(RENAMED))?;
     let macros = renamed.lines().filter_map(|line| line.strip_prefix("#define ")?.split([' ', '(']).next());
-    let mut names = OLD_HEADERS.iter().map(|(header, _)| *header).chain(macros);
+    let mut names = [OLD_HEADER.0].into_iter().chain(macros);
     let errors = Vec::from_iter(complaints.lines().filter(|line| line.contains("error")));
     Ok(names.find(|name| errors.iter().any(|line| line.contains(name))).map(str::to_owned))
 }

@@ -135,12 +135,12 @@ impl Plan {
         if host::require_plain(&plan.directory, "").is_err() || !plan.directory.is_dir() {
             return Ok(plan);
         }
-        let release = host::read_lossy(&work.kernel.path.join("include/config/kernel.release"))?;
+        let release = work.release()?;
         let numbers = ["VERSION", "PATCHLEVEL", "SUBLEVEL"]
             .into_iter()
             .zip(release.split(|c: char| !c.is_ascii_digit()));
         let mut make = work.make(&plan.directory);
-        make.envs(numbers).envs([("KERNELRELEASE", release.trim()), ("ARCH", "x86"), ("CC", "gcc")]);
+        make.envs(numbers).envs([("KERNELRELEASE", &*release), ("ARCH", "x86"), ("CC", "gcc")]);
         make.envs([("srctree", work.kernel.source()), ("objtree", work.kernel.path.clone())]);
         make.envs(["M", "KBUILD_EXTMOD", "src"].map(|name| (name, &plan.directory)));
         let output =

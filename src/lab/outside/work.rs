@@ -60,8 +60,13 @@ impl<'a> Work<'a> {
         Ok(())
     }
 
+    /// The kernel's release, as `uname -r` gives it.
+    pub fn release(&self) -> Result<String> {
+        Ok(host::read_lossy(&self.kernel.path.join("include/config/kernel.release"))?.trim().to_owned())
+    }
+
     /// The user's name for a file of the copy.
-    pub fn name<'p>(&self, path: &'p Path) -> &'p Path {
+    fn name<'p>(&self, path: &'p Path) -> &'p Path {
         path.strip_prefix(&self.top).unwrap_or(path)
     }
 

@@ -48,10 +48,10 @@ static void hang_if(const char *name)
 		ssleep(1000);
 }
 
-static void spin(void *unused)
+static void halt_cpu(void *unused)
 {
 	for (;;)
-		cpu_relax();
+		halt();
 }
 
 static void fail_to_switch(void)
@@ -59,7 +59,7 @@ static void fail_to_switch(void)
 	if (has("active-panic"))
 		panic("no such mode");
 	if (has("active-freeze"))
-		on_each_cpu(spin, NULL, 0);
+		on_each_cpu(halt_cpu, NULL, 0);
 }
 
 static struct v4l2_mbus_framefmt format_of(unsigned int pad)
