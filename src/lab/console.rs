@@ -5,7 +5,10 @@ use super::host;
 /// How an oops starts, and the most lines that it takes.
 const OOPS: &[&str] = &["BUG:", "Oops:", "kernel BUG", "general protection fault", "divide error"];
 const OOPS_LINES: usize = 150;
+const OOPS_END: &str = "---[ end trace";
+/// How a panic starts, and how it says that an oops caused it.
 const PANIC: &str = "Kernel panic";
+const FROM_OOPS: &[&str] = &["Fatal exception", "Attempted to kill", "killing interrupt handler"];
 /// What the guest's init says as it goes.
 const PROBING: &str = "lab: probing ";
 const GAVE_UP: &str = "lab: gave up on ";
@@ -36,9 +39,11 @@ impl<'a> Console<'a> {
     pub fn panic(&self) -> Option<&[&'a str]> {
         let panic = self.0.iter().position(|line| line.starts_with(PANIC))?;
         let is_oops = |&index: &usize| OOPS.iter().any(|sign| self.0[index].starts_with(sign));
-        // A panic that an oops causes follows that oops at once. Any other has a trace of its own.
-        let has_own_trace = self.0[panic..].iter().any(|line| line.starts_with("Call Trace"));
-        let oops = (panic.saturating_sub(OOPS_LINES)..panic).find(is_oops).filter(|_| !has_own_trace);
+        // The last report to end is the fatal one's own. Any before it, the kernel survived.
+        let survived = (0..panic).rev().filter(|&index| self.0[index].starts_with(OOPS_END)).nth(1);
+        let start = survived.unwrap_or(0).max(panic.saturating_sub(OOPS_LINES));
+        let is_from_oops = FROM_OOPS.iter().any(|sign| self.0[panic].contains(sign));
+        let oops = (start..panic).find(is_oops).filter(|_| is_from_oops);
         let report = &self.0[oops.unwrap_or(panic)..];
         Some(&report[..report.len().min(OOPS_LINES)])
     }
@@ -88,7 +93,8 @@ mod tests {
 
     const SURVIVED: &str = "[ 1.0] lab: probing a\n[ 1.1] BUG: kernel NULL pointer dereference\n\
                             [ 1.1] RIP: 0010:idle+0x1/0x9 [first]\n[ 1.1] Call Trace:\n\
-                            [ 1.1]  ? stale+0x1/0x9 [other]\n[ 1.1]  work+0x1/0x9 [rig]\n";
+                            [ 1.1]  ? stale+0x1/0x9 [other]\n[ 1.1]  work+0x1/0x9 [rig]\n\
+                            [ 1.1] ---[ end trace 0 ]---\n";
 
     #[test]
     fn a_panic_is_quoted_from_the_oops_that_caused_it() {
@@ -103,7 +109,10 @@ mod tests {
     #[test]
     fn an_oops_that_the_kernel_survived_is_not_the_cause_of_a_later_panic() {
         assert_eq!(Console::new(SURVIVED).panic(), None);
-        let log = format!("{SURVIVED}[ 2.0] Kernel panic - not syncing: no mode\n[ 2.0] Call Trace:\n");
+        let log = format!("{SURVIVED}[ 2.0] Kernel panic - not syncing: no mode\n");
         assert_eq!(Console::new(&log).panic().unwrap()[0], "Kernel panic - not syncing: no mode");
+        let log =
+            format!("{SURVIVED}kernel BUG at b.c:1!\n---[ end trace 0 ]---\nKernel panic: Fatal exception\n");
+        assert_eq!(Console::new(&log).panic().unwrap()[0], "kernel BUG at b.c:1!");
     }
 }

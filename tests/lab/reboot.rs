@@ -93,3 +93,20 @@ fn a_probe_that_never_returns_is_given_up_with_its_stack() {
         .assert_stderr("board pi did not probe")
         .assert_stderr("sensor_probe");
 }
+
+#[test]
+fn the_users_own_journal_spans_the_boots_and_a_later_run() {
+    let args = ["isolation.try-reads-back", "--journal", "journal"];
+    let first = faulty("try-oops").options(["--boots", "1"]).args(args).boot();
+    let resumed = faulty("try-oops").file("journal", first.assert_status(1).read("journal"));
+    let resumed = resumed.args(args).args(["--resume"]).boot();
+    let whole = faulty("try-oops").args(args).boot();
+    assert_eq!((boots(&resumed), boots(&whole)), (1, 2));
+    for run in [resumed, whole] {
+        let judged = results(run.assert_status(1));
+        assert_eq!(
+            (with(&judged, "verdict", "crash").len(), with(&judged, "reason", "after-crash").len()),
+            (1, 0)
+        );
+    }
+}
