@@ -88,7 +88,11 @@ pub fn search(
             continue;
         }
         match trial.end {
-            End::Probed | End::NoNode | End::NotLoaded => {
+            End::Probed => {
+                let (draft, trial) = undo_needless(&options.first, (draft, trial), &mut tried, offer)?;
+                return Ok(Found { draft, trial, trials: tried.len(), crash });
+            }
+            End::NoNode | End::NotLoaded => {
                 return Ok(Found { draft, trial, trials: tried.len(), crash });
             }
             End::Crashed => crash = crash.or(Some((draft.clone(), trial.clone()))),
@@ -101,6 +105,32 @@ pub fn search(
     let furthest = steps.into_iter().rev().max_by_key(|step| (step.depth(), step.progress));
     let (draft, trial) = furthest.map_or((options.first.clone(), Trial::default()), |s| (s.draft, s.trial));
     Ok(Found { draft, trial, trials: tried.len(), crash })
+}
+
+/// Takes back each change that only made the driver log something new, and that it probes without.
+fn undo_needless(
+    first: &Draft,
+    mut best: (Draft, Trial),
+    tried: &mut HashSet<String>,
+    mut offer: impl FnMut(&Draft) -> Result<Trial>,
+) -> Result<(Draft, Trial)> {
+    let undoings: [fn(&mut Draft, &Draft); 4] = [
+        |draft, first| draft.output = first.output.clone(),
+        |draft, first| draft.clock = first.clock.clone(),
+        |draft, first| draft.link_frequencies = first.link_frequencies.clone(),
+        |draft, first| draft.properties = first.properties.clone(),
+    ];
+    for undo in undoings {
+        let mut draft = best.0.clone();
+        undo(&mut draft, first);
+        if tried.insert(draft.essence()) {
+            let trial = offer(&draft)?;
+            if trial.end == End::Probed {
+                best = (draft, trial);
+            }
+        }
+    }
+    Ok(best)
 }
 
 /// The next draft to try, and its progress.

@@ -117,6 +117,16 @@ fn the_key_that_a_message_names_is_changed_first() {
 }
 
 #[test]
+fn a_change_that_the_driver_does_not_need_is_taken_back() {
+    let found = search("int f(void)\n{\n if (read(1) != 0x5a) return -1;\n}", |draft| {
+        let message = if draft.clock.value == 24_000_000 { "clock is on" } else { "an unusual rate" };
+        trial(byte(draft, 1) == 0x5a, message, &[1])
+    });
+    assert_eq!((found.trial.end, found.draft.clock.value), (End::Probed, 24_000_000));
+    assert!(found.trials > 2);
+}
+
+#[test]
 fn a_search_that_fails_ends_with_the_furthest_board_in_a_file_that_loads() {
     let found = search("int f(void)\n{\n if (read(1) != 0x5a) return -1;\n}", |draft| match byte(draft, 1) {
         0x5a => trial(false, "no\u{1b}\rversion = 2", &[1, 2]),
