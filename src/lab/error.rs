@@ -17,6 +17,9 @@ pub enum Error {
     Missing { missing: String, packages: String },
     #[error("{job} failed:\n{output}")]
     Tool { job: String, output: String },
+    /// QEMU crashed, or the guest's kernel never got as far as its first process.
+    #[error("{0}")]
+    Emulator(String),
     /// What was asked for cannot be done as it stands.
     #[error("{0}")]
     Request(String),

@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, Write};
+use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
@@ -12,6 +13,7 @@ use nix::sys::signal::{SigSet, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 
 use super::cache::{self, Cache};
+use super::console::Console;
 use super::error::{At, Error, Result};
 use super::host;
 
@@ -22,9 +24,12 @@ const COMMAND_LINE: &str = "console=ttyS0 quiet panic=-1 reboot=t no_timer_check
                             fw_devlink=off memmap=64M$0x10000000 cma=512M";
 /// Working KVM reaches the end of a boot in a fraction of this.
 const KVM_TRIAL: Duration = Duration::from_secs(5);
+const RETRIES: usize = 2;
 const POLL: Duration = Duration::from_millis(20);
 /// A minute. The guest gives a pulse every 5 s. Polls are counted, since time also passes while the host sleeps.
 const POLLS_WITHOUT_PULSE: u32 = 3000;
+/// Two minutes, for the first pulse.
+const POLLS_TO_BOOT: u32 = 6000;
 
 pub struct Machine<'a> {
     pub image: &'a Path,
@@ -50,6 +55,22 @@ pub enum End {
 impl Machine<'_> {
     /// Passes the guest's output on as it comes.
     pub fn run(&self, cache: &Cache, limit: Duration) -> Result<End> {
+        // With two emulated processors, one boot in some hundreds aborts QEMU or loses a timer and hangs.
+        for _ in 0..RETRIES {
+            match self.run_once(cache, limit) {
+                Err(Error::Emulator(how))
+                    if !Console::new(&host::read_lossy(self.log)?).command_started() =>
+                {
+                    let how = how.lines().next().unwrap_or_default().trim_end_matches(':');
+                    eprintln!("lab: {how}; booting again");
+                }
+                end => return end,
+            }
+        }
+        self.run_once(cache, limit)
+    }
+
+    fn run_once(&self, cache: &Cache, limit: Duration) -> Result<End> {
         let mut qemu = command(&accelerator(cache, self.image)?, self.image, self.log);
         qemu.arg("-initrd").arg(self.initramfs);
         for (tag, path) in [("host", self.shared), ("out", self.out)] {
@@ -68,7 +89,9 @@ impl Machine<'_> {
         let flags = SfdFlags::SFD_NONBLOCK | SfdFlags::SFD_CLOEXEC;
         let signals = signals.thread_block().and_then(|()| SignalFd::with_flags(&signals, flags));
         let signals = signals.map_err(io::Error::from).at("signalfd")?;
-        supervise(qemu, limit, || {
+        let mut polls = 0;
+        let end = supervise(qemu, limit, || {
+            polls += 1;
             // A reader that has gone away is no reason to lose the reports.
             let _ = io::copy(&mut stdout, &mut io::stdout()).and_then(|_| io::stdout().flush());
             let _ = io::copy(&mut stderr, &mut io::stderr());
@@ -77,8 +100,16 @@ impl Machine<'_> {
             if matches!(signals.read_signal(), Ok(Some(_))) {
                 return Some(End::Interrupted);
             }
-            (self.must_pulse && silence > Some(POLLS_WITHOUT_PULSE)).then_some(End::Frozen)
-        })
+            let is_stillborn = silence.is_none() && polls > POLLS_TO_BOOT;
+            (is_stillborn || self.must_pulse && silence > Some(POLLS_WITHOUT_PULSE)).then_some(End::Frozen)
+        })?;
+        if end == End::Frozen && silence.is_none() {
+            let log = self.log.display();
+            return Err(Error::Emulator(format!(
+                "the guest's kernel hung as it booted\nIts log is in {log}"
+            )));
+        }
+        Ok(end)
     }
 }
 
@@ -118,9 +149,14 @@ fn supervise(mut qemu: Command, limit: Duration, mut tick: impl FnMut() -> Optio
             Some(status) if status.success() => return Ok(End::Stopped),
             Some(status) => {
                 let output = host::quote_tail(host::read_lossy(complaints.path())?.lines());
-                return Err(Error::Tool {
-                    job: "QEMU".to_owned(),
-                    output: format!("{output}\n  ({status})"),
+                let output = format!("{output}\n  ({status})");
+                let has_crashed = [Signal::SIGABRT, Signal::SIGSEGV]
+                    .map(|signal| Some(signal as i32))
+                    .contains(&status.signal());
+                return Err(if has_crashed {
+                    Error::Emulator(format!("QEMU crashed:\n{output}"))
+                } else {
+                    Error::Tool { job: "QEMU".to_owned(), output }
                 });
             }
             None if reason.is_some() || start.elapsed() > limit => {
