@@ -24,6 +24,8 @@ pub struct Port {
     pub is_sink: bool,
     /// The format that it was found with.
     pub format: Option<Format>,
+    /// Whether that format has no code yet, and the first one that the pad lists is for metadata.
+    lists_metadata: bool,
     /// The selection targets that can be read. None where it [carries sensor data](Self::carries_sensor_data).
     pub targets: Vec<u32>,
     pub has_interval: bool,
@@ -38,7 +40,9 @@ impl Port {
 
     /// Whether it carries pixels. Metadata may have no size, and has no field order.
     pub fn is_image(&self) -> bool {
-        self.format.is_some_and(|f| !(is_metadata(f.code) || f.code == code::FIXED && f.width == 0))
+        // ISPs give their parameters and statistics the code FIXED, with no size or as one line of bytes.
+        let is_buffer = |f: Format| f.code == code::FIXED && (f.width == 0 || f.height == 1);
+        !self.lists_metadata && self.format.is_some_and(|f| !is_metadata(f.code) && !is_buffer(f))
     }
 
     /// Whether it is the pad on which a sensor sends embedded data under Raspberry Pi's kernel. Such drivers
@@ -90,10 +94,14 @@ impl Layout {
                 at,
                 is_sink: device.entities[entity].is_sink(at.pad),
                 format: states.iter().find_map(|&which| handle.format(which, at).ok()),
+                lists_metadata: false,
                 targets: TARGETS.into_iter().filter(is_readable).collect(),
                 has_interval: states.iter().any(|&which| handle.interval(which, at).is_ok()),
                 peers: Vec::new(),
             };
+            if port.format.is_some_and(|format| format.code == 0) {
+                port.lists_metadata = handle.codes(states[0], at).first().copied().is_some_and(is_metadata);
+            }
             if port.carries_sensor_data() {
                 port.targets.clear();
             }

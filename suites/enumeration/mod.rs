@@ -15,6 +15,7 @@ use crate::uapi::subdev::{MAX_STREAM, UNDEFINED_WHICH, client_capability};
 
 const CODES: &str = "vidioc-subdev-enum-mbus-code.rst, Description";
 const SIZES: &str = "vidioc-subdev-enum-frame-size.rst, Description";
+const FAR_INDEX: u32 = 1 << 16;
 const ALL_DESCRIPTIONS: &str = "vidioc-subdev-enum-{mbus-code,frame-size,frame-interval}.rst, Description";
 const ALL_ERRORS: &str = "vidioc-subdev-enum-{mbus-code,frame-size,frame-interval}.rst, Return Value";
 
@@ -22,7 +23,7 @@ rule! {
     /// Each list ends, and `EINVAL` marks its end.
     ///
     /// A failing driver does not look at the index, or returns another error. A list that has more than 1024
-    /// entries counts as endless.
+    /// entries counts as endless, unless they all differ and there is none at index 65536.
     lists_end, Must, ALL_DESCRIPTIONS, each Stream
 }
 fn lists_end(stream: &Stream) -> Outcome {
@@ -37,6 +38,9 @@ fn lists_end(stream: &Stream) -> Outcome {
         stream.attempt();
         let last = query.entry(stream, length.min(LIST_LIMIT - 1));
         if list.end.is_none() && last.is_ok() {
+            if ends_later(stream, list) {
+                continue;
+            }
             let actual = format!("{LIST_LIMIT} entries or more");
             return finding(format!("{query} does not end"))
                 .values("EINVAL after the last entry", actual)
@@ -45,6 +49,16 @@ fn lists_end(stream: &Stream) -> Outcome {
         expect_errno(last, Errno::EINVAL, format_args!("index {length} of {query}"))?;
     }
     survey.filled().map(drop)
+}
+
+/// Whether a list that goes on past the limit is merely long. One that repeats itself is not asked further: its
+/// driver may be reading outside a table.
+fn ends_later(stream: &Stream, list: &List) -> bool {
+    let is_new = |(index, entry): (usize, &Entry)| {
+        list.entries[..index].iter().all(|other| other.value != entry.value)
+    };
+    list.entries.iter().enumerate().all(is_new)
+        && list.query.entry(stream, FAR_INDEX).is_err_and(|error| error.errno == Errno::EINVAL)
 }
 
 rule! {

@@ -41,6 +41,7 @@ rule! {
     colorimetry_reads_back, Must, G_FMT, each Stream, follows ["formats.reads-back", "formats.defined-colorimetry"]
 }
 fn colorimetry_reads_back(stream: &Stream) -> Outcome {
+    require!(!stream.port().carries_sensor_data(), because NotApplicable, "a sensor's embedded data has no colours");
     let formats = stream.formats()?;
     let has_own_colorimetry =
         |format: &&Format| format.without_colorimetry() == formats.found.without_colorimetry();

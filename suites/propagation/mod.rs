@@ -245,7 +245,8 @@ rule! {
     /// A smaller rectangle reaches the source formats after it.
     ///
     /// A failing driver stores the rectangle and leaves the source as it was. Where a scaler follows, keeping
-    /// its output is a valid state, and the case is skipped.
+    /// its output is a valid state, and the case is skipped. Beside a source that follows, another may bypass the
+    /// rectangle and keep the size of the sink.
     selection_reaches_later, Must, ORDER, each Target,
     follows ["propagation.source-size-follows"]
 }
@@ -264,8 +265,13 @@ fn selection_reaches_later(target: &Target) -> Outcome {
             let before = target.state(which, &outputs);
             let small = target.set_rect(which, large.with_size(halve.of(large.size(), &before)), 0)?;
             let after = target.state(which, &outputs);
+            let sink = target.quietly(|| target.get(which)).ok().filter(|_| target.port().is_sink);
+            let bypass = sink.filter(|_| before.differs_from(&after)).map(|format| format.size());
             for (was, now) in before.0.iter().zip(&after.0) {
                 let (Some(old), Some(new)) = (was.value.area(), now.value.area()) else { continue };
+                if old == new && Some(new.size()) == bypass {
+                    continue;
+                }
 
                 let wide = has_shrunk(small.width, large.width, old.width);
                 let tall = has_shrunk(small.height, large.height, old.height);
@@ -323,7 +329,7 @@ fn scaling_resets(stream: &Stream) -> Outcome {
 }
 
 /// Scales a large image down by `divisor`, then gives the sink a new size. Returns the value of `scaler` after the
-/// first of these, if that changed it, and its reading after the second.
+/// first of these, if that changed it and the sink took both sizes, and its reading after the second.
 fn scale_then_set(
     stream: &Stream,
     which: Which,
@@ -331,10 +337,10 @@ fn scale_then_set(
     divisor: u32,
     found: Format,
 ) -> Outcome<(Option<Value>, Reading)> {
-    stream.set(which, found.with_size(LARGE))?;
+    let large = stream.set(which, found.with_size(LARGE))?;
     let scaled = resize(stream, which, scaler, divisor).then(|| stream.read(which, scaler).value);
-    stream.set(which, found.with_size((1024, 768)))?;
-    Ok((scaled, stream.read(which, scaler)))
+    let is_new = stream.set(which, found.with_size((1024, 768)))? != large;
+    Ok((scaled.filter(|_| is_new), stream.read(which, scaler)))
 }
 
 fn size_in(reading: &Reading) -> Option<(u32, u32)> {

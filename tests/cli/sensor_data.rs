@@ -30,7 +30,12 @@ fn result_of<'a>(results: &'a [Value], rule: &str) -> Option<&'a Value> {
 #[test]
 fn sensor_data_has_no_image_and_no_rectangles() {
     let (image, data) = (results_with("Y8_1X8"), results_with("SENSOR_DATA"));
-    for rule in ["formats.never-empty", "formats.replaces-field-any", "isolation.fresh-defaults"] {
+    for rule in [
+        "formats.never-empty",
+        "formats.replaces-field-any",
+        "formats.colorimetry-reads-back",
+        "isolation.fresh-defaults",
+    ] {
         assert_eq!(result_of(&image, rule).unwrap()["verdict"], "pass", "{rule}");
         assert_eq!(result_of(&data, rule).unwrap()["reason"], "not-applicable", "{rule}");
     }
