@@ -117,7 +117,10 @@ pub fn before_death(trace: &Trace) -> Exhibit {
     let on_try_state = !writes_device(fatal) && effect(fatal) == Some(Effect::ByWhich);
     let matters = |call: &Call| match writes_device(call) {
         true => !on_try_state,
-        false => call.handle == fatal.handle && (on_try_state || effect(call) == Some(Effect::Handle)),
+        // A call that only reads may have read this handle's TRY state.
+        false => {
+            call.handle == fatal.handle && (!writes_device(fatal) || effect(call) == Some(Effect::Handle))
+        }
     };
     let calls: Vec<Call> =
         trace.calls.iter().map(|call| Call { shows: call.result.is_none(), ..call.clone() }).collect();

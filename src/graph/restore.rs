@@ -49,7 +49,9 @@ fn write_pass(handle: &Handle, which: Which, goal: &State, now: &State, pass: us
     for wanted in goal.0.iter().filter(|wanted| !is_control(wanted)) {
         // A step that cannot be set itself may come back when the format before it is set again.
         let forced = pass > 0 && matches!(wanted.item, Item::Format(_));
-        if forced || handle.read(which, wanted.item).value != wanted.value {
+        // A driver may start with an empty rectangle. Asked for one, it would empty the formats after it too.
+        let is_empty = matches!(wanted.value, Value::Rect(rect) if rect.is_empty());
+        if !is_empty && (forced || handle.read(which, wanted.item).value != wanted.value) {
             let value = match wanted.value {
                 // A source pad takes colorimetry only with this flag.
                 Value::Format(format) if pass > 0 => {
@@ -63,6 +65,13 @@ fn write_pass(handle: &Handle, which: Which, goal: &State, now: &State, pass: us
             }
             handle.write(which, wanted.item, value);
         }
+    }
+    // VBLANK went back under the format of the case, for which the driver may have been unable to set the limits.
+    if goal
+        .changes(now)
+        .any(|(wanted, _)| matches!(wanted.item, Item::Control(control) if control.id == cid::VBLANK))
+    {
+        nudge_blanking(handle, goal);
     }
     let controls = State(goal.0.iter().filter(|wanted| is_control(wanted)).cloned().collect());
     write_controls(&controls, &handle.state(which, &controls.items()));
