@@ -16,11 +16,14 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::stat::{major, minor};
 
 use super::kmsg::Kmsg;
-use super::seam::{Argument, BusWatch, File, KernelLog, Node, NodeKind, Slot, System};
+use super::seam::{Argument, BusWatch, File, Firmware, KernelLog, Node, NodeKind, RuntimePm, Slot, System};
+use super::sysfs;
 use super::tracing::Tracer;
 
 /// An address in the first page, which Linux never maps.
 const UNMAPPED: usize = 16;
+
+const DEVICES: &str = "/sys/devices";
 
 const NODE_NAMES: [(&str, NodeKind); 7] = [
     ("media", NodeKind::Media),
@@ -64,6 +67,14 @@ impl System for Linux {
     fn watch_bus(&self, node: &Node) -> Result<Box<dyn BusWatch>, String> {
         Ok(Box::new(Tracer::start(node)?))
     }
+
+    fn runtime_pm(&self, node: &Node) -> Option<RuntimePm> {
+        sysfs::runtime_pm(&Path::new(DEVICES).join(node.parent.as_ref()?))
+    }
+
+    fn firmware(&self, node: &Node) -> Option<Firmware> {
+        sysfs::firmware(&Path::new(DEVICES).join(node.parent.as_ref()?))
+    }
 }
 
 fn node(entry: &fs::DirEntry) -> Option<Node> {
@@ -79,8 +90,7 @@ fn node(entry: &fs::DirEntry) -> Option<Node> {
     // A media device sits directly below its parent, the others below a directory named for their class.
     let parent = place.ancestors().nth(if kind == NodeKind::Media { 1 } else { 2 });
     let parent = parent.and_then(|parent| Some(parent.to_str()?.split_once("devices/")?.1.to_owned()));
-    let driver =
-        parent.as_ref().and_then(|parent| fs::read_link(format!("/sys/devices/{parent}/driver")).ok());
+    let driver = parent.as_ref().and_then(|parent| fs::read_link(format!("{DEVICES}/{parent}/driver")).ok());
     Some(Node {
         path: entry.path(),
         kind,

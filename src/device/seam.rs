@@ -4,6 +4,7 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use bytemuck::Pod;
 use nix::errno::Errno;
@@ -25,6 +26,44 @@ pub trait System: Send + Sync {
 
     /// Starts to watch this process's writes to the hardware behind `node`, or says why that cannot be done.
     fn watch_bus(&self, node: &Node) -> Result<Box<dyn BusWatch>, String>;
+
+    /// The runtime PM state of the device behind `node`, where the kernel shows one.
+    fn runtime_pm(&self, _node: &Node) -> Option<RuntimePm> {
+        None
+    }
+
+    /// What the firmware says of the device behind `node`, where the kernel shows that.
+    fn firmware(&self, _node: &Node) -> Option<Firmware> {
+        None
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PowerState {
+    /// The driver has not enabled runtime PM.
+    Unmanaged,
+    Suspended,
+    /// On its way up or down too.
+    Active,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct RuntimePm {
+    pub state: PowerState,
+    /// The autosuspend delay.
+    pub delay: Duration,
+    /// Whether the user, or a device that depends on this one, keeps it active.
+    pub is_held: bool,
+}
+
+/// A sensor's device tree node.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Firmware {
+    pub rotation: Option<u32>,
+    pub orientation: Option<u32>,
+    pub is_csi2: bool,
+    /// In Hz.
+    pub link_frequencies: Vec<u64>,
 }
 
 /// Some of the bits of [`System::taint`].

@@ -217,6 +217,12 @@ impl Session {
         self.hazards.replace(hazards)
     }
 
+    /// The skip for a case that a crash or a hang of this boot would mislead, if there has been one.
+    pub fn earlier_crash(&self) -> Option<Skip> {
+        let hazards = self.hazards.borrow();
+        hazards.iter().map(|hazard| &hazard.skip).find(|skip| skip.reason == Reason::AfterCrash).cloned()
+    }
+
     pub fn hold_back(&self, requests: Vec<HeldBack>) {
         self.held_back.replace(requests);
     }
@@ -373,6 +379,18 @@ impl Handle {
         self.call_raw(ioctl.number, &mut Argument { head: Some(bytes_of_mut(argument)), buffers })
     }
 
+    /// Makes a call that no driver sees, and that is no part of any evidence.
+    pub fn call_unlogged<T: Abi>(
+        &self,
+        ioctl: Ioctl<T>,
+        argument: &mut T,
+        buffers: &mut [Buffer<'_>],
+    ) -> Result<(), CallError> {
+        let argument = &mut Argument { head: Some(bytes_of_mut(argument)), buffers };
+        let result = self.file.as_ref().map_or(Err(Errno::EBADF), |file| file.ioctl(ioctl.number, argument));
+        result.map_err(|errno| CallError { request: Some(ioctl.number), errno })
+    }
+
     /// Makes any call. The head, if there is one, must be as large as the request number says.
     pub fn call_raw(&self, request: u32, argument: &mut Argument<'_, '_>) -> Result<(), CallError> {
         let error = |errno| CallError { request: Some(request), errno };
@@ -403,8 +421,8 @@ impl Handle {
 
         match (request, result) {
             (number::SETUP_LINK, Ok(())) => session.touched.borrow_mut().add_link(link),
-            (number::STREAMON, Ok(())) => self.set_streaming(true),
-            (number::STREAMOFF, Ok(())) => self.set_streaming(false),
+            (number::STREAMON | number::RIG_START, Ok(())) => self.set_streaming(true),
+            (number::STREAMOFF | number::RIG_STOP, Ok(())) => self.set_streaming(false),
             (number::SUBDEV_S_CLIENT_CAP, Ok(())) => self.note_client_capabilities(argument),
             (_, Err(Errno::ENODEV)) if self.is_unregistered() => drop(session.block(Blocked::Gone)),
             (_, Err(Errno::EBUSY))

@@ -30,6 +30,7 @@ impl Member<'_> {
     pub fn constants(&self) -> Option<&'static Constants> {
         Some(match self.owner {
             ("v4l2_ext_controls", "which") => &control::control_which::ALL,
+            ("rig_power", "runtime_pm") => &crate::uapi::rig::runtime_pm::ALL,
             (_, "which") => &subdev::which::ALL,
             (_, "target") => &subdev::target::ALL,
             (_, "code" | "mbus_code") => &code::ALL,

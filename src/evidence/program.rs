@@ -10,7 +10,7 @@ use crate::device::log::{Action, Call, Exchange};
 use crate::device::seam::Slot;
 use crate::graph::Device;
 use crate::uapi::describe::Type;
-use crate::uapi::ioctl;
+use crate::uapi::{ioctl, rig};
 
 const PRELUDE: &str = include_str!("prelude.c");
 
@@ -93,7 +93,17 @@ pub fn program(about: &[String], exhibit: &Exhibit, device: &Device) -> String {
         .iter()
         .chain(&notes)
         .for_each(|note| _ = writeln!(text, "{}", format!("// {}", comment(note)).trim_end()));
-    text + "\n" + PRELUDE + "\nint main(int argc, char **argv)\n{" + &body + "\n\treturn conclude();\n}\n"
+    let rig_calls = if calls.iter().any(is_for_rig) { rig::HEADER } else { "" };
+    text + "\n"
+        + rig_calls
+        + PRELUDE
+        + "\nint main(int argc, char **argv)\n{"
+        + &body
+        + "\n\treturn conclude();\n}\n"
+}
+
+fn is_for_rig(call: &Call) -> bool {
+    matches!(call.action, Action::Ioctl { request, .. } if rig::serves(request))
 }
 
 fn outcome(call: &Call, result: &str) -> String {

@@ -166,6 +166,11 @@ impl Device {
         self.node.as_ref().map(|node| node.path.as_path())
     }
 
+    /// Whether this is the lab's stand-in for a receiver, whose nodes serve the rig's calls.
+    pub fn is_lab_bridge(&self) -> bool {
+        self.driver == "rig" && self.model == "rig"
+    }
+
     /// The data links that start or end at `entity`, with their indexes.
     pub fn links_of(&self, entity: usize) -> impl Iterator<Item = (usize, &Link)> {
         self.entities[entity].links.iter().map(|&index| (index, &self.links[index]))

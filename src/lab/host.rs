@@ -18,6 +18,7 @@ pub const TO_BOOT: &Needs = &[
     ("busybox", "busybox-static"),
     ("dtc", "device-tree-compiler"),
     ("ldd", "libc-bin"),
+    ("objcopy", "binutils"),
     ("setpriv", "util-linux"),
 ];
 pub const TO_BUILD_MODULES: &Needs = &[("make", "make"), ("gcc", "gcc"), ("ld", "binutils")];

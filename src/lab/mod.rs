@@ -19,6 +19,7 @@ mod overlay;
 mod parameters;
 mod qemu;
 mod reboot;
+mod relink;
 mod setup;
 mod source;
 mod transfer;

@@ -1,12 +1,12 @@
 //! Kernel modules: building the lab's own, and loading each after those it needs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use super::cache::{self, Cache};
 use super::error::{Error, Result};
 use super::kernel::{self, Kernel};
-use super::{fixtures, host};
+use super::{fixtures, host, relink};
 
 /// The files of a module's directory, by relative path.
 pub type Files = BTreeMap<PathBuf, Vec<u8>>;
@@ -74,7 +74,19 @@ impl Modules {
     }
 
     /// Appends a module to `loaded`, after those it needs, unless it is there already.
+    /// Those that come after the rig call its wrappers.
     pub fn load(&self, name: &str, loaded: &mut Vec<(String, Vec<u8>)>) -> Result<()> {
+        let rig = loaded.iter().find(|(name, _)| name == "rig");
+        let wrapped = rig.map(|(_, content)| relink::wrapped_by(content)).unwrap_or_default();
+        self.load_with(name, &wrapped, loaded)
+    }
+
+    fn load_with(
+        &self,
+        name: &str,
+        wrapped: &BTreeSet<String>,
+        loaded: &mut Vec<(String, Vec<u8>)>,
+    ) -> Result<()> {
         let name = canonical(name);
         if loaded.iter().any(|(other, _)| *other == name) {
             return Ok(());
@@ -82,13 +94,13 @@ impl Modules {
         let Some(file) = self.0.get(&name) else {
             return Err(Error::Request(format!("the kernel has no module called {name}")));
         };
-        let content = host::read(file)?;
+        let content = relink::read(file, wrapped)?;
         let needed = info(&content, "depends").join(",");
         // Listed at once, so that modules which need each other end the recursion.
         let position = loaded.len();
         loaded.push((name, content));
         for other in needed.split(',').filter(|other| !other.is_empty()) {
-            self.load(other, loaded)?;
+            self.load_with(other, wrapped, loaded)?;
         }
         loaded[position..].rotate_left(1);
         Ok(())

@@ -80,11 +80,11 @@ fn parts(board: &Board, nodes: &str) -> String {
     let parts = (PARTS.iter().filter(|(label, _)| used(label)))
         .map(|(label, properties)| format!("{label}: {label} {{ {properties} }};\n"));
     let clocks = (board.chips())
-        .filter_map(|chip| Some((format!("{}_clock", chip.name), chip.clock?)))
-        .chain(used("clock").then(|| ("clock".to_owned(), SOC_CLOCK_HZ)))
-        .map(|(label, hz)| {
+        .filter_map(|chip| Some((format!("{}_clock", chip.name), chip.clock?, "rig,one-consumer;")))
+        .chain(used("clock").then(|| ("clock".to_owned(), SOC_CLOCK_HZ, "")))
+        .map(|(label, hz, mark)| {
             format!(
-                "{label}: {label} {{ compatible = \"fixed-clock\"; #clock-cells = <0>; \
+                "{label}: {label} {{ compatible = \"fixed-clock\"; #clock-cells = <0>; {mark} \
                  clock-frequency = <{hz}>; clock-output-names = \"{}-{label}\"; }};\n",
                 board.name
             )

@@ -104,6 +104,7 @@ fn compile(compiler: &str, flags: &[&str], facts: &[(String, u64)]) -> Output {
         fs::copy(source.join(&header), linux.join(&header)).unwrap();
         writeln!(program, "#include <linux/{header}>").unwrap();
     }
+    program += super::rig::HEADER;
     for (expression, value) in facts {
         writeln!(
             program,

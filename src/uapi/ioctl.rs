@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 use super::control::{Control, Event, ExtControls, QueryControl, QueryExtControl, QueryMenu, Subscription};
 use super::describe::{Abi, Type};
 use super::media::{DeviceInfo, EntityDesc, LinkDesc, LinksEnum, V2Topology};
+use super::rig::{ChipEvents, ChipFacts, Power, Traffic};
 use super::subdev::{
     Capability, ClientCapability, CodeEnum, Crop, IntervalEnum, OldRouting, PadFormat, PadInterval, Routing,
     Selection, SizeEnum,
@@ -17,7 +18,7 @@ use super::video::{FormatDesc, RequestBuffers, VideoBuffer, VideoCapability, Vid
 pub enum Effect {
     /// Nothing.
     Reads,
-    /// State that belongs to the file handle.
+    /// State that belongs to the file handle, or to the lab's rig.
     Handle,
     /// The handle's TRY state if `which` is TRY, or else the device.
     ByWhich,
@@ -139,6 +140,17 @@ ioctls! {
     "MEDIA_IOC_" ENUM_LINKS = both(b'|', 2, LinksEnum) Reads;
     "MEDIA_IOC_" SETUP_LINK = both(b'|', 3, LinkDesc) Device;
     "MEDIA_IOC_" G_TOPOLOGY = both(b'|', 4, V2Topology) Reads;
+
+    "" RIG_G_CHIP = read(b'r', 0xe0, ChipFacts) Reads;
+    "" RIG_G_POWER = read(b'r', 0xe1, Power) Handle;
+    "" RIG_G_TRAFFIC = read(b'r', 0xe2, Traffic) Reads;
+    "" RIG_G_EVENTS = both(b'r', 0xe3, ChipEvents) Reads;
+    "" RIG_START = none(b'r', 0xe4, [u8; 0]) Device;
+    "" RIG_STOP = none(b'r', 0xe5, [u8; 0]) Device;
+    "" RIG_SUSPEND = none(b'r', 0xe6, [u8; 0]) Device;
+    "" RIG_RESUME = none(b'r', 0xe7, [u8; 0]) Device;
+    "" RIG_FAIL_TRANSFER = write(b'r', 0xe8, u32) Device;
+    "" RIG_RECORD = none(b'r', 0xe9, [u8; 0]) Handle;
 }
 
 /// The name of ioctl `number` in the headers of a kernel that has it, or the number itself.

@@ -15,6 +15,7 @@ mod headers;
 pub mod ioctl;
 pub mod media;
 pub mod pixel_format;
+pub mod rig;
 pub mod subdev;
 pub mod timings;
 pub mod video;

@@ -235,7 +235,7 @@ fn missing_tools_are_named_with_their_packages() {
     let output = lab.args(["lab", "vimc"]).env("PATH", "/nonexistent").output().unwrap();
     let message = String::from_utf8_lossy(&output.stderr);
     assert_eq!(output.status.code(), Some(2));
-    assert!(message.contains("apt-get install busybox-static device-tree-compiler"), "{message}");
+    assert!(message.contains("apt-get install binutils busybox-static device-tree-compiler"), "{message}");
 }
 
 #[test]
@@ -243,4 +243,44 @@ fn one_file_of_a_module_with_a_version_can_be_edited() {
     let (file, function) = ("drivers/media/platform/ti/cal/cal-camerarx.c", "cal_camerarx_sd_init_state");
     let run = Lab::new(["cal"]).edit(file, function, r"\.width = \d+", ".width = 648").script("media-ctl -p");
     run.with("media-ctl").boot().assert_stdout("/648x");
+}
+
+/// Boots with a QEMU that runs the shell command `mishap` the first `times` that it is started.
+fn boot_after(mishap: &str, times: u32) -> Run {
+    let tools = tempfile::tempdir().unwrap();
+    let path = std::env::var("PATH").unwrap();
+    let stand_in = format!(
+        "#!/bin/sh\necho >>\"$0.count\"\n[ \"$(wc -l <\"$0.count\")\" -gt {times} ] || {mishap}\n\
+         PATH='{path}' exec qemu-system-x86_64 \"$@\"\n"
+    );
+    // Written by another process, so that no child of this one inherits the file open and keeps it from running.
+    let write = "printf %s \"$1\" >qemu-system-x86_64 && chmod +x qemu-system-x86_64";
+    assert!(
+        Command::new("sh")
+            .args(["-c", write, "sh", &stand_in])
+            .current_dir(&tools)
+            .status()
+            .unwrap()
+            .success()
+    );
+    let lab = Lab::new(["ak7375"]).env("PATH", format!("{}:{path}", tools.path().display()));
+    lab.env("SUBDEV_CONFORM_ACCEL", "tcg").script("echo ran").boot()
+}
+
+#[test]
+fn a_boot_in_which_qemu_crashes_is_repeated_unless_it_always_does() {
+    boot_after("kill -ABRT $$", 1)
+        .assert_status(0)
+        .assert_stdout("ran")
+        .assert_stderr("QEMU crashed; booting again");
+    boot_after("kill -ABRT $$", 9).assert_status(2).assert_stderr("QEMU crashed:");
+}
+
+#[test]
+#[ignore = "scripts/test --all"]
+fn a_boot_that_never_gets_to_its_first_process_is_repeated() {
+    boot_after("exec sleep 1000", 1)
+        .assert_status(0)
+        .assert_stdout("ran")
+        .assert_stderr("hung as it booted; booting again");
 }
