@@ -11,6 +11,7 @@ mod isolation;
 mod keep_config;
 mod kernel;
 mod node;
+mod power;
 mod propagation;
 mod read_back;
 mod routing;

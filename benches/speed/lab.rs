@@ -1,4 +1,4 @@
-//! All suites but `streamon` against `v4l2-compliance -m` on each media device, in one boot.
+//! The suites that start no stream against `v4l2-compliance -m` on each media device, in one boot.
 
 use std::fs;
 use std::process::{Command, Stdio};
@@ -7,7 +7,7 @@ const BOARDS: &str = "vimc rkisp1 unicam isi imx219 imx290 imx274 imx296 imx334 
 
 /// The tools take turns. Round 0 is the first after the boot, while the emulator is still translating.
 const SCRIPT: &str = r#"
-ours() { subdev-conform --skip streamon.; }
+ours() { subdev-conform --skip streamon. --skip power.; }
 theirs() { for device in /dev/media*; do v4l2-compliance -m $device -C never; done; }
 for round in 0 1 2 3 4 5 6 7; do
     for tool in theirs ours; do

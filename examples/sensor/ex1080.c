@@ -4,6 +4,8 @@
 #include <linux/gpio/consumer.h>
 #include <linux/i2c.h>
 #include <linux/module.h>
+#include <linux/pm_runtime.h>
+#include <linux/regulator/consumer.h>
 #include <media/v4l2-cci.h>
 #include <media/v4l2-ctrls.h>
 #include <media/v4l2-event.h>
@@ -32,6 +34,9 @@ struct ex1080 {
 	struct v4l2_subdev sd;
 	struct media_pad pad;
 	struct regmap *regmap;
+	struct regulator *supply;
+	struct clk *clock;
+	struct gpio_desc *reset;
 	struct v4l2_ctrl_handler controls;
 	struct v4l2_ctrl *exposure;
 	struct v4l2_ctrl *vblank;
@@ -49,21 +54,33 @@ static int ex1080_limit_exposure(struct ex1080 *sensor, u32 height)
 	return __v4l2_ctrl_modify_range(sensor->exposure, 1, max, 1, 500);
 }
 
-static int ex1080_set_control(struct v4l2_ctrl *ctrl)
+static int ex1080_write_control(struct ex1080 *sensor, struct v4l2_ctrl *ctrl)
 {
-	struct ex1080 *sensor = container_of(ctrl->handler, struct ex1080, controls);
-	struct v4l2_subdev_state *state = v4l2_subdev_get_locked_active_state(&sensor->sd);
-
 	switch (ctrl->id) {
 	case V4L2_CID_EXPOSURE:
 		return cci_write(sensor->regmap, REG_EXPOSURE, ctrl->val, NULL);
 	case V4L2_CID_ANALOGUE_GAIN:
 		return cci_write(sensor->regmap, REG_GAIN, ctrl->val, NULL);
 	case V4L2_CID_VBLANK:
-		return ex1080_limit_exposure(sensor, v4l2_subdev_state_get_format(state, 0)->height) ?:
-		       cci_write(sensor->regmap, REG_BLANK_LINES, ctrl->val, NULL);
+		return cci_write(sensor->regmap, REG_BLANK_LINES, ctrl->val, NULL);
 	}
 	return -EINVAL;
+}
+
+static int ex1080_set_control(struct v4l2_ctrl *ctrl)
+{
+	struct ex1080 *sensor = container_of(ctrl->handler, struct ex1080, controls);
+	struct v4l2_subdev_state *state = v4l2_subdev_get_locked_active_state(&sensor->sd);
+	int ret = 0;
+
+	if (ctrl->id == V4L2_CID_VBLANK)
+		ret = ex1080_limit_exposure(sensor, v4l2_subdev_state_get_format(state, 0)->height);
+	/* A chip that is off gets the value at the next start. */
+	if (ret || pm_runtime_get_if_in_use(sensor->sd.dev) <= 0)
+		return ret;
+	ret = ex1080_write_control(sensor, ctrl);
+	pm_runtime_put(sensor->sd.dev);
+	return ret;
 }
 
 static const struct v4l2_ctrl_ops ex1080_control_ops = { .s_ctrl = ex1080_set_control };
@@ -134,15 +151,34 @@ static int ex1080_init_state(struct v4l2_subdev *sd, struct v4l2_subdev_state *s
 	return 0;
 }
 
+static int ex1080_start(struct ex1080 *sensor, struct v4l2_subdev_state *state)
+{
+	bool binned = v4l2_subdev_state_get_format(state, 0)->width < pixel_array.width;
+	int ret = pm_runtime_resume_and_get(sensor->sd.dev);
+
+	if (ret)
+		return ret;
+	ret = __v4l2_ctrl_handler_setup(&sensor->controls);
+	cci_write(sensor->regmap, REG_BINNING, binned, &ret);
+	cci_write(sensor->regmap, REG_STREAM, 1, &ret);
+	if (ret)
+		pm_runtime_put(sensor->sd.dev);
+	return ret;
+}
+
+static int ex1080_stop(struct ex1080 *sensor)
+{
+	int ret = cci_write(sensor->regmap, REG_STREAM, 0, NULL);
+
+	pm_runtime_put(sensor->sd.dev);
+	return ret;
+}
+
 static int ex1080_set_stream(struct v4l2_subdev *sd, int enable)
 {
 	struct v4l2_subdev_state *state = v4l2_subdev_lock_and_get_active_state(sd);
-	bool binned = v4l2_subdev_state_get_format(state, 0)->width < pixel_array.width;
-	struct ex1080 *sensor = to_ex1080(sd);
-	int ret = enable ? __v4l2_ctrl_handler_setup(&sensor->controls) : 0;
+	int ret = enable ? ex1080_start(to_ex1080(sd), state) : ex1080_stop(to_ex1080(sd));
 
-	cci_write(sensor->regmap, REG_BINNING, binned, &ret);
-	cci_write(sensor->regmap, REG_STREAM, enable, &ret);
 	v4l2_subdev_unlock_state(state);
 	return ret;
 }
@@ -201,17 +237,54 @@ static int ex1080_init_controls(struct ex1080 *sensor, struct device *dev)
 	return 0;
 }
 
+static int ex1080_power_on(struct device *dev)
+{
+	struct ex1080 *sensor = to_ex1080(dev_get_drvdata(dev));
+	int ret = regulator_enable(sensor->supply);
+
+	if (ret)
+		return ret;
+	ret = clk_prepare_enable(sensor->clock);
+	if (ret) {
+		regulator_disable(sensor->supply);
+		return ret;
+	}
+	gpiod_set_value_cansleep(sensor->reset, 0);
+	return 0;
+}
+
+static int ex1080_power_off(struct device *dev)
+{
+	struct ex1080 *sensor = to_ex1080(dev_get_drvdata(dev));
+
+	gpiod_set_value_cansleep(sensor->reset, 1);
+	clk_disable_unprepare(sensor->clock);
+	return regulator_disable(sensor->supply);
+}
+
+static int ex1080_get_resources(struct ex1080 *sensor, struct device *dev)
+{
+	sensor->supply = devm_regulator_get(dev, "vdd");
+	if (IS_ERR(sensor->supply))
+		return dev_err_probe(dev, PTR_ERR(sensor->supply), "no supply\n");
+	sensor->clock = devm_clk_get(dev, NULL);
+	if (IS_ERR(sensor->clock))
+		return dev_err_probe(dev, PTR_ERR(sensor->clock), "no clock\n");
+	sensor->reset = devm_gpiod_get(dev, "reset", GPIOD_OUT_HIGH);
+	if (IS_ERR(sensor->reset))
+		return dev_err_probe(dev, PTR_ERR(sensor->reset), "no reset GPIO\n");
+	return 0;
+}
+
 static int ex1080_identify(struct ex1080 *sensor, struct device *dev)
 {
 	u64 id;
-	int ret = PTR_ERR_OR_ZERO(devm_clk_get_enabled(dev, NULL));
+	int ret = pm_runtime_resume_and_get(dev);
 
 	if (ret)
-		return dev_err_probe(dev, ret, "no clock\n");
-	ret = PTR_ERR_OR_ZERO(devm_gpiod_get(dev, "reset", GPIOD_OUT_LOW));
-	if (ret)
-		return dev_err_probe(dev, ret, "no reset GPIO\n");
+		return ret;
 	ret = cci_read(sensor->regmap, REG_CHIP_ID, &id, NULL);
+	pm_runtime_put_sync(dev);
 	if (!ret && id != CHIP_ID)
 		return dev_err_probe(dev, -ENODEV, "chip id is %04llx, not %04x\n", id, CHIP_ID);
 	return ret;
@@ -241,7 +314,9 @@ static int ex1080_probe(struct i2c_client *client)
 	sensor->sd.entity.function = MEDIA_ENT_F_CAM_SENSOR;
 	sensor->pad.flags = MEDIA_PAD_FL_SOURCE;
 
-	ret = ex1080_identify(sensor, dev) ?:
+	ret = ex1080_get_resources(sensor, dev) ?:
+	      devm_pm_runtime_enable(dev) ?:
+	      ex1080_identify(sensor, dev) ?:
 	      ex1080_init_controls(sensor, dev) ?:
 	      media_entity_pads_init(&sensor->sd.entity, 1, &sensor->pad) ?:
 	      v4l2_subdev_init_finalize(&sensor->sd) ?:
@@ -265,8 +340,12 @@ static const struct of_device_id ex1080_of_match[] = {
 };
 MODULE_DEVICE_TABLE(of, ex1080_of_match);
 
+static const struct dev_pm_ops ex1080_pm_ops = {
+	RUNTIME_PM_OPS(ex1080_power_off, ex1080_power_on, NULL)
+};
+
 static struct i2c_driver ex1080_driver = {
-	.driver = { .name = "ex1080", .of_match_table = ex1080_of_match },
+	.driver = { .name = "ex1080", .of_match_table = ex1080_of_match, .pm = &ex1080_pm_ops },
 	.probe = ex1080_probe,
 	.remove = ex1080_remove,
 };

@@ -18,7 +18,7 @@ pub mod watch;
 use std::rc::Rc;
 use std::sync::LazyLock;
 
-pub use bench::Bench;
+pub use bench::{Bench, MemoKey};
 pub use layout::{Layout, Port, TARGETS};
 pub use outcome::{Finding, Outcome, Stop};
 pub use probes::{UNKNOWN_CODE, spread};
@@ -50,7 +50,7 @@ pub mod prelude {
 }
 
 /// The suites, in the order in which they run.
-pub const SUITES: [&str; 16] = [
+pub const SUITES: [&str; 17] = [
     "topology",
     "node",
     "isolation",
@@ -65,6 +65,7 @@ pub const SUITES: [&str; 16] = [
     "events",
     "sensor",
     "timings",
+    "power",
     "streamon",
     "kernel",
 ];

@@ -5,6 +5,7 @@ mod log;
 mod taint;
 mod writes;
 
+pub(super) use self::writes::other_settings;
 use crate::rule::prelude::*;
 
 /// Gives the driver something to do, so that a watching rule has seen it work even if no other case is selected.

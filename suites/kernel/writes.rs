@@ -15,23 +15,30 @@ rule! {
 fn try_leaves_hardware(stream: &Stream) -> Outcome {
     let Some(node) = &stream.entity().node else { return skip("no node") };
     let mut bus = stream.bench.session.system().watch_bus(node).or_else(unobservable)?;
-    let formats = stream.formats()?;
-    // Opening a handle may power the chip up: the one that found the probes, and the case's own at its first call.
-    let _ = stream.quietly(|| stream.get(Try));
+    // This opens handles, which may power the chip up.
+    let settings = other_settings(stream)?;
     bus.writes().or_else(unobservable)?;
 
     let mut accepted = false;
-    let mut set = |item: Item, value: Value| {
+    for (item, value) in settings {
         stream.attempt();
         accepted |= !stream.write(Try, item, &value).value.is_refused();
-        expect_no_write(&mut *bus, item)
-    };
-    for &format in formats.list(Probes::Few) {
-        set(Item::Format(stream.at), Value::Format(format))?;
+        expect_no_write(&mut *bus, item)?;
     }
+    require!(accepted, "the driver takes no TRY setting");
+    Ok(())
+}
+
+/// A few other formats, each rectangle halved, and the frame interval doubled where TRY state has one.
+pub fn other_settings(stream: &Stream) -> Outcome<Vec<(Item, Value)>> {
+    let formats = stream.formats()?;
+    let formats = formats.list(Probes::Few).iter();
+    let mut settings =
+        Vec::from_iter(formats.map(|&format| (Item::Format(stream.at), Value::Format(format))));
     for item in stream.port().steps() {
         if let Value::Rect(rect) = stream.quietly(|| stream.read(Try, item)).value {
-            set(item, Value::Rect(Rect { width: rect.width / 2, height: rect.height / 2, ..rect }))?;
+            settings
+                .push((item, Value::Rect(Rect { width: rect.width / 2, height: rect.height / 2, ..rect })));
         }
     }
     if stream.port().has_interval
@@ -39,10 +46,9 @@ fn try_leaves_hardware(stream: &Stream) -> Outcome {
         && let Ok(mut interval) = stream.quietly(|| stream.interval(Active, stream.at))
     {
         interval.numerator = interval.numerator.saturating_mul(2);
-        set(Item::Interval(stream.at), Value::Interval(interval))?;
+        settings.push((Item::Interval(stream.at), Value::Interval(interval)));
     }
-    require!(accepted, "the driver takes no TRY setting");
-    Ok(())
+    Ok(settings)
 }
 
 fn expect_no_write(bus: &mut dyn BusWatch, item: Item) -> Outcome {

@@ -1,6 +1,6 @@
 //! Flipping a raw image changes its Bayer order, and a program must be able to tell.
 
-use super::Sensor;
+use super::{MOUNTING, Sensor};
 use crate::device::ControlValue;
 use crate::rule::prelude::*;
 use crate::suites::about::About;
@@ -192,6 +192,23 @@ fn tried_flips_stay_out(sensor: &Sensor) -> Outcome {
         }
     }
     Ok(())
+}
+
+rule! {
+    /// The default of `HFLIP` and `VFLIP` is 0, however the sensor is mounted.
+    ///
+    /// A failing driver turns the picture round by default on the board that it was written for, or where the
+    /// firmware gives a rotation.
+    flips_default_to_off, Must, MOUNTING, each Sensor
+}
+fn flips_default_to_off(sensor: &Sensor) -> Outcome {
+    let flips = Vec::from_iter([cid::HFLIP, cid::VFLIP].into_iter().filter_map(|id| sensor.find_control(id)));
+    require!(!flips.is_empty(), because NotImplemented, "the sensor has no flips");
+    flips.into_iter().try_for_each(|flip| {
+        sensor.attempt();
+        ensure_eq!(0, sensor.query_control(flip.id)?.default_value, "the default of {flip} is not 0");
+        Ok(())
+    })
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! What libcamera, and programs like it, need from a camera sensor.
 
+mod firmware;
 mod flips;
 mod summary;
 mod timing;
@@ -12,9 +13,11 @@ use crate::rule::{Bench, Port, Scope, Site};
 use crate::uapi::bus_code::{code, is_bayer};
 use crate::uapi::control::cid;
 use crate::uapi::media::function;
+use crate::uapi::subdev::colorspace;
 
 const MANDATORY: &str = "libcamera's sensor_driver_requirements.rst, Mandatory Requirements";
 const OPTIONAL: &str = "libcamera's sensor_driver_requirements.rst, Optional Requirements";
+const MOUNTING: &str = "drivers/camera-sensor.rst, Rotation, orientation and flipping";
 const NOT_RAW: &str = "the sensor has no raw format";
 
 /// A camera sensor, through the stream that carries its image out.
@@ -140,5 +143,54 @@ fn format_fits_crop(sensor: &Sensor) -> Outcome {
         Ok(())
     })?;
     require!(exercised, because NotApplicable, "{NOT_RAW}");
+    Ok(())
+}
+
+rule! {
+    /// A sensor's Bayer formats have the colorspace `RAW`.
+    ///
+    /// A failing driver reports `SRGB` or leaves the member at zero, although nothing has processed the samples.
+    bayer_is_raw, Should, "colorspaces-defs.rst, Defining Colorspaces in V4L2", each Sensor,
+    follows ["formats.defined-colorimetry", "node.fills-answer"]
+}
+fn bayer_is_raw(sensor: &Sensor) -> Outcome {
+    let mut exercised = false;
+    sensor.each_mode(|| {
+        let format = sensor.get(Active)?;
+        exercised |= is_bayer(format.code);
+        if is_bayer(format.code) && format.colorspace != colorspace::RAW {
+            let found = finding(format!("the Bayer format of {} is not in the raw colorspace", sensor.at));
+            let found = found.values("RAW", colorspace::ALL.name(format.colorspace));
+            return found.with_colorimetry().about(Item::Format(sensor.at)).stop();
+        }
+        Ok(())
+    })?;
+    require!(exercised, because NotApplicable, "the sensor has no Bayer format");
+    Ok(())
+}
+
+rule! {
+    /// A sensor's crop bounds lie inside its native size.
+    ///
+    /// A failing driver has the offset of the active area wrong, or gives the size of that area for the whole pixel
+    /// array.
+    bounds_inside_native, Should, "v4l2-selection-targets.rst, Selection targets", each Sensor,
+    follows ["bounds.native-at-origin"]
+}
+fn bounds_inside_native(sensor: &Sensor) -> Outcome {
+    let has_both = |port: &&Port| port.has(target::NATIVE_SIZE) && port.has(target::CROP_BOUNDS);
+    let Some(port) = sensor.image_ports().find(has_both) else {
+        return skip_as(Reason::NotImplemented, "no pad has both a native size and crop bounds");
+    };
+    let native = sensor.selection(Active, port.at, target::NATIVE_SIZE)?;
+    let bounds = sensor.selection(Active, port.at, target::CROP_BOUNDS)?;
+    if !native.contains(&bounds) {
+        return finding(format!("the crop bounds of {} reach outside the native size", port.at))
+            .values(format_args!("inside {native}"), bounds)
+            .rectangle("NATIVE_SIZE", native)
+            .rectangle("CROP_BOUNDS", bounds)
+            .about(Item::Selection(port.at, target::CROP_BOUNDS))
+            .stop();
+    }
     Ok(())
 }

@@ -21,7 +21,7 @@ impl Sensor {
     }
 
     /// Runs `body` as things stand, and then in each mode if the case may set them.
-    fn each_mode(&self, mut body: impl FnMut() -> Outcome) -> Outcome {
+    pub(super) fn each_mode(&self, mut body: impl FnMut() -> Outcome) -> Outcome {
         body()?;
         for mode in self.modes()?.into_iter().filter(|_| self.require_active().is_ok()) {
             self.attempt();

@@ -1,7 +1,7 @@
 //! What STREAMON makes of a pipeline, valid or not, and what may change while it runs.
 
 mod running;
-mod scope;
+pub(super) mod scope;
 mod validation;
 
 use super::cite::NEGOTIATION;

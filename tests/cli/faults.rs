@@ -25,6 +25,12 @@ fn faults(rule: &str) -> Vec<(String, String)> {
     words.map(|words| (words[0].clone(), words[2].clone())).collect()
 }
 
+/// Whether a fault of the rule is an edit to a real driver. The lab's tests see such a rule pass and complain.
+fn has_edit(rule: &str) -> bool {
+    let edits = Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/faults").join(rule);
+    edits.read_dir().is_ok_and(|mut files| files.next().is_some())
+}
+
 /// Whether a replay showed the finding again. It need not if the fault keeps the device from going back,
 /// as one may that lets TRY calls write to the driver's own state.
 fn replays(run: &Run, result: &Value) -> bool {
@@ -49,8 +55,8 @@ fn every_board_is_clean_and_every_rule_passes_on_one() {
         let passes = run.results().into_iter().filter(|result| result["verdict"] == "pass");
         passed.extend(passes.map(|result| result["rule"].as_str().unwrap().to_owned()));
     }
-    let never: Vec<_> =
-        rules().into_iter().map(|rule| rule.0).filter(|rule| !passed.contains(rule)).collect();
+    let mut never = Vec::from_iter(rules().into_iter().map(|rule| rule.0));
+    never.retain(|rule| !passed.contains(rule) && !has_edit(rule));
     assert!(never.is_empty(), "no simulated board exercises {never:?}");
 }
 
@@ -58,11 +64,8 @@ fn every_board_is_clean_and_every_rule_passes_on_one() {
 fn every_rule_complains_about_each_of_its_faults() {
     let check = |(rule, must): &(String, bool)| {
         let faults = faults(rule);
-        // The lab's tests try the faults that are edits to real drivers.
-        let edits = Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures/faults").join(rule);
-        let has_edit = edits.read_dir().is_ok_and(|mut files| files.next().is_some());
         let mut problems =
-            Vec::from_iter((faults.is_empty() && !has_edit).then(|| format!("{rule} has no fault")));
+            Vec::from_iter((faults.is_empty() && !has_edit(rule)).then(|| format!("{rule} has no fault")));
         for (board, fault) in faults {
             let run = judge(&board, &["--fault", &fault, "--risky", &format!("{rule}:")]);
             let verdicts = if *must { ["fail", "crash"] } else { ["warn"; 2] };

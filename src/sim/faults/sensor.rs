@@ -5,7 +5,7 @@ use crate::sim::controls::sensor::{MAX_FRAME_LENGTH, MIN_VBLANK};
 use crate::sim::driver::sensor::flipped;
 use crate::uapi::control::cid;
 use crate::uapi::ioctl::number::TRY_EXT_CTRLS;
-use crate::uapi::subdev::target;
+use crate::uapi::subdev::{Format, colorspace, target};
 
 const FLIPS: [u32; 2] = [cid::HFLIP, cid::VFLIP];
 
@@ -110,6 +110,32 @@ faults! {
     "lists-unflipped-codes" on "camera-module" breaks "sensor.flips-reach-list":
     driver::enumerate::codes => |ops, which, key, correct| {
         correct(ops, which, key).into_iter().map(|code| flipped(code, &ops.device.controls)).collect()
+    };
+
+    /// The flips are on by default.
+    "flipped-by-default" on "camera-module" breaks "sensor.flips-default-to-off":
+    controls::catalogue::add => |controls, mut entry, correct| {
+        if FLIPS.contains(&entry.about.id) {
+            entry.about.default_value = 1;
+        }
+        correct(controls, entry)
+    };
+
+    /// Bayer formats are said to be sRGB.
+    "bayer-in-srgb" on "camera-module" breaks "sensor.bayer-is-raw":
+    driver::format::default_format => |driver, key, correct| {
+        Format { colorspace: colorspace::SRGB, ..correct(driver, key) }
+    },
+    driver::format::set_source_format => |driver, state, key, request, correct| {
+        correct(driver, state, key, request);
+        state[key].format.colorspace = colorspace::SRGB;
+    };
+
+    /// The native size is half of what the crop bounds cover.
+    "small-native-size" on "camera-module" breaks "sensor.bounds-inside-native":
+    driver::selection::get_selection => |driver, state, key, id, correct| {
+        let rect = correct(driver, state, key, id)?;
+        Ok(if id == target::NATIVE_SIZE { rect.with_size((rect.width / 2, rect.height / 2)) } else { rect })
     };
 
     /// Every mode reports a crop rectangle of the size of the last mode.

@@ -9,6 +9,7 @@
 #include <linux/delay.h>
 #include <linux/i2c.h>
 #include <linux/module.h>
+#include <linux/pm_runtime.h>
 #include <media/v4l2-subdev.h>
 
 #ifndef NAME
@@ -149,7 +150,8 @@ static int sensor_probe(struct i2c_client *client)
 	sensor->sd.flags |= V4L2_SUBDEV_FL_HAS_DEVNODE;
 	sensor->sd.entity.function = MEDIA_ENT_F_CAM_SENSOR;
 	sensor->pads[IMAGE_PAD].flags = sensor->pads[DATA_PAD].flags = MEDIA_PAD_FL_SOURCE;
-	return media_entity_pads_init(&sensor->sd.entity, PADS, sensor->pads) ?:
+	return devm_pm_runtime_enable(&client->dev) ?:
+	       media_entity_pads_init(&sensor->sd.entity, PADS, sensor->pads) ?:
 	       v4l2_subdev_init_finalize(&sensor->sd) ?:
 	       v4l2_async_register_subdev(&sensor->sd);
 }
