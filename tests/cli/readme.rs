@@ -65,7 +65,7 @@ fn assert_readme_says(phrase: &str, expected: &[impl ToString], source: &str) {
 fn the_survey_figures_are_the_surveys() {
     let drivers = figure(SURVEY, "# unmodified drivers");
     assert_readme_says("# upstream drivers of Linux", &[drivers], SURVEY);
-    let release = "reports/lab/release";
+    let release = "reports/lab/latest/release";
     assert_readme_says("upstream drivers of Linux #", &[read(release).trim()], release);
     assert_readme_says("failures in #", &[figure(SURVEY, "| fail | # | # |")], SURVEY);
     assert_readme_says("crashes in #", &[figure(SURVEY, "| crash or timeout | # | # |")], SURVEY);

@@ -28,8 +28,6 @@ struct Survey {
     release: &'static str,
     /// What the documentation claims.
     fewest_drivers: usize,
-    /// The version of the baseline format that its files have.
-    format: u32,
     /// Further options of the `lab` command.
     options: &'static [&'static str],
     /// How many boards share a boot. After a crash, the lab has to probe them all again.
@@ -46,9 +44,23 @@ fn standard_kernel() {
         directory: "reports/lab",
         release: release::STANDARD,
         fewest_drivers: 50,
-        format: 1,
         options: &["--boots", "1"],
         group: usize::MAX,
+        is_published: false,
+    };
+    survey.run();
+}
+
+#[test]
+#[ignore = "scripts/test --all"]
+fn latest_kernel() {
+    let survey = Survey {
+        flavour: "latest",
+        directory: "reports/lab/latest",
+        release: release::LATEST,
+        fewest_drivers: 120,
+        options: &[],
+        group: 8,
         is_published: true,
     };
     survey.run();
@@ -124,7 +136,7 @@ impl Survey {
             fs::remove_file(path).unwrap();
         }
         for board in &boards {
-            fs::write(self.baseline_path(&board.name), board.baseline(self.format, &causes)).unwrap();
+            fs::write(self.baseline_path(&board.name), board.baseline(&causes)).unwrap();
         }
         for (path, page) in self.pages(&boards, &causes) {
             fs::write(project(path), page).unwrap();

@@ -12,9 +12,9 @@ use super::causes::Causes;
 use super::{Survey, lab, project};
 use crate::support::Lab;
 
-fn header(format: u32) -> String {
-    format!("subdev-conform baseline {format}\n")
-}
+const HEADER: &str = "subdev-conform baseline 2\n";
+/// For boards that have no baseline yet. The first format needs no list of rules.
+const EMPTY: &str = "subdev-conform baseline 1\n";
 
 #[derive(Serialize, Deserialize)]
 pub struct Board {
@@ -23,7 +23,7 @@ pub struct Board {
     pub cases: Vec<Case>,
     /// Its lines of the baseline that the run saved.
     entries: Vec<String>,
-    /// That baseline's lines on the mode and on the rules that it knew.
+    /// That baseline's other lines for it: what was not restored, the mode, and the rules that it knew.
     facts: Vec<String>,
 }
 
@@ -87,7 +87,7 @@ impl Survey {
     /// The boards' baselines as one, less its header.
     fn joined_baselines(&self, names: &[String]) -> String {
         let baselines = names.iter().filter_map(|name| fs::read_to_string(self.baseline_path(name)).ok());
-        baselines.map(|text| text.replace(&header(self.format), "")).collect()
+        baselines.map(|text| text.replace(HEADER, "")).collect()
     }
 
     /// The verdict and the id of each case in the boards' baselines.
@@ -123,7 +123,7 @@ impl Survey {
 
     fn boot_together(&self, names: &[String]) -> (Vec<Board>, Vec<String>) {
         let old = self.joined_baselines(names);
-        let old = if old.is_empty() { header(1) } else { header(self.format) + &old };
+        let old = if old.is_empty() { EMPTY.to_owned() } else { format!("{HEADER}{old}") };
         let run = Lab::new(names)
             .options(["--flavour", self.flavour])
             .options(self.options)
@@ -160,13 +160,17 @@ impl Survey {
         for entry in entries(&saved) {
             boards[owner(entry)].entries.push(entry.to_owned());
         }
+        for place in saved.lines().filter_map(|line| line.strip_prefix("unrestored ")) {
+            boards[owner(&format!("rule:{place}"))].facts.insert(0, format!("unrestored {place}"));
+        }
         (boards, differences)
     }
 }
 
 /// The lines of a baseline that are about a case.
 fn entries(baseline: &str) -> impl Iterator<Item = &str> {
-    baseline.lines().filter(|line| line.contains(':') && !line.starts_with('#'))
+    let is_verdict = |word| matches!(word, "pass" | "warn" | "fail" | "crash" | "timeout");
+    baseline.lines().filter(move |line| line.split(' ').next().is_some_and(is_verdict))
 }
 
 /// The verdict and the id of each case that an entry stands for.
@@ -186,7 +190,8 @@ fn an_entry_with_braces_stands_for_several_cases() {
 /// A media device is named after its board, after a node `BOARD@ADDRESS`, or after a node without an address.
 fn belongs(id: &str, board: &str) -> bool {
     let device = id.split(':').nth(1).unwrap();
-    device == format!("platform-{board}")
+    // On a newer kernel, a driver that makes its own device numbers it.
+    device.trim_end_matches(".0") == format!("platform-{board}")
         || device.ends_with(&format!(".{board}"))
         || device.starts_with(&format!("platform-board-{board}-"))
 }
@@ -206,7 +211,9 @@ fn cases_of(report: &Value) -> Vec<Case> {
         let entity = entities.iter().find(|entity| entity["name"] == result["entity"]);
         // A media device may give another name than its driver has, which its video nodes tell.
         let host = entities.iter().find(|entity| entity["is_subdev"] == false).or(device);
-        let driver = entity.into_iter().chain(host).find_map(|owner| owner["driver"].as_str());
+        // A sub-device without a device of its own shows as the bridge's, and is part of the chip beside it.
+        let owners = entity.into_iter().chain(host).chain(entities.iter().filter(|_| entity.is_some()));
+        let driver = owners.filter_map(|owner| owner["driver"].as_str()).find(|&driver| driver != "rig");
         Case {
             driver: driver.unwrap_or(text(&device.unwrap()["driver"])).to_lowercase(),
             on_subdev: entity.is_some_and(|entity| entity["is_subdev"] == true),
@@ -228,12 +235,10 @@ fn differences(report: &Value, cases: &[Case]) -> Vec<String> {
 
 impl Board {
     /// The baseline file, with each finding under its cause.
-    pub fn baseline(&self, format: u32, causes: &Causes) -> String {
+    pub fn baseline(&self, causes: &Causes) -> String {
         let mut out = format!(
-            "# The lab board {} on Linux {}. Written by scripts/survey; the causes are model-labelled.\n{}",
-            self.name,
-            self.release,
-            header(format)
+            "# The lab board {} on Linux {}. Written by scripts/survey; the causes are model-labelled.\n{HEADER}",
+            self.name, self.release,
         );
         let mut paragraph = None;
         for entry in &self.entries {
@@ -248,9 +253,6 @@ impl Board {
             paragraph = Some(comment);
             out.extend([entry, "\n"]);
         }
-        if format > 1 {
-            out += &format!("\n{}\n", self.facts.join("\n"));
-        }
-        out
+        out + &format!("\n{}\n", self.facts.join("\n"))
     }
 }

@@ -1,4 +1,4 @@
-//! The causes of findings, from reports/lab/causes/DRIVER.toml, and the checks that they are in order.
+//! The causes of findings, from a survey's causes/DRIVER.toml, and the checks that they are in order.
 
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
@@ -53,7 +53,7 @@ impl Cause {
     }
 
     fn title(&self) -> String {
-        format!("reports/lab/causes/{}.toml, {}", self.driver, self.rule)
+        format!("causes/{}.toml, {}", self.driver, self.rule)
     }
 }
 
@@ -129,7 +129,8 @@ fn extents(source: &str, name: &str) -> Vec<RangeInclusive<usize>> {
     let head = regex_lite::Regex::new(&format!(r"^(\w.*\W)?{}(\(|(\[.*\])* =)", regex_lite::escape(name)));
     let (head, lines) = (head.unwrap(), Vec::from_iter(source.lines()));
     let extent = |start: usize| {
-        let opens = lines[start..].iter().find(|line| line.ends_with([';', '{']))?.ends_with('{');
+        let opening = lines[start..].iter().find(|line| line.ends_with([';', '{']))?;
+        let opens = opening.ends_with('{') || opening.starts_with('{');
         let length = lines[start..].iter().position(|line| line.starts_with('}'))?;
         opens.then_some(start + 1..=start + 1 + length)
     };
@@ -155,7 +156,7 @@ fn to_trace(case: &Case, places: BTreeSet<&str>) -> String {
     }
     let fatal = if case.is_fatal() { ", fatal = true" } else { "" };
     lines.push(format!(
-        "add to reports/lab/causes/{driver}.toml: [[finding]] rule = \"{rule}\"{fatal}, file, function, line, cause"
+        "add to causes/{driver}.toml: [[finding]] rule = \"{rule}\"{fatal}, file, function, line, cause"
     ));
     lines.join("\n    ")
 }

@@ -6,7 +6,8 @@ use super::boards::{Board, Case};
 use super::causes::{Cause, Causes};
 use super::{CORE_SUITES, cases, judged_drivers};
 
-const GENERATED: &str = "<!-- Written by scripts/survey from the lab's reports and reports/lab/causes/. -->";
+const GENERATED: &str =
+    "<!-- Written by scripts/survey from the lab's reports and reports/lab/latest/causes/. -->";
 
 /// A cause, with one of the cases that it explains.
 type Traced<'a> = (&'a Cause, &'a Case);
