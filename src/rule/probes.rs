@@ -56,7 +56,11 @@ impl FormatProbes {
     pub fn generate(handle: &Handle, at: At, found: Format, mut random: Rng) -> Self {
         let codes = listed(|which| handle.codes(which, at));
         let sizes = listed(|which| sizes_with_area(handle, which, at, found.code));
-        let (other_sizes, other_codes) = (other_sizes(&sizes, found), other_codes(&codes, found));
+        let (other_sizes, mut other_codes) = (other_sizes(&sizes, found), other_codes(&codes, found));
+        // Where an unlisted code has crashed the driver, the ordinary probes make do with its own.
+        for code in other_codes.iter_mut().filter(|code| handle.avoids_format(at, found.with_code(**code))) {
+            *code = found.code;
+        }
         // A pad with few sizes gives the same ones again, and one with a single size gives that.
         let size_cycle = || other_sizes.iter().copied().cycle().chain(std::iter::repeat(found.size()));
         let mut upcoming = size_cycle();

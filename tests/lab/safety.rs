@@ -222,10 +222,12 @@ fn a_streaming_pipeline_is_left_alone_and_its_neighbour_is_judged() {
 
 #[test]
 fn runs_side_by_side_and_without_root_give_the_same_verdicts() {
+    const WATCH_THE_BUS: [&str; 2] = ["power.control-reaches-chip", "power.try-leaves-stream"];
     let verdicts = |name| {
         let report = Report::of(&SOUND, name);
         let results = report.with("", &[FINDINGS, &["pass", "skip", "error"]].concat());
-        let results = results.into_iter().filter(|result| !text(&result["rule"]).starts_with("kernel."));
+        let needs_root = |rule: &str| rule.starts_with("kernel.") || WATCH_THE_BUS.contains(&rule);
+        let results = results.into_iter().filter(|result| !needs_root(&text(&result["rule"])));
         Vec::from_iter(results.map(|result| format!("{} {}", result["id"], result["verdict"])))
     };
     assert_eq!(verdicts("root"), verdicts("full"));
@@ -234,6 +236,10 @@ fn runs_side_by_side_and_without_root_give_the_same_verdicts() {
     assert_eq!(text(&user.0["notes"]).matches("log cannot be read").count(), 1);
     user.none("kernel.log-clean", &["pass"]);
     user.none("kernel.try-leaves-hardware", &["pass"]);
+    for rule in WATCH_THE_BUS {
+        user.none(rule, &[FINDINGS, &["pass"]].concat());
+        assert!(!Report::of(&SOUND, "root").with(rule, &["pass"]).is_empty(), "{rule}");
+    }
 }
 
 #[test]
