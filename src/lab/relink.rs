@@ -1,4 +1,4 @@
-//! Links a module against the rig's wrappers, through which the rig hears its requests for supplies and GPIOs.
+//! Links a module against the rig's wrappers, through which the rig hears its requests for supplies, GPIOs and delays.
 
 use std::collections::BTreeSet;
 use std::env;

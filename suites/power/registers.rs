@@ -61,26 +61,24 @@ fn no_access_while_off(camera: &Camera) -> Outcome {
         Ok(chip.facts()?.was_off_at(&now))
     };
     require!(is_off()?, "the chip stays on while it is idle");
-    let check = |what: String, work: &dyn Fn() -> Outcome| {
+    // A refused call may have touched a register too.
+    let check = |what: &str, work: &dyn Fn()| {
         camera.attempt();
         chip.power()?;
-        expect_powered(chip, &what, work)
+        expect_powered(chip, what, || {
+            work();
+            chip.power().map(drop)
+        })
     };
     let volatile = camera.facts().controls.iter().filter(|control| control.has(control_flag::VOLATILE));
     for item in camera.watched().into_iter().chain(volatile.map(|control| control.item())) {
-        check(format!("reading {item}"), &|| Ok(drop(camera.read(Active, item))))?;
+        check(&format!("reading {item}"), &|| drop(camera.read(Active, item)))?;
     }
     for (item, value) in [camera.control_requests(), other_settings(camera)?].concat() {
-        check(format!("setting {item}"), &|| Ok(drop(camera.write(Active, item, &value))))?;
+        check(&format!("setting {item}"), &|| drop(camera.write(Active, item, &value)))?;
     }
-    check("LOG_STATUS".to_owned(), &|| {
-        let _ = camera.call(ioctl::LOG_STATUS, []);
-        Ok(())
-    })?;
-    check("a stream".to_owned(), &|| {
-        let _ = chip.first_stream().and_then(|_| chip.start()?.stop());
-        chip.power().map(drop)
-    })
+    check("LOG_STATUS", &|| _ = camera.call(ioctl::LOG_STATUS, []))?;
+    check("a stream", &|| drop(chip.first_stream().and_then(|_| chip.start()?.stop())))
 }
 
 rule! {

@@ -154,7 +154,10 @@ fn try_leaves_stream(camera: &Camera) -> Outcome {
     camera.while_streaming(|| {
         let (settings, mut meter, mut accepted) = (other_settings(camera)?, camera.meter()?, false);
         for (item, value) in settings {
-            let set = || Ok(accepted |= !camera.write(Try, item, &value).value.is_refused());
+            let set = || {
+                accepted |= !camera.write(Try, item, &value).value.is_refused();
+                Ok(())
+            };
             ensure!(!meter.measure(set)?.0, "during a stream, setting {item} in TRY state wrote to the chip");
         }
         require!(accepted, "the driver takes no TRY setting during a stream");
