@@ -98,12 +98,12 @@ fn the_rust_version_is_the_manifests() {
 
 #[test]
 fn the_speed_claim_follows_from_the_measured_medians() {
-    figures("README.md", "about as long as v4l2-compliance");
+    figures("README.md", "about twice as long as v4l2-compliance");
     let median = |tool| figure(SPEED, &format!("| {tool} | # s | # s |")).parse::<f64>().unwrap();
     let (ours, theirs) = (median("subdev-conform"), median("v4l2-compliance"));
     assert!(
-        ours.max(theirs) <= ABOUT * ours.min(theirs),
-        "README.md says \"about as long as v4l2-compliance\", but {SPEED} has {ours} s against {theirs} s"
+        ours.max(2.0 * theirs) <= ABOUT * ours.min(2.0 * theirs),
+        "README.md says \"about twice as long as v4l2-compliance\", but {SPEED} has {ours} s against {theirs} s"
     );
 }
 
