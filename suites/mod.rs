@@ -10,6 +10,7 @@ mod intervals;
 mod isolation;
 mod keep_config;
 mod kernel;
+mod lifecycle;
 mod node;
 mod power;
 mod propagation;

@@ -36,6 +36,8 @@ pub enum Reason {
     Interrupted,
     /// This system does not show what the rule watches, such as the kernel's log.
     Unobservable,
+    /// The case ended in a fault of the kernel's own, such as the media core's use of an unbound driver's memory.
+    CoreFault,
     /// The file that holds the result gives no reason, or one that a later release added.
     #[serde(other)]
     Unknown,

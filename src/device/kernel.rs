@@ -23,7 +23,7 @@ use super::tracing::Tracer;
 /// An address in the first page, which Linux never maps.
 const UNMAPPED: usize = 16;
 
-const DEVICES: &str = "/sys/devices";
+pub(super) const DEVICES: &str = "/sys/devices";
 
 const NODE_NAMES: [(&str, NodeKind); 7] = [
     ("media", NodeKind::Media),

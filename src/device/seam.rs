@@ -61,7 +61,9 @@ pub struct RuntimePm {
 pub struct Firmware {
     pub rotation: Option<u32>,
     pub orientation: Option<u32>,
-    pub is_csi2: bool,
+    /// 0 unless the bus is CSI-2.
+    pub lanes: u32,
+    pub has_clock: bool,
     /// In Hz.
     pub link_frequencies: Vec<u64>,
 }

@@ -12,6 +12,7 @@ use memmap2::MmapMut;
 use nix::errno::Errno;
 use serde::{Deserialize, Serialize};
 
+use super::doing::Doing;
 use super::kind::Kind;
 use super::log::{CAPACITY, CallId, Log, Trace};
 use super::seam::{Argument, Buffer, File, System};
@@ -116,6 +117,15 @@ pub struct Session {
     writes: Cell<u64>,
     upset: Cell<Upset>,
     restriction: Cell<Option<Restriction>>,
+    listener: RefCell<Option<Listener>>,
+}
+
+type Listener = Box<dyn FnMut(Word)>;
+
+/// What a case has to say before it ends.
+pub enum Word {
+    Doing(Doing),
+    Note(String),
 }
 
 impl Session {
@@ -137,12 +147,29 @@ impl Session {
             writes: Cell::new(0),
             upset: Cell::default(),
             restriction: Cell::default(),
+            listener: RefCell::default(),
         })
     }
 
     /// A session with a private log. With `try_only` it cannot change a device.
     pub fn new(system: Arc<dyn System>, try_only: bool) -> std::io::Result<Rc<Self>> {
         Ok(Self::with_log(system, try_only, MmapMut::map_anon(CAPACITY)?))
+    }
+
+    /// Makes a session for another thread, which holds back the same requests.
+    pub fn sibling(&self) -> impl FnOnce() -> std::io::Result<Rc<Self>> + Send + use<> {
+        let (system, try_only, held) = (Arc::clone(&self.system), self.try_only, self.held_back.borrow().clone());
+        move || Self::new(system, try_only).inspect(|session| session.hold_back(held))
+    }
+
+    pub fn listen(&self, listener: Listener) {
+        self.listener.replace(Some(listener));
+    }
+
+    pub fn say(&self, word: Word) {
+        if let Some(listener) = &mut *self.listener.borrow_mut() {
+            listener(word);
+        }
     }
 
     pub fn system(&self) -> &dyn System {

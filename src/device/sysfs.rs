@@ -53,10 +53,12 @@ pub fn firmware(device: &Path) -> Option<Firmware> {
     let lists = endpoints.iter().filter_map(|endpoint| fs::read(endpoint.join("link-frequencies")).ok());
     let frequencies =
         |bytes: Vec<u8>| Vec::from_iter(bytes.as_chunks().0.iter().copied().map(u64::from_be_bytes));
+    let lanes = |endpoint: &PathBuf| Some(fs::read(endpoint.join("data-lanes")).ok()?.len() as u32 / 4);
     Some(Firmware {
         rotation: cell("rotation"),
         orientation: cell("orientation"),
-        is_csi2: endpoints.iter().any(|endpoint| endpoint.join("data-lanes").exists()),
+        lanes: endpoints.iter().find_map(lanes).unwrap_or(0),
+        has_clock: node.join("clock-frequency").exists() || node.join("clocks").exists(),
         link_frequencies: lists.flat_map(frequencies).collect(),
     })
 }
@@ -99,7 +101,7 @@ mod tests {
             ("of_node/ports/port@0/endpoint@1/link-frequencies", &frequencies),
         ]);
         let link_frequencies = vec![456_000_000, 5_000_000_000];
-        let expected = Firmware { rotation: Some(180), orientation: None, is_csi2: false, link_frequencies };
+        let expected = Firmware { rotation: Some(180), orientation: None, lanes: 0, has_clock: false, link_frequencies };
         assert_eq!(firmware(node.path()), Some(expected));
         assert_eq!(firmware(device(&[]).path()), None);
     }

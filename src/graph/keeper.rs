@@ -154,6 +154,11 @@ impl Keeper {
         }
     }
 
+    /// The state in which the device was found.
+    pub fn found(&self) -> &Snapshot {
+        &self.found.snapshot
+    }
+
     /// Takes the links and all routes but one from each wide sub-device, until [`Self::unpark`]. A case that sets
     /// up one pipeline would otherwise take all the others down and put them back. False if nothing is wide.
     pub fn park(&self, device: &Device) -> bool {

@@ -1,5 +1,6 @@
 //! The devices of a system: their topology, their names, and their state.
 
+mod again;
 mod choose;
 mod discover;
 mod keeper;

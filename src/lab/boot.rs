@@ -29,7 +29,7 @@ const OTHER_FIRST_BUS: u32 = 200;
 pub fn run(args: &Args, judges: bool, cache: &Cache, setup: &Setup, boards: &[Board]) -> Result<u8> {
     let scratch = tempfile::tempdir().at(env::temp_dir())?;
     let shared = scratch.path().join("host");
-    let transfer = Transfer::prepare(&args.harness, &shared)?;
+    let transfer = Transfer::prepare(&harness_arguments(args, judges), &shared)?;
     let (start, logs) = (Instant::now(), String::new());
     let mut guest = Guest { args, judges, cache, setup, boards, transfer, shared, scratch, start, logs };
     let status = if judges {
@@ -38,6 +38,18 @@ pub fn run(args: &Args, judges: bool, cache: &Cache, setup: &Setup, boards: &[Bo
         guest.boot(&[], &[]).and_then(|ended| ended.status.ok_or_else(|| guest.failure(&ended)))
     };
     guest.transfer.collect().and(status)
+}
+
+/// The user's, after those that `--thorough` stands for.
+fn harness_arguments(args: &Args, judges: bool) -> Vec<String> {
+    let is_given = |flag: &str| args.harness.iter().any(|word| word == flag);
+    let implied = [
+        ("--progress-lines", args.choice.is_instrumented()),
+        ("--risky", args.choice.thorough),
+        ("--unbind", args.choice.thorough && !is_given("--try-only")),
+    ];
+    let implied = implied.into_iter().filter(|&(flag, wanted)| judges && wanted && !is_given(flag));
+    implied.map(|(flag, _)| flag.to_owned()).chain(args.harness.iter().cloned()).collect()
 }
 
 /// What stays the same from one boot to the next.
@@ -72,6 +84,10 @@ impl Ended {
 }
 
 impl Guest<'_> {
+    pub fn is_thorough(&self) -> bool {
+        self.args.choice.thorough
+    }
+
     /// Boots without the `unplugged` boards. `options` go to the harness.
     pub fn boot(&mut self, unplugged: &[String], options: &[String]) -> Result<Ended> {
         let Self { args, judges, setup, boards, .. } = *self;
@@ -191,7 +207,9 @@ fn command_plan(args: &Args, judges: bool, arguments: &[String], root: &mut Init
         }
     }
     words.extend(arguments.iter().map(String::as_str));
-    Ok(line(words)? + "\n")
+    // Each unbinding waits for several grace periods.
+    let hurry = if args.choice.thorough { "echo 1 >/sys/kernel/rcu_expedited\n" } else { "" };
+    Ok(format!("{hurry}{}\n", line(words)?))
 }
 
 /// A shell command of exactly these words.

@@ -8,7 +8,7 @@ use super::cache::Cache;
 use super::edit::Edited;
 use super::error::{Error, Result};
 use super::kernel::config::{Config, Origin, Setting};
-use super::kernel::{Kernel, Recipe};
+use super::kernel::{Kernel, Recipe, instruments};
 use super::source::Source;
 use super::{fixtures, host};
 use crate::input::{MIB, Text};
@@ -16,6 +16,8 @@ use crate::input::{MIB, Text};
 const STANDARD_SERIES: (u32, u32) = (6, 12);
 /// In base.config, but lost without harm: one needs a compiler that has it, and one the driver `cal`.
 const DISPENSABLE: &[&str] = &["CONFIG_INIT_STACK_ALL_ZERO", "CONFIG_VIDEO_TI_CAL_MC"];
+/// In thorough.config. Before Linux 6.2 x86-64 lacks it, and no allocation is failed there.
+const STACK_FILTER: &str = "CONFIG_FAULT_INJECTION_STACKTRACE_FILTER";
 const STREAMS_SWITCH: (&str, &str) =
     ("drivers/media/v4l2-core/v4l2-subdev.c", "bool v4l2_subdev_enable_streams_api;");
 
@@ -27,6 +29,12 @@ pub struct Choice {
     /// Which kernel to boot
     #[arg(long, default_value = "standard")]
     pub flavour: Flavour,
+    /// Add the kernel's checkers, `--risky`, and the suite `lifecycle`, which unbinds drivers and fails their steps
+    #[arg(long)]
+    pub thorough: bool,
+    /// Say how much of each driver ran, and write coverage.info; this boots the kernel of --thorough
+    #[arg(long)]
+    pub coverage: bool,
     /// Build the kernel from this source tree, which is only read
     #[arg(long = "kernel", value_name = "TREE")]
     pub tree: Option<PathBuf>,
@@ -94,8 +102,19 @@ impl Choice {
         if self.is_latest() || source.live {
             SAY_RELEASE.call_once(|| eprintln!("lab: the kernel is Linux {}", source.release));
         }
-        let flavour = if self.flavour == Flavour::Checked { "checked" } else { "standard" };
-        Kernel::build(cache, &Recipe { source, flavour, config: self.configuration(source, symbols)? })
+        let is_checked = self.flavour == Flavour::Checked;
+        let flavour = match (is_checked, self.is_instrumented()) {
+            (false, false) => "standard",
+            (false, true) => "thorough",
+            (true, false) => "checked",
+            (true, true) => "checked-thorough",
+        };
+        let (config, instruments) = (self.configuration(source, symbols)?, instruments::of_kernel(is_checked));
+        Kernel::build(cache, &Recipe { source, flavour, config, instruments })
+    }
+
+    pub fn is_instrumented(&self) -> bool {
+        self.thorough || self.coverage
     }
 
     /// The flavour's options, then the user's, then a module for each wanted symbol that they lack.
@@ -106,7 +125,7 @@ impl Choice {
                 config.merge(&fragment, &origin)?;
             }
         }
-        for symbol in DISPENSABLE {
+        for symbol in DISPENSABLE.iter().chain([&STACK_FILTER]) {
             config.attribute(symbol, Origin::Spare);
         }
         // Older kernels offer 9p, which carries the guest's files, only along with the IP stack.
@@ -140,7 +159,8 @@ impl Choice {
         match file {
             "base.config" => Some(Origin::Lab),
             "newer.config" if source.release.series > STANDARD_SERIES => Some(Origin::Lab),
-            "checked.config" if self.flavour == Flavour::Checked => Some(Origin::Lab),
+            "checked.config" if self.flavour == Flavour::Checked || self.is_instrumented() => Some(Origin::Lab),
+            "thorough.config" if self.is_instrumented() => Some(Origin::Lab),
             "few.config" => Some(Origin::Spare),
             "all.config" if is_full => Some(Origin::Spare),
             "latest.config" if is_full && self.is_latest() => Some(Origin::Spare),

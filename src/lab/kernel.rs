@@ -5,6 +5,7 @@
 //! its own, so runs with different configurations never undo each other's work.
 
 pub mod config;
+pub mod instruments;
 mod survival;
 
 use std::fs::{self, File};
@@ -47,11 +48,13 @@ pub struct Recipe<'a> {
     pub source: &'a Source,
     pub flavour: &'a str,
     pub config: Config,
+    /// Variables for `make`.
+    pub instruments: Vec<String>,
 }
 
 impl Kernel {
     pub fn build(cache: &Cache, recipe: &Recipe) -> Result<Self> {
-        let Recipe { source, flavour, config } = recipe;
+        let Recipe { source, flavour, config, .. } = recipe;
         let name = format!("{}-{flavour}", source.id);
         let mut entry = format!("kernels/{name}-{}", cache::key(config.lines()));
         if !source.live && cache.path(&entry).exists() {
@@ -80,6 +83,13 @@ impl Kernel {
         self.path.join("source")
     }
 
+    /// The command that builds modules for this kernel.
+    pub fn make(&self) -> Command {
+        let mut make = host::make(&self.source(), &self.path, 0);
+        make.args(instruments::of_module());
+        make
+    }
+
     /// The modules, as paths from the top of the tree without an extension.
     pub fn modules(&self) -> Result<Vec<PathBuf>> {
         modules(&self.path)
@@ -105,7 +115,8 @@ fn compile(recipe: &Recipe, build: &Path, lock: &File) -> Result<()> {
     let make = |job: &str, arguments: &[&str]| {
         // A make that outlives this process goes on holding the lock, through its input.
         let lock = lock.try_clone().at(build)?;
-        host::run(job, host::make(&recipe.source.path, build, NICENESS).args(arguments).stdin(lock))
+        let mut make = host::make(&recipe.source.path, build, NICENESS);
+        host::run(job, make.args(&recipe.instruments).args(arguments).stdin(lock))
     };
     let wanted = build.join("lab.config");
     host::write(&wanted, recipe.config.lines().join("\n") + "\n")?;
@@ -134,7 +145,10 @@ fn fingerprint(build: &Path) -> Result<String> {
 fn keep(source: &Path, build: &Path, kept: &Path) -> Result<()> {
     let mut files = Vec::from_iter(KEPT.iter().map(PathBuf::from));
     for module in modules(build)? {
-        files.extend(objects(build, &module)?);
+        for object in objects(build, &module)? {
+            // The second is the compiler's map of the code, which `--coverage` reads.
+            files.extend([object.clone(), object.with_extension("gcno")]);
+        }
         files.extend(["ko", "mod"].map(|extension| module.with_extension(extension)));
     }
     files.retain(|file| build.join(file).exists());

@@ -30,7 +30,7 @@ pub fn build(cache: &Cache, kernel: &Kernel, what: &str, files: &Files) -> Resul
         for (path, content) in files {
             host::write(&sources.join(path), content)?;
         }
-        let mut make = host::make(&kernel.source(), &kernel.path, 0);
+        let mut make = kernel.make();
         make.arg(format!("M={}", sources.display())).arg("modules");
         host::run(&format!("building {what}"), &mut make).map_err(|error| {
             // The compiler saw copies; the user knows the files by their own names.

@@ -19,9 +19,10 @@ use super::host;
 
 const OVERRIDE: &str = "SUBDEV_CONFORM_ACCEL";
 
-/// `memmap` sets aside the RAM that stands in for device registers, and `cma` that for frames.
+/// `memmap` sets aside the RAM that stands in for device registers, and `cma` that for frames. KASAN would report
+/// only once.
 const COMMAND_LINE: &str = "console=ttyS0 quiet panic=-1 reboot=t no_timer_check log_buf_len=4M \
-                            fw_devlink=off memmap=64M$0x10000000 cma=512M";
+                            fw_devlink=off memmap=64M$0x10000000 cma=512M kasan_multi_shot";
 /// Working KVM reaches the end of a boot in a fraction of this.
 const KVM_TRIAL: Duration = Duration::from_secs(5);
 const RETRIES: usize = 2;

@@ -33,7 +33,7 @@ struct History {
 /// Gives the harness's exit status.
 pub fn judge(guest: &mut Guest, boots: u32) -> Result<u8> {
     let own_journal = guest.transfer.journal();
-    let mut history = History { synced: own_journal.is_some(), ..History::default() };
+    let mut history = History { synced: own_journal.is_some() || guest.is_thorough(), ..History::default() };
     let journal = own_journal.unwrap_or(guest.shared.join(JOURNAL));
     let mut boot = 1;
     loop {
@@ -41,7 +41,7 @@ pub fn judge(guest: &mut Guest, boots: u32) -> Result<u8> {
         let ended = guest.boot(&history.unplugged, &options)?;
         let reason = match ended.status {
             Some(status) if status != Exit::BootAgain as u8 => return history.conclude(guest, status),
-            Some(_) => history.after_crash(),
+            Some(_) => history.after_crash(guest.is_thorough()),
             None if boot == boots || !ended.has_died() => return Err(guest.failure(&ended)),
             None if Console::new(&ended.log).command_started() => {
                 history.after_panic(guest, &journal, ended)?
@@ -74,9 +74,9 @@ impl History {
         options
     }
 
-    fn after_crash(&mut self) -> String {
+    fn after_crash(&mut self, is_thorough: bool) -> String {
         (self.untraced, self.has_crash_log) = (None, false);
-        "a driver crashed or hung".to_owned()
+        (if is_thorough { "the next cases need a fresh kernel" } else { "a driver crashed or hung" }).to_owned()
     }
 
     fn after_panic(&mut self, guest: &Guest, journal: &Path, ended: Ended) -> Result<String> {

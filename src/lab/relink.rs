@@ -1,4 +1,4 @@
-//! Links a module against the rig's wrappers, through which the rig hears its requests for supplies, GPIOs and delays.
+//! Links a module against the rig's wrappers, through which the rig hears what it asks of the kernel.
 
 use std::collections::BTreeSet;
 use std::env;
@@ -13,7 +13,7 @@ const PREFIX: &str = "rig_wrap_";
 
 /// The names of the functions that the module `rig` wraps.
 pub fn wrapped_by(rig: &[u8]) -> BTreeSet<String> {
-    let is_name = |name: &&str| name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
+    let is_name = |name: &&str| name.bytes().all(|byte| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'_');
     let names = strings(rig).filter_map(|text| str::from_utf8(text.strip_prefix(PREFIX.as_bytes())?).ok());
     names.filter(is_name).map(str::to_owned).collect()
 }

@@ -55,6 +55,8 @@ pub struct Selection {
     pub places: Vec<String>,
     pub try_only: bool,
     pub risky: bool,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unbind: bool,
 }
 
 impl Selection {
@@ -63,6 +65,7 @@ impl Selection {
         let passes_filter = self.filter.selector();
         move |id| {
             passes_filter(id)
+                && (self.unbind || !crate::rule::unbinds(id.rule()))
                 && (self.places.is_empty() || self.places.iter().any(|place| id.is_within(place)))
         }
     }

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::{Outcome, Stop};
-use crate::case::Restriction;
+use crate::case::{CaseId, Restriction};
 use crate::device::{At, Blocked, Session};
 use crate::graph::pipeline::hints::Hints;
 use crate::graph::snapshot::Snapshot;
@@ -23,6 +23,14 @@ struct Memo {
     restriction: Option<Restriction>,
 }
 
+/// A case that unbinds, and that has ended badly in this boot or an earlier one.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+pub struct Precedent {
+    pub case: CaseId,
+    /// The `actual` of its finding. `None` if the kernel did not survive it.
+    pub symptom: Option<String>,
+}
+
 pub struct Bench {
     pub session: Rc<Session>,
     pub device: Device,
@@ -33,6 +41,7 @@ pub struct Bench {
     risky: bool,
     /// The user's set-up for pipelines.
     pub hints: Hints,
+    pub history: RefCell<Vec<Precedent>>,
     memo: RefCell<HashMap<(TypeId, MemoKey), Memo>>,
 }
 
@@ -47,7 +56,14 @@ impl Bench {
         hints: Hints,
     ) -> Rc<Self> {
         let keeper = Keeper::new(&session, &device, found);
-        Rc::new(Self { session, device, keeper, chosen, seed, risky, hints, memo: RefCell::default() })
+        let (history, memo) = Default::default();
+        Rc::new(Self { session, device, keeper, chosen, seed, risky, hints, history, memo })
+    }
+
+    /// A bench that remembers nothing, for the same device as it has been found again.
+    pub fn anew(&self, device: Device) -> Rc<Self> {
+        let found = Snapshot::take(&self.session, &device);
+        Self::new(Rc::clone(&self.session), device, found, None, self.seed, self.risky, self.hints.clone())
     }
 
     /// The indexes of the sub-devices to judge.

@@ -18,7 +18,7 @@ pub mod watch;
 use std::rc::Rc;
 use std::sync::LazyLock;
 
-pub use bench::{Bench, MemoKey};
+pub use bench::{Bench, MemoKey, Precedent};
 pub use layout::{Layout, Port, TARGETS};
 pub use outcome::{Finding, Outcome, Stop};
 pub use probes::{UNKNOWN_CODE, spread};
@@ -50,7 +50,7 @@ pub mod prelude {
 }
 
 /// The suites, in the order in which they run.
-pub const SUITES: [&str; 17] = [
+pub const SUITES: [&str; 18] = [
     "topology",
     "node",
     "isolation",
@@ -68,6 +68,7 @@ pub const SUITES: [&str; 17] = [
     "power",
     "streamon",
     "kernel",
+    "lifecycle",
 ];
 
 /// How firmly the text asks for a behaviour.
@@ -95,6 +96,7 @@ pub struct ScopeRef {
     pub name: fn() -> &'static str,
     pub sites: fn(&Rc<Bench>) -> Vec<Site>,
     pub sets_up_pipelines: bool,
+    pub unbinds: bool,
 }
 
 /// What `rule!` registers.
@@ -137,6 +139,7 @@ macro_rules! rule {
                 name: std::any::type_name::<$scope>,
                 sites: <$scope as $crate::rule::Scope>::sites,
                 sets_up_pipelines: <$scope as $crate::rule::Scope>::SETS_UP_PIPELINES,
+                unbinds: <$scope as $crate::rule::Scope>::UNBINDS,
             },
             run: |bench, site| {
                 let scope = bench.session.quietly(|| <$scope as $crate::rule::Scope>::enter(bench, site))?;
@@ -203,6 +206,13 @@ pub fn rules() -> &'static [Rule] {
 
 pub fn find(id: &str) -> Option<&'static Rule> {
     rules().iter().find(|rule| rule.id == id)
+}
+
+/// Whether the rule with this id has cases only under `--unbind`.
+pub fn unbinds(id: &str) -> bool {
+    static UNBINDING: LazyLock<Vec<&str>> =
+        LazyLock::new(|| rules().iter().filter(|rule| rule.scope.unbinds).map(|rule| &*rule.id).collect());
+    UNBINDING.contains(&id)
 }
 
 /// The rule that a driver breaks if it crashes or hangs while no case is running.

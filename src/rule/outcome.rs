@@ -38,6 +38,10 @@ pub struct Finding {
     /// What the kernel logged.
     pub kernel_log: Vec<String>,
     pub reach: Reach,
+    /// In a case that unbinds: what was done, in place of calls.
+    pub deeds: Vec<String>,
+    /// In a case that unbinds: what to report if an earlier case has reported the same `actual`.
+    pub others: Vec<Finding>,
 }
 
 pub fn finding(message: impl Into<String>) -> Finding {

@@ -45,6 +45,9 @@ impl Site {
 pub trait Scope: Sized {
     /// Whether its cases set all the links and routes that they need. They may then start on a parked device.
     const SETS_UP_PIPELINES: bool = false;
+    /// Whether its cases unbind drivers. They then exist only under `--unbind`, and run after all others, in the order
+    /// of [`Site::detail`]. The bench's nodes may be gone by then.
+    const UNBINDS: bool = false;
 
     /// The places on this device, in a fixed order. Listing them must not write ACTIVE state.
     fn sites(bench: &Rc<Bench>) -> Vec<Site>;

@@ -7,12 +7,12 @@ use super::plan::watching_case;
 use super::process::{Loss, Remains, Worker};
 use super::protocol::{Job, Judgement};
 use super::resume::{Death, FatalCall};
-use super::{interrupt, testimony};
+use super::{interrupt, testimony, unbinding};
 use crate::case::{CaseId, Planned, Reason, Skip, Verdict};
 use crate::device::host::Host;
 use crate::device::log::{Action, Call};
 use crate::device::seam::{KernelLog, Node, NodeKind, taint};
-use crate::device::{Blocked, Hazard, is_write_to_device, splat};
+use crate::device::{Blocked, Doing, Hazard, is_write_to_device, splat};
 use crate::evidence;
 use crate::graph::{Device, users};
 use crate::rule::{self, Finding};
@@ -21,6 +21,7 @@ use crate::rule::{self, Finding};
 const LOSSES_PER_NODE: usize = 4;
 /// The most lines of the log that are quoted for a crash.
 const QUOTE_LIMIT: usize = 300;
+const NO_OOPS: &str = "the worker process died, and no oops was the cause";
 
 pub enum Blame {
     Case(Planned, Judgement),
@@ -123,6 +124,25 @@ impl Coroner {
         Ok(Blame::Fatal(case, judgement, death))
     }
 
+    /// The verdict on a case that was lost in `doing`, and a note if the driver is not to blame.
+    pub fn inquire_into(
+        &mut self,
+        doing: &Doing,
+        job: &Job,
+        loss: Loss,
+        case: &CaseId,
+        remains: &Remains,
+    ) -> (Judgement, Option<String>) {
+        let (verdict, kernel_log) = match loss {
+            Loss::Died => (Verdict::Crash, self.oops(&remains.task)),
+            _ => (Verdict::Timeout, Some(remains.stack.clone())),
+        };
+        match kernel_log {
+            Some(kernel_log) => unbinding::after_loss(case, doing, verdict, kernel_log, job.settings.rerun(case)),
+            None => (Judgement::new(Verdict::Error, NO_OOPS), None),
+        }
+    }
+
     /// Why a worker was left in a call that is not itself to blame.
     fn why_given_up(&self, job: &Job, made: &str) -> Skip {
         match &self.latest {
@@ -141,7 +161,7 @@ impl Coroner {
 
     fn without_a_call(&mut self, loss: Loss, case: Option<Planned>) -> io::Result<Blame> {
         let (verdict, message) = match loss {
-            Loss::Died => (Verdict::Error, "the worker process died, and no oops was the cause".to_owned()),
+            Loss::Died => (Verdict::Error, NO_OOPS.to_owned()),
             Loss::Slow => (
                 Verdict::Timeout,
                 format!("the driver still answered, but the case took over {} s", self.timeout),

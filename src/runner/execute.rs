@@ -13,6 +13,8 @@ use crate::device::log::Trace;
 use crate::evidence;
 use crate::rule::{self, Bench, Finding, Outcome, Reach, Rule, Site, Stop, TRY_PREMISES};
 
+pub const PANICKED: &str = "the rule panicked: a bug in subdev-conform";
+
 /// A rule, and the index of an entity.
 type RuleOnEntity = (&'static str, Option<usize>);
 
@@ -117,7 +119,7 @@ impl<'a> Executor<'a> {
         session.take_restriction();
         let outcome = catch_unwind(AssertUnwindSafe(|| (case.rule.run)(self.bench, case.site)));
         let outcome =
-            outcome.unwrap_or_else(|_| Err(Stop::Error("the rule panicked: a bug in subdev-conform".into())));
+            outcome.unwrap_or_else(|_| Err(Stop::Error(PANICKED.into())));
         let outcome = self.bench.unless_blocked(outcome);
         let restriction = session.take_restriction();
         let trace = if matches!(outcome, Err(Stop::Finding(_))) { session.trace() } else { Trace::default() };
@@ -199,7 +201,7 @@ fn premises(finding: &Finding) -> &'static [&'static str] {
     if finding.held_on_active.is_some() { &TRY_PREMISES } else { &[] }
 }
 
-fn same_cause(cause: &CaseId) -> Judgement {
+pub fn same_cause(cause: &CaseId) -> Judgement {
     let message = format!("not judged, since it is tripped by the fault that {cause} reports");
     Skip::new(Reason::SameCause, message).caused_by(cause).into()
 }

@@ -12,6 +12,9 @@ use super::resume::{self, Death, Earlier, FatalCall};
 use super::saved::boot_id;
 use super::{RunError, rule_ids, testimony};
 use crate::case::{CaseId, Verdict};
+use super::protocol::Judgement;
+use super::unbinding;
+use crate::device::Doing;
 use crate::exit::Exit;
 use crate::input::{InputError, MIB, read_bounded};
 use crate::report::model::{CaseResult, Report};
@@ -34,6 +37,8 @@ struct Head {
 pub enum Entry {
     /// The case that runs from now on, with the command that runs it again as its message.
     Running(Option<CaseResult>),
+    /// What that case does from now on.
+    Doing(Doing),
     /// It replaces an earlier result with the same id.
     Result(CaseResult),
     Note(String),
@@ -118,7 +123,7 @@ impl Journal {
     /// A line that says what runs next goes to disk at once, with all before it.
     pub fn add(&mut self, entry: &Entry) {
         self.push(entry);
-        if matches!(entry, Entry::Running(_) | Entry::End { .. }) {
+        if matches!(entry, Entry::Running(_) | Entry::Doing(_) | Entry::End { .. }) {
             self.sync();
         }
     }
@@ -148,6 +153,7 @@ fn sync_name(path: &Path) {
 struct Contents {
     head: Head,
     running: Option<CaseResult>,
+    doing: Option<Doing>,
     ended: bool,
     is_damaged: bool,
     deaths: Vec<Death>,
@@ -176,6 +182,7 @@ fn read(path: &Path) -> Result<Contents, InputError> {
     let mut contents = Contents {
         head: serde_json::from_slice(lines[0]).map_err(foreign)?,
         running: None,
+        doing: None,
         ended: false,
         is_damaged: false,
         deaths: Vec::new(),
@@ -200,7 +207,8 @@ impl Contents {
     fn apply(&mut self, entry: Entry, places: &mut HashMap<CaseId, usize>) {
         let report = &mut self.head.report;
         match entry {
-            Entry::Running(case) => self.running = case,
+            Entry::Running(case) => (self.running, self.doing) = (case, None),
+            Entry::Doing(doing) => self.doing = Some(doing),
             Entry::Result(mut result) => {
                 first_release::upgrade(&mut result);
                 self.running.take_if(|running| running.id == result.id);
@@ -230,6 +238,12 @@ impl Contents {
         if self.head.boot == boot_id() {
             case.verdict = Verdict::Error;
             case.message = "the run was killed during this case, or is still in it".to_owned();
+        } else if let Some(doing) = &self.doing {
+            let (judgement, note) = unbinding::after_loss(&case.id, doing, Verdict::Crash, kernel_log, rerun);
+            let Judgement { verdict, message, reason, evidence, .. } = judgement;
+            case = CaseResult { verdict, message, reason, evidence, ..case };
+            note.into_iter().for_each(|note| self.apply(Entry::Observation(note), &mut HashMap::new()));
+            self.deaths.push(Death { case: case.id.clone(), entity: None, call: FatalCall::Unknown });
         } else {
             case.verdict = Verdict::Crash;
             case.message =

@@ -17,6 +17,7 @@ mod saved;
 mod supervise;
 mod testimony;
 mod turn;
+mod unbinding;
 mod watch;
 pub mod worker;
 
@@ -204,7 +205,7 @@ fn prepare(options: &Options) -> Result<(Shared, Survey), RunError> {
     Ok((
         Shared {
             pool,
-            progress: Progress::new(!options.list),
+            progress: Progress::new(!options.list, options.progress_lines),
             store,
             journal: None,
             earlier: Default::default(),
@@ -218,7 +219,7 @@ fn prepare(options: &Options) -> Result<(Shared, Survey), RunError> {
 /// Devices run side by side, unless a panic or a taint could then not be tied to one case.
 fn carry_out(options: &Options, shared: &Shared, survey: Survey, task: Task) -> Vec<Outcome> {
     let lockstep = shared.journal.is_some() && !options.resuming.unsynced;
-    let alone = lockstep || !survey.can_read_log || survey.chosen.len() == 1;
+    let alone = lockstep || options.settings.unbind || !survey.can_read_log || survey.chosen.len() == 1;
     let without_programs = options.output.is_terminal_only() && shared.journal.is_none();
     let settings = Settings { without_programs, ..options.settings.clone() };
     let judge = |chosen: Chosen| {
@@ -226,7 +227,14 @@ fn carry_out(options: &Options, shared: &Shared, survey: Survey, task: Task) -> 
         shared.judge(Job { lockstep, alone, progress, ..Job::new(settings.clone(), chosen, task) })
     };
     if alone {
-        return survey.chosen.into_iter().map(judge).collect();
+        // Where the lab will boot again, each device gets a kernel in which nothing has been unbound.
+        let mut is_spent = false;
+        let in_turn = |chosen| {
+            let outcome = if is_spent { Outcome { died: true, ..Outcome::default() } } else { judge(chosen) };
+            is_spent |= outcome.has_unbound && options.resuming.will_resume;
+            outcome
+        };
+        return survey.chosen.into_iter().map(in_turn).collect();
     }
     // The largest devices start first, so that the small ones fill the gaps at the end.
     let mut queue: Vec<_> = survey.chosen.into_iter().enumerate().collect();

@@ -30,6 +30,9 @@ pub struct Options {
     pub journal: Option<std::path::PathBuf>,
     #[command(flatten)]
     pub resuming: super::resume::Options,
+    /// Show progress in lines, for the lab, whose guest has no terminal.
+    #[arg(long, hide = true)]
+    pub progress_lines: bool,
     /// List the cases instead of running them
     #[arg(long)]
     pub list: bool,
@@ -53,6 +56,9 @@ pub struct Settings {
     /// Also run probes known to crash drivers, press buttons, move lenses or fire flashes
     #[arg(long)]
     pub risky: bool,
+    /// Also unbind each driver and bind it again, receivers too: the suite `lifecycle`. A crash may take a reboot
+    #[arg(long, conflicts_with_all = ["sim", "try_only"])]
+    pub unbind: bool,
     #[command(flatten)]
     pub hints: Hints,
     /// Whether no report will hold the C reproducers.
@@ -108,6 +114,7 @@ impl Settings {
         add("--exact", id.as_str());
         words.extend(self.try_only.then(|| "--try-only".to_owned()));
         words.extend(self.risky.then(|| "--risky".to_owned()));
+        words.extend(crate::rule::unbinds(id.rule()).then(|| "--unbind".to_owned()));
         words.join(" ")
     }
 }

@@ -36,9 +36,9 @@ pub fn watching_case(rule: &'static Rule, device: &Device, entity: Option<usize>
 pub struct Plan(HashMap<&'static str, Vec<Site>>);
 
 impl Plan {
-    pub fn new(bench: &Rc<Bench>) -> Self {
+    pub fn new(bench: &Rc<Bench>, may_unbind: bool) -> Self {
         let mut sites = HashMap::new();
-        for rule in rules() {
+        for rule in rules().iter().filter(|rule| may_unbind || !rule.scope.unbinds) {
             sites.entry((rule.scope.name)()).or_insert_with(|| (rule.scope.sites)(bench));
         }
         Self(sites)
@@ -49,6 +49,12 @@ impl Plan {
     }
 
     pub fn cases(&self) -> impl Iterator<Item = Case<'_>> {
-        rules().iter().flat_map(|rule| self.cases_of(rule))
+        let of = |unbinds| {
+            rules().iter().filter(move |rule| rule.scope.unbinds == unbinds).flat_map(|rule| self.cases_of(rule))
+        };
+        // The cases at one place judge the same trials, and what those do to the kernel may call for a reboot.
+        let mut last = Vec::from_iter(of(true));
+        last.sort_by_key(|case| (case.site.detail, case.site.table));
+        of(false).chain(last)
     }
 }

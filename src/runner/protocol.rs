@@ -11,7 +11,7 @@ use super::options::Settings;
 use super::resume::Progress;
 use super::saved::Slot;
 use crate::case::{CaseId, Planned, Reason, Restriction, Skip, Verdict};
-use crate::device::Hazard;
+use crate::device::{Doing, Hazard};
 use crate::graph::snapshot::{Left, Snapshot};
 use crate::graph::{Chosen, Device};
 use crate::report::model::{CaseResult, Evidence};
@@ -91,6 +91,8 @@ pub enum Event {
         judgement: Judgement,
     },
     Note(String),
+    /// The case goes on to this. Its time starts anew.
+    Doing(Doing),
     /// An entity has been unbound, which the next verdict says.
     Unbound,
     /// No more cases will run. The last restore begins.
@@ -156,6 +158,11 @@ pub struct Channel {
 impl Channel {
     pub fn new(stream: UnixStream) -> Self {
         Self { stream: BufReader::with_capacity(1 << 16, stream), outgoing: Vec::new(), incoming: Vec::new() }
+    }
+
+    /// Another way to send to the same reader.
+    pub fn try_clone(&self) -> io::Result<Self> {
+        self.stream.get_ref().try_clone().map(Self::new)
     }
 
     pub fn send(&mut self, message: &impl Serialize) -> io::Result<()> {

@@ -22,6 +22,7 @@ pub fn blank_report(options: &Options, chosen: &[Chosen]) -> Report {
             places: chosen.iter().filter(|_| narrowed).flat_map(places).collect(),
             try_only: settings.try_only,
             risky: settings.risky,
+            unbind: settings.unbind,
         },
         complete: false,
         devices: chosen.iter().map(|chosen| device(&chosen.device)).collect(),

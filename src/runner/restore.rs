@@ -34,7 +34,7 @@ pub fn run(args: &Args) -> Result<Exit, RunError> {
     }
     let shared = Shared {
         pool: Pool::new(args.timeout),
-        progress: Progress::new(false),
+        progress: Progress::new(false, false),
         store,
         journal: None,
         earlier: Default::default(),

@@ -13,7 +13,7 @@ use crate::graph::Device;
 use crate::input::{MIB, Text};
 use crate::report::ReportError;
 use crate::report::model::{CaseResult, Report};
-use crate::rule::{self, Finding};
+use crate::rule::{self, Finding, Precedent};
 
 /// An entity is given up after this many crashes and hangs, so that a run ends however the driver behaves.
 const DEATHS_PER_ENTITY: usize = 8;
@@ -77,7 +77,9 @@ pub struct Earlier {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Progress {
     pub done: HashSet<CaseId>,
+    /// Those in a call to a node.
     pub deaths: Vec<Death>,
+    pub history: Vec<Precedent>,
 }
 
 impl Earlier {
@@ -87,9 +89,15 @@ impl Earlier {
 
     pub fn progress_on(&self, device: &Device) -> Progress {
         let deaths = self.deaths.iter().filter(|death| death.case.parts().device == device.key);
+        let (in_trials, deaths): (Vec<_>, _) = deaths.cloned().partition(|death| rule::unbinds(death.case.rule()));
+        let fatal = in_trials.into_iter().map(|death| Precedent { case: death.case, symptom: None });
+        let reported = self.results_on(device).filter(|result| rule::unbinds(&result.rule)).filter_map(|result| {
+            Some(Precedent { case: result.id.clone(), symptom: Some(result.evidence.as_ref()?.actual.clone()?) })
+        });
         Progress {
             done: self.results_on(device).map(|result| result.id.clone()).collect(),
-            deaths: deaths.cloned().collect(),
+            deaths,
+            history: fatal.chain(reported).collect(),
         }
     }
 

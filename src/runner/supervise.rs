@@ -8,14 +8,14 @@ use super::RunError;
 use super::blame::{Blame, Coroner};
 use super::journal::{Entry, Journal};
 use super::plan::watching_case;
-use super::process::{Loss, Pool, Worker};
+use super::process::{Loss, Pool, Remains, Worker};
 use super::progress::Progress;
 use super::protocol::{Event, Job, Judgement, Request, Task};
-use super::resume::Earlier;
+use super::resume::{Death, Earlier, FatalCall};
 use super::saved::Store;
 use super::turn::{self, Turn};
 use crate::case::{CaseId, Planned, Reason, Skip, Verdict};
-use crate::device::splat;
+use crate::device::{Doing, splat};
 use crate::report::model::{CaseResult, Evidence};
 use crate::rule::watch::Watch;
 use crate::rule::{self, rules};
@@ -43,8 +43,10 @@ pub struct Outcome {
     pub filtered_out: usize,
     /// Whether the job was seen to its end.
     pub finished: bool,
-    /// Whether a driver crashed or hung during this boot.
+    /// Whether a driver crashed, hung or stayed unbound during this boot.
     pub died: bool,
+    /// Whether drivers were unbound, which leaves the kernel's checkers in doubt.
+    pub has_unbound: bool,
 }
 
 impl Shared {
@@ -86,6 +88,7 @@ impl Shared {
             watched: results.iter().map(|result| result.id.clone()).collect(),
             outcome: Outcome { results, ..Outcome::default() },
             in_case: false,
+            doing: None,
             watching: rules().iter().filter_map(|rule| Some((&*rule.id, rule.watches?))).collect(),
             crashes: HashMap::new(),
         };
@@ -122,6 +125,8 @@ struct Supervisor<'a> {
     outcome: Outcome,
     /// Whether the worker is in the first of the pending cases.
     in_case: bool,
+    /// What that case does, if it unbinds.
+    doing: Option<Doing>,
     /// The ids of the results under the watching rules.
     watched: HashSet<CaseId>,
     watching: Vec<(&'static str, Watch)>,
@@ -142,6 +147,10 @@ impl Supervisor<'_> {
                 return Err(io::Error::other("a second signal came before the device was put back"));
             }
             let case = if self.in_case { self.outcome.pending.pop_front() } else { None };
+            if let Some((case, doing)) = case.clone().zip(self.doing.take()) {
+                self.give_up(case, &doing, loss, &remains);
+                break;
+            }
             match self.coroner.inquire(&mut self.job, loss, case, &remains)? {
                 Blame::Case(case, judgement) => self.record(case, judgement),
                 Blame::Fatal(case, judgement, death) => {
@@ -154,6 +163,30 @@ impl Supervisor<'_> {
             }
         }
         Ok(())
+    }
+
+    /// A worker that was lost while it unbound drivers has left locks and nodes as they were, so no other starts.
+    fn give_up(&mut self, case: Planned, doing: &Doing, loss: Loss, remains: &Remains) {
+        let (judgement, note) = self.coroner.inquire_into(doing, &self.job, loss, &case.id, remains);
+        note.into_iter().for_each(|note| self.observe(note));
+        let death = Death { case: case.id.clone(), entity: None, call: FatalCall::Unknown };
+        self.shared.journal(|| Entry::Death(death));
+        let message = format!("not judged: the kernel has not recovered from {}", case.id);
+        let skip = Skip::new(Reason::AfterCrash, message).caused_by(&case.id);
+        let judgement = self.unless_seen_before(judgement);
+        self.record(case, judgement);
+        while let Some(case) = self.outcome.pending.pop_front() {
+            self.record(case, skip.clone().into());
+        }
+        self.outcome.finished = true;
+    }
+
+    /// Keeps a note that a reboot does not outdate.
+    fn observe(&mut self, note: String) {
+        if !self.outcome.notes.contains(&note) {
+            self.shared.journal(|| Entry::Observation(note.clone()));
+            self.outcome.notes.push(note);
+        }
     }
 
     /// Gives the job to a worker, and tells how the worker was lost if it was.
@@ -184,10 +217,14 @@ impl Supervisor<'_> {
                 }
                 Event::Observed { case, .. } if self.job.settings.filter.skips(&case.id) => {}
                 Event::Observed { case, judgement } => self.record(case, judgement),
-                Event::Note(note) if self.outcome.notes.contains(&note) => {}
-                Event::Note(note) => {
-                    self.shared.journal(|| Entry::Observation(note.clone()));
-                    self.outcome.notes.push(note);
+                Event::Note(note) => self.observe(note),
+                Event::Doing(doing) => {
+                    self.shared.journal(|| Entry::Doing(doing.clone()));
+                    self.shared.progress.tell(&doing.what);
+                    (self.doing, self.outcome.has_unbound) = (Some(doing), true);
+                    if self.job.lockstep {
+                        worker.send(&())?;
+                    }
                 }
                 Event::Unbound => self.job.unbound = true,
                 Event::Closing => self.announce(false),
@@ -226,7 +263,7 @@ impl Supervisor<'_> {
 
     /// Notes what the worker does next.
     fn announce(&mut self, in_case: bool) {
-        self.in_case = in_case;
+        (self.in_case, self.doing) = (in_case, None);
         if !self.job.lockstep {
             return;
         }
@@ -282,6 +319,7 @@ impl Supervisor<'_> {
                     Skip::new(Reason::SameCause, format!("see the crash in {crash}")).caused_by(crash).into();
             }
         }
+        self.outcome.died |= judgement.reason == Some(Reason::AfterCrash) && rule::unbinds(case.id.rule());
         if judgement.verdict == Verdict::Crash {
             self.crashes.entry(case.entity).or_insert_with(|| case.id.clone());
         }

@@ -1,7 +1,8 @@
 //! The process that calls drivers. If a driver kills it, the supervisor starts another.
 //!
 //! Its standard input is a socket to the supervisor, and its standard output is the file for its call log.
-//! It has one thread, since an oops kills only the thread that made the call.
+//! It has one thread, since an oops kills only the thread that made the call. A case that starts more ends the
+//! process if one of them dies.
 
 use std::collections::HashMap;
 use std::ffi::CString;
@@ -18,13 +19,14 @@ use super::plan::{Case, Plan, watching_case};
 use super::process::STOP_FLAG;
 use super::protocol::{Channel, Event, Job, Judgement, Request, Task};
 use super::saved::Slot;
+use super::unbinding::Unbinder;
 use super::watch::Lookout;
 use super::{RunError, resume, testimony};
 use crate::case::{CaseId, Planned, Reason, Skip, Verdict};
 use crate::device::seam::task_name;
-use crate::device::{At, Blocked, Hazard, HeldBack, Session, Upset, Which, kernel, tracing};
+use crate::device::{At, Blocked, Hazard, HeldBack, Session, Upset, Which, Word, kernel, tracing};
 use crate::exit::Exit;
-use crate::graph::snapshot::Snapshot;
+use crate::graph::snapshot::{Left, Snapshot};
 use crate::graph::{Device, users};
 use crate::rule::watch::{Observation, Sighting};
 use crate::rule::{self, Bench, Rule, Stop};
@@ -68,9 +70,23 @@ fn answer(request: Request, log: &File, shared: &MmapMut, channel: &mut Channel)
                 Session::with_log(settings.source.system()?, settings.try_only, kernel::map_log(log)?);
             let lookout = Lookout::start(session.system(), *alone);
             let (hazards, unbound) = (job.hazards.clone(), job.unbound);
-            Work { job: &job, session: &session, channel, shared, lookout, hazards, unbound }.carry_out()
+            pass_words_on(&session, channel.try_clone()?, job.lockstep);
+            Work { job: &job, session: &session, channel, shared, lookout, hazards, unbound, has_rebound: false }
+                .carry_out()
         }
     }
+}
+
+/// A supervisor that has gone is noticed when the case ends.
+fn pass_words_on(session: &Session, mut channel: Channel, lockstep: bool) {
+    session.listen(Box::new(move |word| match word {
+        Word::Note(note) => _ = channel.send(&Event::Note(note)),
+        Word::Doing(doing) => {
+            if channel.send(&Event::Doing(doing)).is_ok() && lockstep {
+                let _ = channel.receive::<()>();
+            }
+        }
+    }));
 }
 
 struct Work<'a> {
@@ -82,6 +98,8 @@ struct Work<'a> {
     /// The job's, and those that keep us out of other programs' way.
     hazards: Vec<Hazard>,
     unbound: bool,
+    /// Whether our own cases have unbound drivers. They read the kernel's log themselves.
+    has_rebound: bool,
 }
 
 impl Work<'_> {
@@ -106,6 +124,16 @@ impl Work<'_> {
         // The device is put back even if the supervisor has gone.
         let sent = self.run_cases(&device, &snapshot).and_then(|()| self.channel.send(&Event::Closing));
         session.reset();
+        if self.has_rebound {
+            match device.find_again(session) {
+                Ok(again) => device = again,
+                Err(why) => {
+                    let settings = vec![format!("{}, since {why} after an unbinding", device.key)];
+                    job.slot.iter().for_each(Slot::remove);
+                    return sent.map(|()| Event::Finished(Left { settings, ..Left::default() })).map_err(Into::into);
+                }
+            }
+        }
         self.avoid_other_users(&device);
         let is_whole = self.avoid_departed(&device).is_empty();
         let mut left = snapshot.restore_all(session, &device);
@@ -150,7 +178,8 @@ impl Work<'_> {
             settings.risky,
             settings.hints.clone(),
         );
-        let plan = Plan::new(&bench);
+        bench.history.replace(job.progress.history.clone());
+        let plan = Plan::new(&bench, settings.unbind);
         session.set_hazards(self.hazards.clone());
         let (planned, cases) = select(&plan, job);
         self.look(device, None)?;
@@ -166,6 +195,7 @@ impl Work<'_> {
         self.report(&Event::Planned { cases: planned.clone(), filtered_out })?;
 
         let mut executor = Executor::new(&bench, &plan, settings);
+        let mut unbinder = Unbinder { bench: &bench, plan: &plan, settings, judged: job.progress.done.clone() };
         for (planned, case) in planned.iter().zip(&cases).filter(|_| job.task == Task::Judge) {
             if self.must_stop() {
                 break;
@@ -173,6 +203,10 @@ impl Work<'_> {
             let judgement = match case {
                 _ if self.unbound => Skip::from(Blocked::Gone).into(),
                 None => self.out_of_reach(device, planned),
+                Some(case) if case.rule.scope.unbinds => match self.obstacle_to_unbinding(device) {
+                    Some(skip) => skip.into(),
+                    None => unbinder.judge(case),
+                },
                 Some(case) => {
                     let judgement = executor.judge(case);
                     self.look(device, Some(planned))?;
@@ -182,6 +216,16 @@ impl Work<'_> {
             self.report(&Event::Judged(judgement))?;
         }
         Ok(())
+    }
+
+    /// No driver is unbound from under another program, nor from a kernel that has crashed.
+    fn obstacle_to_unbinding(&mut self, device: &Device) -> Option<Skip> {
+        if !self.has_rebound {
+            self.avoid_other_users(device);
+        }
+        let obstacle = self.hazards.first().map(|hazard| hazard.skip.clone());
+        self.has_rebound |= obstacle.is_none();
+        obstacle
     }
 
     fn must_stop(&self) -> bool {
@@ -199,6 +243,9 @@ impl Work<'_> {
 
     /// What the kernel logs once an entity has been unbound is no finding: no case would cause it again.
     fn look(&mut self, device: &Device, case: Option<&Planned>) -> io::Result<()> {
+        if self.has_rebound {
+            return Ok(());
+        }
         for (rule, observation) in self.lookout.look(device, case) {
             let event = match observation {
                 Observation::Note(note) => Event::Note(note),

@@ -145,7 +145,7 @@ impl<'a> Chip<'a> {
     }
 
     /// Gives each sink the size and the code of its source, as the bridge validates links before it starts.
-    fn match_links(self) {
+    pub fn match_links(self) {
         let (device, session) = (&self.0.bench.device, self.0.session());
         let open = |entity: usize| session.open_subdev(device.entities[entity].subdev_path()?).ok();
         let enabled = Vec::from_iter(device.links.iter().filter(|link| link.is_enabled()));

@@ -103,7 +103,7 @@ struct Mode {
 
 /// Sets a format and starts the chip. Skips if the driver's answer looks like one of `seen`.
 fn programme(camera: &Camera, chip: Chip<'_>, request: Format, seen: &[Mode]) -> Outcome<Mode> {
-    let is_csi2 = camera.firmware().is_ok_and(|firmware| firmware.is_csi2);
+    let is_csi2 = camera.firmware().is_ok_and(|firmware| firmware.lanes > 0);
     chip.power()?;
     let ((format, stream), recording) = chip.record(|| {
         let format = camera.set(Active, request)?;

@@ -61,7 +61,7 @@ rule! {
     reports_link_frequency, Should, "Documentation/driver-api/media/tx-rx.rst, Link frequency", each Sensor
 }
 fn reports_link_frequency(sensor: &Sensor) -> Outcome {
-    require!(sensor.firmware()?.is_csi2, because NotApplicable, "the firmware gives the sensor no CSI-2 lanes");
+    require!(sensor.firmware()?.lanes > 0, because NotApplicable, "the firmware gives the sensor no CSI-2 lanes");
     if sensor.lacking(&[cid::LINK_FREQ]).is_empty() {
         return Ok(());
     }

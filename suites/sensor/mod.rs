@@ -4,6 +4,7 @@ mod firmware;
 mod flips;
 mod summary;
 mod timing;
+mod wiring;
 
 use std::ops::Deref;
 use std::rc::Rc;

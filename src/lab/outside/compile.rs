@@ -27,7 +27,7 @@ pub fn run(work: &Work, plan: &mut Plan) -> Result<Vec<PathBuf>> {
         plan.write_kbuild(work)?;
         let targets =
             Vec::from_iter(plan.modules.iter().filter(|module| module.wanted).map(|module| &module.target));
-        let mut make = host::make(&work.kernel.source(), &work.kernel.path, 0);
+        let mut make = work.kernel.make();
         make.env("PWD", &plan.directory).args(&plan.settings).arg(format!("CFLAGS_MODULE={flags}"));
         let output =
             make.arg(format!("M={}", plan.directory.display())).args(&targets).output().at("make")?;

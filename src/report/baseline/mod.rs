@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::rc::Rc;
 
 use super::model::{CaseResult, Report};
-use crate::case::{CaseId, Restriction, Verdict};
+use crate::case::{CaseId, Reason, Restriction, Verdict};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Baseline {
@@ -180,7 +180,9 @@ impl Comparison<'_> {
         let is_ruled_out = result.reason.is_some_and(|reason| reason.restriction().is_some());
         let did_less =
             result.restricted_by.is_some_and(|restriction| self.mode >= Mode::lifting(restriction));
-        result.verdict.is_finding() || !(is_ruled_out || did_less || self.is_in_other_state(result))
+        // Whether a race brings out a fault of the kernel's own differs from run to run.
+        let is_chance = result.reason == Some(Reason::CoreFault);
+        result.verdict.is_finding() || !(is_ruled_out || did_less || is_chance || self.is_in_other_state(result))
     }
 
     /// Whether this narrower run met the sub-device in another state than the baseline's run did.

@@ -1,0 +1,284 @@
+//! One driver on the stand: binding and unbinding it, and noting what each trial leaves behind.
+
+use std::collections::BTreeSet;
+use std::io;
+use std::rc::Rc;
+
+use super::experiment::{Driver, is_of_rig, is_receiver};
+use super::leaks;
+use super::trial::{Ending, Report, Trial};
+use crate::device::binding::{self, Binding};
+use crate::device::checkers::{self, Failslab};
+use crate::device::seam::{KernelLog, Node};
+use crate::device::trials::{Mishap, Step, StepKind, Trials};
+use crate::device::{CoreShare, Doing, Word, splat};
+use crate::graph::Device;
+use crate::rule::Bench;
+use crate::rule::prelude::*;
+
+pub struct Stand {
+    /// With the device as the run found it.
+    pub bench: Rc<Bench>,
+    pub entity: usize,
+    pub subject: Binding,
+    /// The driver that owns the media device, if it is another one. Few take a source back, so it goes and comes too.
+    receiver: Option<Binding>,
+    rig: Option<Trials>,
+    failslab: Option<Failslab>,
+    log: Option<Box<dyn KernelLog>>,
+    has_runtime_pm: bool,
+    doing: Doing,
+    /// What was registered when the trial began.
+    registered: BTreeSet<String>,
+    pub trial: Trial,
+    trials: Vec<Trial>,
+}
+
+/// The rig or a checker has failed, which says nothing about the driver.
+pub fn tool<T>(result: io::Result<T>) -> Outcome<T> {
+    result.map_err(|error| Stop::Error(format!("the lab's rig or the kernel's checkers do not answer: {error}")))
+}
+
+pub fn binding_of(node: Option<&Node>) -> Option<Binding> {
+    Binding::of(node.filter(|node| !is_of_rig(node))?.parent.as_ref()?)
+}
+
+pub fn verdict_of(result: Result<(), Errno>) -> String {
+    result.map_or_else(|errno| format!("{errno:?}"), |()| "ok".to_owned())
+}
+
+impl Stand {
+    pub fn new(Driver { bench, entity }: &Driver) -> Outcome<Self> {
+        let device = bench.device.find_again(&bench.session).or_else(|why| {
+            skip_as(Reason::AfterCrash, format!("not judged: since an earlier unbinding, {why}"))
+        })?;
+        let Some(subject) = binding_of(device.entities[*entity].node.as_ref()) else {
+            return skip_as(Reason::Unobservable, "sysfs shows no driver for the sub-device");
+        };
+        let receiver = binding_of(device.node.as_ref()).filter(|_| !is_receiver(bench, *entity));
+        for binding in [&subject].into_iter().chain(&receiver) {
+            let driver = &binding.driver;
+            match binding.may_unbind() {
+                Ok(()) => {}
+                Err(Errno::ENOENT) => return skip_as(Reason::NotImplemented, format!("{driver} cannot be unbound")),
+                Err(errno) => return skip_as(Reason::Unobservable, format!("unbinding {driver} takes root: {errno:?}")),
+            }
+        }
+        let rig = Trials::watch(&subject);
+        Ok(Self {
+            bench: Rc::clone(bench),
+            entity: *entity,
+            failslab: rig.as_ref().and_then(|_| Failslab::open()),
+            log: bench.session.system().log().ok(),
+            has_runtime_pm: subject.has_runtime_pm(),
+            subject,
+            receiver,
+            rig,
+            doing: Doing::default(),
+            registered: BTreeSet::new(),
+            trial: Trial::default(),
+            trials: Vec::new(),
+        })
+    }
+
+    pub fn rig(&self) -> Outcome<&Trials> {
+        self.rig.as_ref().map_or_else(|| skip_as(Reason::Unobservable, "this is done in the lab only"), Ok)
+    }
+
+    pub fn require_failslab(&self) -> Outcome {
+        self.rig()?;
+        require!(self.failslab.is_some(), because Unobservable, "this kernel cannot fail an allocation by its stack");
+        Ok(())
+    }
+
+    fn lacks_receiver(&self) -> bool {
+        self.receiver.as_ref().is_some_and(|receiver| !receiver.is_bound())
+    }
+
+    /// Says what comes next. The kernel's reports up to here go with what came before.
+    pub fn announce(&mut self, what: impl Into<String>, core_share: CoreShare) {
+        self.read_log();
+        self.doing = Doing { what: what.into(), core_share };
+        self.bench.session.say(Word::Doing(self.doing.clone()));
+    }
+
+    /// Begins a trial, in whichever state the driver is.
+    pub fn begin(&mut self, what: String, core_share: CoreShare) -> Outcome {
+        self.announce(what.clone(), core_share);
+        checkers::forget_warnings();
+        let reports = self.log.is_some().then(Vec::new);
+        self.trial = Trial { what, reports, has_runtime_pm: self.has_runtime_pm, ..Trial::default() };
+        self.registered = self.registrations();
+        self.rig.iter().try_for_each(|rig| tool(rig.begin()))
+    }
+
+    pub fn note(&mut self, deed: impl Into<String>) {
+        self.trial.deeds.push(deed.into());
+    }
+
+    pub fn arm(&mut self, mishap: &Mishap) -> Outcome {
+        self.note(format!("from here on, {mishap}"));
+        if let (Mishap::Error(step @ Step { kind: StepKind::Allocation, .. }, ..), Some(failslab)) = (mishap, &self.failslab) {
+            tool(failslab.arm(step.address))?;
+        }
+        tool(self.rig()?.arm(mishap))
+    }
+
+    /// Tells whether an allocation has failed.
+    pub fn disarm(&mut self, mishap: &Mishap) -> Outcome<bool> {
+        tool(self.rig()?.disarm())?;
+        match (mishap, &self.failslab) {
+            (Mishap::Error(Step { kind: StepKind::Allocation, .. }, ..), Some(failslab)) => tool(failslab.disarm()),
+            _ => Ok(false),
+        }
+    }
+
+    pub fn bind(&mut self) -> Result<(), Errno> {
+        let result = self.subject.bind();
+        self.note(format!("bind {} to {} -> {}", self.subject.driver, self.subject.device, verdict_of(result)));
+        result
+    }
+
+    pub fn unbind(&mut self) {
+        let result = self.subject.unbind();
+        self.note(format!("unbind {} from {} -> {}", self.subject.driver, self.subject.device, verdict_of(result)));
+    }
+
+    /// What the receiver logs meanwhile is left to its own cases.
+    pub fn switch_receiver(&mut self, bound: bool) -> Result<(), Errno> {
+        let Some(receiver) = self.receiver.clone().filter(|receiver| receiver.is_bound() != bound) else {
+            return Ok(());
+        };
+        self.read_log();
+        let result = if bound { receiver.bind() } else { receiver.unbind() };
+        self.log.iter_mut().for_each(|log| _ = splat::read_settled(&mut **log, &mut Vec::new()));
+        self.note(format!("{} {} -> {}", if bound { "bind" } else { "unbind" }, receiver.driver, verdict_of(result)));
+        result
+    }
+
+    /// Unbinds the subject outside any trial.
+    pub fn take_down(&mut self) -> Outcome {
+        self.announce("a plain unbinding", CoreShare::None);
+        let _ = self.switch_receiver(false);
+        if self.subject.is_bound() {
+            self.unbind();
+        }
+        self.rig.iter().try_for_each(|rig| tool(rig.mend()))
+    }
+
+    /// The device as it is now, once deferred probes are over.
+    pub fn find(&self) -> Result<Device, String> {
+        match &self.rig {
+            Some(rig) => drop(rig.balance()),
+            None => binding::await_probes(|| self.bench.device.find_again(&self.bench.session).is_ok()),
+        }
+        self.bench.device.find_again(&self.bench.session)
+    }
+
+    /// Binds whatever is unbound.
+    pub fn bring_up(&mut self) -> Result<Device, String> {
+        if !self.subject.is_bound() {
+            self.bind().map_err(|errno| format!("the next probe gives {errno:?}"))?;
+        }
+        self.switch_receiver(true).map_err(|errno| format!("the receiver's next probe gives {errno:?}"))?;
+        self.find()
+    }
+
+    /// A bench for the device with every driver bound. Skips if it does not come back.
+    pub fn live(&mut self) -> Outcome<Rc<Bench>> {
+        let device = self.bring_up().or_else(|why| skip(format!("after an unbinding, {why}")))?;
+        Ok(self.bench.anew(device))
+    }
+
+    /// Notes what the driver has left since the trial began.
+    pub fn measure(&mut self, ending: Ending) -> Outcome {
+        self.trial.ending = ending;
+        if let Some(rig) = &self.rig {
+            self.trial.balance = Some(tool(rig.balance())?);
+            tool(rig.mend())?;
+        }
+        if ending.is_unbound() {
+            let remains = self.registrations().into_iter().filter(|each| !self.registered.contains(each));
+            self.trial.remains = Some(remains.collect());
+        }
+        Ok(())
+    }
+
+    /// Ends the trial, and keeps it.
+    pub fn end(&mut self) {
+        self.read_log();
+        self.trials.push(std::mem::take(&mut self.trial));
+    }
+
+    /// For a trial that has just ended, and in which the rig's counts mean nothing.
+    pub fn forget_balance(&mut self) {
+        self.trials.last_mut().into_iter().for_each(|trial| trial.balance = None);
+    }
+
+    /// A digest of what the driver has sent to its chip since the trial began.
+    pub fn written(&self) -> Outcome<i32> {
+        Ok(tool(self.rig()?.balance())?.checksum)
+    }
+
+    pub fn has_taken(&self, kind: StepKind) -> Outcome<bool> {
+        Ok(tool(self.rig()?.steps())?.iter().any(|step| step.kind == kind))
+    }
+
+    /// Ends `mishap`, and binds the driver anew without it.
+    pub fn put_back(mut self, mishap: &Mishap) -> Outcome {
+        self.disarm(mishap)?;
+        self.take_down()?;
+        let _ = self.bring_up();
+        Ok(())
+    }
+
+    /// Tries the plain probe that follows the trials so far, and tells the last of them how that went.
+    pub fn check_comeback(&mut self) -> bool {
+        self.announce("a plain probe after a failed one", CoreShare::None);
+        self.trial = self.trials.pop().unwrap_or_default();
+        let comeback = self.bring_up().map(drop);
+        let is_back = self.trial.comeback.insert(comeback).is_ok();
+        self.end();
+        is_back
+    }
+
+    /// Leaves every driver bound, if that can be done, and gives the trials unless `made` says why there are none.
+    pub fn finish(mut self, made: Outcome) -> Outcome<Vec<Trial>> {
+        let steps = self.rig.as_ref().and_then(|rig| rig.steps().ok()).unwrap_or_default();
+        let switches_power = steps.iter().any(|step| step.kind == StepKind::Enabling && step.is_own);
+        if !self.subject.is_bound() || self.lacks_receiver() {
+            self.announce("a plain probe", CoreShare::None);
+            let _ = self.bring_up();
+        }
+        if matches!(made, Err(Stop::Error(_))) || self.trials.is_empty() {
+            return made.and(skip("the driver takes no step of this kind"));
+        }
+        self.trials.iter_mut().for_each(|trial| trial.switches_power = switches_power);
+        self.rig = None;
+        leaks::confirm(&self.bench, &mut self.trials)?;
+        Ok(self.trials)
+    }
+
+    fn registrations(&self) -> BTreeSet<String> {
+        let nodes = self.bench.session.system().nodes().unwrap_or_default().into_iter();
+        let nodes = nodes.filter(|node| self.subject.is_at_or_above(node));
+        nodes.map(|node| format!("the node {}", node.path.display())).collect()
+    }
+
+    fn read_log(&mut self) {
+        let (Some(log), mut lines) = (&mut self.log, Vec::new()) else { return };
+        if !splat::read_settled(&mut **log, &mut lines) {
+            self.trial.reports.take_if(|reports| reports.is_empty());
+        }
+        let is_underflow = |line: &String| line.contains(&self.subject.device) && line.contains("usage count underflow");
+        self.trial.has_underflow |= lines.iter().any(is_underflow);
+        for splat in splat::splats(&lines) {
+            if self.doing.is_fault_of_core(splat.lines) {
+                self.bench.session.say(Word::Note(self.doing.note().to_owned()));
+            } else if self.rig.is_some() || splat.depth_of(&self.subject.driver).is_some() {
+                let report = Report { headline: splat.headline(), lines: splat.lines.to_vec() };
+                self.trial.reports.get_or_insert_default().push(report);
+            }
+        }
+    }
+}
