@@ -72,6 +72,10 @@ impl Binding {
         self.path.join("driver").exists()
     }
 
+    pub fn is_loaded(&self) -> bool {
+        self.driver_file("").exists()
+    }
+
     /// Gives the probe's error. One that defers gives `EAGAIN`.
     pub fn bind(&self) -> Result<(), Errno> {
         fs::write(self.driver_file("bind"), &self.device).map_err(errno)
@@ -101,9 +105,11 @@ impl Binding {
 
     /// Whether unloading the module would touch nothing but this device.
     pub fn has_module_to_itself(&self) -> bool {
-        let entries = |path: PathBuf| fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path());
+        let entries =
+            |path: PathBuf| fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path());
         let module = self.path.join("driver/module");
-        let bound = entries(module.join("drivers")).flat_map(entries).filter(|link| link.join("driver").exists());
+        let bound =
+            entries(module.join("drivers")).flat_map(entries).filter(|link| link.join("driver").exists());
         bound.count() == 1 && entries(module.join("holders")).next().is_none()
     }
 

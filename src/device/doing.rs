@@ -60,6 +60,8 @@ mod tests {
         let is_cores = |text: &str| doing.is_fault_of_core(&Vec::from_iter(text.lines().map(str::to_owned)));
         assert!(is_cores(" <TASK>\n device_add+0x1/0x2\n cam_probe+0x10/0x90 [cam]\n </TASK>"));
         assert!(!is_cores(" <TASK>\n ? cam_probe+0x10/0x90 [cam]\n cam_probe+0x80/0x90 [cam]\n </TASK>"));
-        assert!(!is_cores(" <TASK>\n cam_remove+0x1/0x2\n </TASK>\nAllocated by\n cam_probe+0x10/0x90 [cam]"));
+        assert!(!is_cores(
+            " <TASK>\n cam_remove+0x1/0x2\n </TASK>\nAllocated by\n cam_probe+0x10/0x90 [cam]"
+        ));
     }
 }

@@ -158,7 +158,8 @@ impl Session {
 
     /// Makes a session for another thread, which holds back the same requests.
     pub fn sibling(&self) -> impl FnOnce() -> std::io::Result<Rc<Self>> + Send + use<> {
-        let (system, try_only, held) = (Arc::clone(&self.system), self.try_only, self.held_back.borrow().clone());
+        let (system, try_only, held) =
+            (Arc::clone(&self.system), self.try_only, self.held_back.borrow().clone());
         move || Self::new(system, try_only).inspect(|session| session.hold_back(held))
     }
 

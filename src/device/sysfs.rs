@@ -101,7 +101,8 @@ mod tests {
             ("of_node/ports/port@0/endpoint@1/link-frequencies", &frequencies),
         ]);
         let link_frequencies = vec![456_000_000, 5_000_000_000];
-        let expected = Firmware { rotation: Some(180), orientation: None, lanes: 0, has_clock: false, link_frequencies };
+        let expected =
+            Firmware { rotation: Some(180), orientation: None, lanes: 0, has_clock: false, link_frequencies };
         assert_eq!(firmware(node.path()), Some(expected));
         assert_eq!(firmware(device(&[]).path()), None);
     }

@@ -16,6 +16,7 @@ const FILL: i32 = 0x100;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StepKind {
     Allocation,
+    DmaAllocation,
     Read,
     Write,
     ClockRequest,
@@ -63,7 +64,11 @@ pub enum Mishap {
 /// Memory that was allocated under a driver, and is still in use.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Allocation {
-    pub address: u64,
+    /// It is lower for an older one.
+    pub serial: u32,
+    pub size: u64,
+    /// Whether the trial before has left memory from the same place.
+    pub piles_up: bool,
     pub callee: String,
     pub frame: String,
 }
@@ -84,7 +89,8 @@ pub struct Balance {
     pub disable_depth: i32,
     /// Whether a runtime PM callback has failed, after which the PM core calls none.
     pub has_pm_error: bool,
-    pub allocations: Vec<Allocation>,
+    /// `None` without KASAN, which alone knows of all that is freed.
+    pub allocations: Option<Vec<Allocation>>,
     /// The device tree nodes whose reference count has moved. `None` if the device has no node.
     pub nodes: Option<Vec<(String, i32)>>,
 }
@@ -150,7 +156,12 @@ impl Trials {
         command("mend")
     }
 
-    /// Waits for deferred probes and cuts an autosuspend delay short first.
+    /// Waits for deferred probes, and cuts an autosuspend delay short.
+    pub fn settle(&self) -> io::Result<()> {
+        command("settle")
+    }
+
+    /// It settles first.
     pub fn balance(&self) -> io::Result<Balance> {
         Ok(balance(&fs::read_to_string(TRIAL)?))
     }
@@ -167,6 +178,7 @@ fn step((index, line): (usize, &str)) -> Option<Step> {
     let [kind, count, is_own, name, address, callee, frames @ ..] = &fields[..] else { return None };
     let kind = match *kind {
         "allocation" => StepKind::Allocation,
+        "dma-allocation" => StepKind::DmaAllocation,
         "read" => StepKind::Read,
         "write" => StepKind::Write,
         "clock-request" => StepKind::ClockRequest,
@@ -206,10 +218,15 @@ fn balance(text: &str) -> Balance {
             ["pm-error", _] => balance.has_pm_error = number != 0,
             ["nodes", _] => balance.nodes = (number > 0).then(Vec::new),
             ["node", _, path] => balance.nodes.get_or_insert_default().push((path.to_owned(), number)),
-            ["allocation", address, callee, site] => {
-                let address = u64::from_str_radix(address, 16).unwrap_or_default();
-                let callee = function(callee).to_owned();
-                balance.allocations.push(Allocation { address, callee, frame: frame(site) });
+            ["allocations"] => balance.allocations = Some(Vec::new()),
+            ["allocation", _, size, piles_up, callee, site] => {
+                balance.allocations.get_or_insert_default().push(Allocation {
+                    serial: number as u32,
+                    size: size.parse().unwrap_or_default(),
+                    piles_up: piles_up == "1",
+                    callee: function(callee).to_owned(),
+                    frame: frame(site),
+                });
             }
             _ => {}
         }
@@ -219,6 +236,7 @@ fn balance(text: &str) -> Balance {
 
 /// Names a call of the driver that allocates.
 pub fn describe_call(callee: &str, frame: &str) -> String {
+    let callee = callee.trim_start_matches("rig_wrap_").trim_start_matches('_');
     let is_allocator = callee.contains("malloc") || callee.starts_with("trace_");
     let what = if is_allocator { "an allocation".to_owned() } else { format!("the call to {callee}") };
     format!("{what} in {}", function(frame))
@@ -240,29 +258,40 @@ impl fmt::Display for Mishap {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (step, nth, errno) = match self {
             Self::Error(step, nth, errno) => (step, nth, errno),
-            Self::Fill(step, byte) => return write!(out, "the read in {} gives {byte:#04x} bytes", step.place()),
+            Self::Fill(step, byte) => {
+                return write!(out, "the read in {} gives {byte:#04x} bytes", step.place());
+            }
             Self::AbsentChip => return out.write_str("the chip does not answer"),
             Self::InvertedBits => return out.write_str("the chip has another id"),
-            Self::Lanes(lanes) => return write!(out, "data-lanes has {}", crate::text::count(*lanes as usize, "lane")),
+            Self::Lanes(lanes) => {
+                return write!(out, "data-lanes has {}", crate::text::count(*lanes as usize, "lane"));
+            }
             Self::FasterClock => return out.write_str("the clock is an eighth faster"),
         };
         let (name, place) = (&step.name, step.place());
-        let named = |what: &str| if name.is_empty() { format!("a {what}") } else { format!("the {what} \"{name}\"") };
+        let named =
+            |what: &str| if name.is_empty() { format!("a {what}") } else { format!("the {what} \"{name}\"") };
         match step.kind {
-            StepKind::Allocation => write!(out, "{} finds no memory", describe_call(&step.callee, step.frame())),
+            StepKind::Allocation => {
+                write!(out, "{} finds no memory", describe_call(&step.callee, step.frame()))
+            }
+            StepKind::DmaAllocation => write!(out, "a DMA allocation in {place} finds no memory"),
             StepKind::Property => write!(out, "the firmware has no {name}"),
             StepKind::Registration => write!(out, "{name} in {place} gives {errno:?}"),
             StepKind::Read => write!(out, "a read in {place} gives {errno:?}"),
             StepKind::Write => write!(out, "a write in {place} gives {errno:?}"),
             StepKind::Enabling => write!(out, "enabling {name} in {place} gives {errno:?}"),
-            StepKind::GetRate | StepKind::SetRate => write!(out, "setting a clock's rate in {place} gives {errno:?}"),
+            StepKind::GetRate | StepKind::SetRate => {
+                write!(out, "setting a clock's rate in {place} gives {errno:?}")
+            }
             StepKind::ClockRequest | StepKind::SupplyRequest | StepKind::LineRequest => {
                 let what = match step.kind {
                     StepKind::ClockRequest => "clock",
                     StepKind::SupplyRequest => "supply",
                     _ => "GPIO",
                 };
-                let error = if *errno == Errno::EAGAIN { "EPROBE_DEFER".to_owned() } else { format!("{errno:?}") };
+                let error =
+                    if *errno == Errno::EAGAIN { "EPROBE_DEFER".to_owned() } else { format!("{errno:?}") };
                 write!(out, "the request for {} in {place} gives {error}", named(what))
             }
         }?;
@@ -281,7 +310,10 @@ mod tests {
     fn a_failed_step_is_named_by_the_driver_s_functions() {
         let line = "write\t30\t1\t\tffffffffa0001234\tregmap_write\tcam_write.isra.0+0x1f/0x40 [cam]\tcam_start+0x54/0x90 [cam]";
         let step = step((7, line)).unwrap();
-        assert_eq!((step.index, step.address, step.frame()), (7, 0xffff_ffff_a000_1234, "cam_write.isra.0+0x1f/0x40"));
+        assert_eq!(
+            (step.index, step.address, step.frame()),
+            (7, 0xffff_ffff_a000_1234, "cam_write.isra.0+0x1f/0x40")
+        );
         assert_eq!(
             Mishap::Error(step, Some(30), Errno::EIO).to_string(),
             "a write in cam_write < cam_start gives EIO (at pass 30 of 30)"

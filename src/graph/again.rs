@@ -10,14 +10,17 @@ impl Device {
     /// This device with the ids and the nodes that it has now, or else what is no longer as it was.
     pub fn find_again(&self, session: &Rc<Session>) -> Result<Self, String> {
         let devices = discover(session).map_err(|error| error.to_string())?.devices;
-        let now = devices.into_iter().find(|device| device.key == self.key).ok_or("its media device is missing")?;
+        let now =
+            devices.into_iter().find(|device| device.key == self.key).ok_or("its media device is missing")?;
         let renew = |entity: &Entity| {
             let name = &entity.name;
             let new = now.entities.iter().find(|new| new.key == entity.key);
             match new.ok_or_else(|| format!("\"{name}\" is missing"))? {
                 new if new.node.is_some() != entity.node.is_some() => Err(format!("\"{name}\" has no node")),
                 // Without a media device, the pads were learnt from the driver.
-                new if new.pads != entity.pads && now.node.is_some() => Err(format!("\"{name}\" has other pads")),
+                new if new.pads != entity.pads && now.node.is_some() => {
+                    Err(format!("\"{name}\" has other pads"))
+                }
                 new => Ok(Entity { id: new.id, node: new.node.clone(), ..entity.clone() }),
             }
         };

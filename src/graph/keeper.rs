@@ -26,6 +26,7 @@ pub struct Keeper {
     found: Rc<Goal>,
     parked: RefCell<Option<Rc<Goal>>>,
     spare: Cell<Option<Handle>>,
+    keeps_handles: Cell<bool>,
 }
 
 /// A state to go back to.
@@ -101,6 +102,7 @@ impl Keeper {
             found: Goal::new(found),
             parked: RefCell::default(),
             spare: Cell::default(),
+            keeps_handles: Cell::new(true),
         }
     }
 
@@ -116,7 +118,13 @@ impl Keeper {
 
     /// Takes the handle of a case that has ended. Putting its node back then needs no open, the dearest call there is.
     pub fn hand_over(&self, handle: Handle) {
-        self.spare.set(Some(handle));
+        self.spare.set(Some(handle).filter(|_| self.keeps_handles.get()));
+    }
+
+    /// From now on no node stays open behind a case's back, as must be before its driver is unbound.
+    pub fn keep_no_handle(&self) {
+        self.keeps_handles.set(false);
+        self.spare.take();
     }
 
     /// Puts back what the session's calls may have changed since this was last done.

@@ -16,12 +16,15 @@ use super::parameters::Parameters;
 use super::qemu::{End, Machine};
 use super::setup::Setup;
 use super::transfer::Transfer;
-use super::{Args, ProbeOrder, host, overlay, reboot};
+use super::{Args, ProbeOrder, coverage, host, overlay, reboot};
 use crate::input::{MIB, Text};
 use crate::runner::RERUN_PREFIX;
 
 const LOG: &str = "kernel.log";
 const REPORT: &str = "report.json";
+/// KASAN would report only once, each unbinding would wait for several grace periods, and kmemleak, which is there
+/// for scripts, would slow every allocation.
+const FOR_TRIALS: &str = "kasan_multi_shot rcupdate.rcu_expedited=1 kmemleak=off";
 /// The first I2C bus number under the reversed probe order: above any that the usual order gives.
 const OTHER_FIRST_BUS: u32 = 200;
 
@@ -37,7 +40,9 @@ pub fn run(args: &Args, judges: bool, cache: &Cache, setup: &Setup, boards: &[Bo
     } else {
         guest.boot(&[], &[]).and_then(|ended| ended.status.ok_or_else(|| guest.failure(&ended)))
     };
-    guest.transfer.collect().and(status)
+    let covered =
+        if args.choice.coverage { coverage::report(&guest.shared, &setup.kernel, &args.out) } else { Ok(()) };
+    guest.transfer.collect().and(status).and_then(|status| covered.map(|()| status))
 }
 
 /// The user's, after those that `--thorough` stands for.
@@ -97,6 +102,9 @@ impl Guest<'_> {
         }
         let mut plan = probe_plan(args, setup, boards, unplugged, &mut root, self.scratch.path())?;
         plan += &command_plan(args, judges, &[options, &self.transfer.arguments].concat(), &mut root)?;
+        if args.choice.coverage {
+            plan += &format!("hand_over_counts /host/{}\n", coverage::COUNTS);
+        }
         root.file("plan", plan.as_bytes());
         let initramfs = self.scratch.path().join("initramfs");
         host::write(&initramfs, root.finish())?;
@@ -115,6 +123,7 @@ impl Guest<'_> {
             out: &args.out,
             log: &log,
             must_pulse: judges,
+            options: if args.choice.is_instrumented() && judges { FOR_TRIALS } else { "" },
         };
         let end = machine
             .run(self.cache, Duration::from_secs(args.time_limit).saturating_sub(self.start.elapsed()));
@@ -207,9 +216,7 @@ fn command_plan(args: &Args, judges: bool, arguments: &[String], root: &mut Init
         }
     }
     words.extend(arguments.iter().map(String::as_str));
-    // Each unbinding waits for several grace periods.
-    let hurry = if args.choice.thorough { "echo 1 >/sys/kernel/rcu_expedited\n" } else { "" };
-    Ok(format!("{hurry}{}\n", line(words)?))
+    Ok(line(words)? + "\n")
 }
 
 /// A shell command of exactly these words.

@@ -109,7 +109,8 @@ impl Choice {
             (true, false) => "checked",
             (true, true) => "checked-thorough",
         };
-        let (config, instruments) = (self.configuration(source, symbols)?, instruments::of_kernel(is_checked));
+        let (config, instruments) =
+            (self.configuration(source, symbols)?, instruments::of_kernel(is_checked));
         Kernel::build(cache, &Recipe { source, flavour, config, instruments })
     }
 
@@ -159,7 +160,9 @@ impl Choice {
         match file {
             "base.config" => Some(Origin::Lab),
             "newer.config" if source.release.series > STANDARD_SERIES => Some(Origin::Lab),
-            "checked.config" if self.flavour == Flavour::Checked || self.is_instrumented() => Some(Origin::Lab),
+            "checked.config" if self.flavour == Flavour::Checked || self.is_instrumented() => {
+                Some(Origin::Lab)
+            }
             "thorough.config" if self.is_instrumented() => Some(Origin::Lab),
             "few.config" => Some(Origin::Spare),
             "all.config" if is_full => Some(Origin::Spare),

@@ -4,6 +4,7 @@ mod board;
 mod boot;
 mod cache;
 mod console;
+mod coverage;
 mod edit;
 mod error;
 mod fixtures;

@@ -19,10 +19,9 @@ use super::host;
 
 const OVERRIDE: &str = "SUBDEV_CONFORM_ACCEL";
 
-/// `memmap` sets aside the RAM that stands in for device registers, and `cma` that for frames. KASAN would report
-/// only once.
+/// `memmap` sets aside the RAM that stands in for device registers, and `cma` that for frames.
 const COMMAND_LINE: &str = "console=ttyS0 quiet panic=-1 reboot=t no_timer_check log_buf_len=4M \
-                            fw_devlink=off memmap=64M$0x10000000 cma=512M kasan_multi_shot";
+                            fw_devlink=off memmap=64M$0x10000000 cma=512M";
 /// Working KVM reaches the end of a boot in a fraction of this.
 const KVM_TRIAL: Duration = Duration::from_secs(5);
 const RETRIES: usize = 2;
@@ -42,6 +41,8 @@ pub struct Machine<'a> {
     pub log: &'a Path,
     /// Whether a guest whose pulse has stopped counts as frozen.
     pub must_pulse: bool,
+    /// More words for the kernel's command line.
+    pub options: &'a str,
 }
 
 #[derive(PartialEq, Eq)]
@@ -72,7 +73,7 @@ impl Machine<'_> {
     }
 
     fn run_once(&self, cache: &Cache, limit: Duration) -> Result<End> {
-        let mut qemu = command(&accelerator(cache, self.image)?, self.image, self.log);
+        let mut qemu = command(&accelerator(cache, self.image)?, self.image, self.log, self.options);
         qemu.arg("-initrd").arg(self.initramfs);
         for (tag, path) in [("host", self.shared), ("out", self.out)] {
             let share = format!("local,mount_tag={tag},security_model=none,multidevs=remap");
@@ -114,7 +115,7 @@ impl Machine<'_> {
     }
 }
 
-fn command(accelerator: &str, image: &Path, log: &Path) -> Command {
+fn command(accelerator: &str, image: &Path, log: &Path, options: &str) -> Command {
     let mut qemu = Command::new("setpriv");
     qemu.args(["--pdeathsig", "KILL", "qemu-system-x86_64", "-accel", accelerator])
         // The older PC machine computes its interrupt routes in ACPI bytecode, for minutes under KASAN.
@@ -122,7 +123,7 @@ fn command(accelerator: &str, image: &Path, log: &Path) -> Command {
         .args(["-m", "1536M", "-smp", "2", "-nodefaults", "-no-user-config", "-no-reboot"])
         .args(["-nic", "none", "-display", "none", "-serial", "chardev:log", "-chardev"])
         .arg(with_path("file,id=log", log))
-        .args(["-append", COMMAND_LINE, "-kernel"])
+        .args(["-append", &format!("{COMMAND_LINE} {options}"), "-kernel"])
         .arg(image);
     qemu
 }
@@ -187,8 +188,8 @@ fn accelerator(cache: &Cache, image: &Path) -> Result<String> {
     let trial = cache.entry(&format!("kvm/{}", cache::key(boot)), |directory| {
         // With no file system, a kernel that gets all the way panics and so ends QEMU.
         let log = directory.join("log");
-        let ended =
-            supervise(command("kvm", image, &log), KVM_TRIAL, || None).is_ok_and(|end| end == End::Stopped);
+        let ended = supervise(command("kvm", image, &log, ""), KVM_TRIAL, || None)
+            .is_ok_and(|end| end == End::Stopped);
         let works = ended && host::read_lossy(&log)?.contains("No working init");
         host::write(&directory.join("answer"), if works { "kvm" } else { "tcg" })
     })?;

@@ -76,7 +76,8 @@ impl History {
 
     fn after_crash(&mut self, is_thorough: bool) -> String {
         (self.untraced, self.has_crash_log) = (None, false);
-        (if is_thorough { "the next cases need a fresh kernel" } else { "a driver crashed or hung" }).to_owned()
+        (if is_thorough { "the next cases need a fresh kernel" } else { "a driver crashed or hung" })
+            .to_owned()
     }
 
     fn after_panic(&mut self, guest: &Guest, journal: &Path, ended: Ended) -> Result<String> {

@@ -13,7 +13,9 @@ const PREFIX: &str = "rig_wrap_";
 
 /// The names of the functions that the module `rig` wraps.
 pub fn wrapped_by(rig: &[u8]) -> BTreeSet<String> {
-    let is_name = |name: &&str| name.bytes().all(|byte| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'_');
+    let is_name = |name: &&str| {
+        name.bytes().all(|byte| byte.is_ascii_lowercase() || byte.is_ascii_digit() || byte == b'_')
+    };
     let names = strings(rig).filter_map(|text| str::from_utf8(text.strip_prefix(PREFIX.as_bytes())?).ok());
     names.filter(is_name).map(str::to_owned).collect()
 }

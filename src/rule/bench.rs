@@ -63,7 +63,17 @@ impl Bench {
     /// A bench that remembers nothing, for the same device as it has been found again.
     pub fn anew(&self, device: Device) -> Rc<Self> {
         let found = Snapshot::take(&self.session, &device);
-        Self::new(Rc::clone(&self.session), device, found, None, self.seed, self.risky, self.hints.clone())
+        let bench = Self::new(
+            Rc::clone(&self.session),
+            device,
+            found,
+            None,
+            self.seed,
+            self.risky,
+            self.hints.clone(),
+        );
+        bench.keeper.keep_no_handle();
+        bench
     }
 
     /// The indexes of the sub-devices to judge.

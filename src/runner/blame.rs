@@ -138,7 +138,9 @@ impl Coroner {
             _ => (Verdict::Timeout, Some(remains.stack.clone())),
         };
         match kernel_log {
-            Some(kernel_log) => unbinding::after_loss(case, doing, verdict, kernel_log, job.settings.rerun(case)),
+            Some(kernel_log) => {
+                unbinding::after_loss(case, doing, verdict, kernel_log, job.settings.rerun(case))
+            }
             None => (Judgement::new(Verdict::Error, NO_OOPS), None),
         }
     }

@@ -118,8 +118,7 @@ impl<'a> Executor<'a> {
         session.reset();
         session.take_restriction();
         let outcome = catch_unwind(AssertUnwindSafe(|| (case.rule.run)(self.bench, case.site)));
-        let outcome =
-            outcome.unwrap_or_else(|_| Err(Stop::Error(PANICKED.into())));
+        let outcome = outcome.unwrap_or_else(|_| Err(Stop::Error(PANICKED.into())));
         let outcome = self.bench.unless_blocked(outcome);
         let restriction = session.take_restriction();
         let trace = if matches!(outcome, Err(Stop::Finding(_))) { session.trace() } else { Trace::default() };

@@ -8,12 +8,12 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::protocol::Judgement;
 use super::resume::{self, Death, Earlier, FatalCall};
 use super::saved::boot_id;
+use super::unbinding;
 use super::{RunError, rule_ids, testimony};
 use crate::case::{CaseId, Verdict};
-use super::protocol::Judgement;
-use super::unbinding;
 use crate::device::Doing;
 use crate::exit::Exit;
 use crate::input::{InputError, MIB, read_bounded};

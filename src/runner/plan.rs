@@ -50,7 +50,10 @@ impl Plan {
 
     pub fn cases(&self) -> impl Iterator<Item = Case<'_>> {
         let of = |unbinds| {
-            rules().iter().filter(move |rule| rule.scope.unbinds == unbinds).flat_map(|rule| self.cases_of(rule))
+            rules()
+                .iter()
+                .filter(move |rule| rule.scope.unbinds == unbinds)
+                .flat_map(|rule| self.cases_of(rule))
         };
         // The cases at one place judge the same trials, and what those do to the kernel may call for a reboot.
         let mut last = Vec::from_iter(of(true));

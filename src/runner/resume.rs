@@ -89,11 +89,16 @@ impl Earlier {
 
     pub fn progress_on(&self, device: &Device) -> Progress {
         let deaths = self.deaths.iter().filter(|death| death.case.parts().device == device.key);
-        let (in_trials, deaths): (Vec<_>, _) = deaths.cloned().partition(|death| rule::unbinds(death.case.rule()));
+        let (in_trials, deaths): (Vec<_>, _) =
+            deaths.cloned().partition(|death| rule::unbinds(death.case.rule()));
         let fatal = in_trials.into_iter().map(|death| Precedent { case: death.case, symptom: None });
-        let reported = self.results_on(device).filter(|result| rule::unbinds(&result.rule)).filter_map(|result| {
-            Some(Precedent { case: result.id.clone(), symptom: Some(result.evidence.as_ref()?.actual.clone()?) })
-        });
+        let reported =
+            self.results_on(device).filter(|result| rule::unbinds(&result.rule)).filter_map(|result| {
+                Some(Precedent {
+                    case: result.id.clone(),
+                    symptom: Some(result.evidence.as_ref()?.actual.clone()?),
+                })
+            });
         Progress {
             done: self.results_on(device).map(|result| result.id.clone()).collect(),
             deaths,

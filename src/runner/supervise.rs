@@ -14,7 +14,7 @@ use super::protocol::{Event, Job, Judgement, Request, Task};
 use super::resume::{Death, Earlier, FatalCall};
 use super::saved::Store;
 use super::turn::{self, Turn};
-use crate::case::{CaseId, Planned, Reason, Skip, Verdict};
+use crate::case::{CaseId, Parts, Planned, Reason, Skip, Verdict};
 use crate::device::{Doing, splat};
 use crate::report::model::{CaseResult, Evidence};
 use crate::rule::watch::Watch;
@@ -173,10 +173,15 @@ impl Supervisor<'_> {
         self.shared.journal(|| Entry::Death(death));
         let message = format!("not judged: the kernel has not recovered from {}", case.id);
         let skip = Skip::new(Reason::AfterCrash, message).caused_by(&case.id);
+        let lost_reason = judgement.reason.unwrap_or(Reason::HeldBack);
         let judgement = self.unless_seen_before(judgement);
+        let fatal = case.id.clone();
         self.record(case, judgement);
         while let Some(case) = self.outcome.pending.pop_front() {
-            self.record(case, skip.clone().into());
+            // The cases at one place judge the same trials, so a reboot would not help them.
+            let is_lost = Parts { rule: "", ..case.id.parts() } == Parts { rule: "", ..fatal.parts() };
+            let reason = if is_lost { lost_reason } else { Reason::AfterCrash };
+            self.record(case, Skip { reason, ..skip.clone() }.into());
         }
         self.outcome.finished = true;
     }

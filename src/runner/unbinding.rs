@@ -24,6 +24,8 @@ pub struct Unbinder<'a> {
 
 impl Unbinder<'_> {
     pub fn judge(&mut self, case: &Case<'_>) -> Judgement {
+        self.bench.keeper.unpark(&self.bench.device);
+        self.bench.keeper.keep_no_handle();
         self.bench.session.reset();
         let outcome = catch_unwind(AssertUnwindSafe(|| (case.rule.run)(self.bench, case.site)));
         self.judged.insert(case.id(&self.bench.device));
@@ -52,9 +54,10 @@ impl Unbinder<'_> {
 
         let mut evidence = testimony::without_calls(case.rule, finding, self.settings.rerun(&id));
         evidence.calls.clone_from(&finding.deeds);
-        let earlier = self.plan.cases_of(case.rule).filter(|other| {
-            other.site.entity == case.site.entity && other.site.detail < case.site.detail
-        });
+        let earlier = self
+            .plan
+            .cases_of(case.rule)
+            .filter(|other| other.site.entity == case.site.entity && other.site.detail < case.site.detail);
         let earlier = earlier.map(|other| other.id(&self.bench.device));
         Judgement {
             evidence: Some(evidence),
@@ -72,7 +75,8 @@ pub fn after_loss(
     kernel_log: Vec<String>,
     rerun: String,
 ) -> (Judgement, Option<String>) {
-    let how = if verdict == Verdict::Crash { "the kernel crashed in" } else { "the kernel did not return from" };
+    let how =
+        if verdict == Verdict::Crash { "the kernel crashed in" } else { "the kernel did not return from" };
     let message = format!("{how} {}", doing.what);
     if doing.is_fault_of_core(&kernel_log) {
         return (Skip::new(Reason::CoreFault, message).into(), Some(doing.note().to_owned()));

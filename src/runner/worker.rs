@@ -71,8 +71,17 @@ fn answer(request: Request, log: &File, shared: &MmapMut, channel: &mut Channel)
             let lookout = Lookout::start(session.system(), *alone);
             let (hazards, unbound) = (job.hazards.clone(), job.unbound);
             pass_words_on(&session, channel.try_clone()?, job.lockstep);
-            Work { job: &job, session: &session, channel, shared, lookout, hazards, unbound, has_rebound: false }
-                .carry_out()
+            Work {
+                job: &job,
+                session: &session,
+                channel,
+                shared,
+                lookout,
+                hazards,
+                unbound,
+                has_rebound: false,
+            }
+            .carry_out()
         }
     }
 }
@@ -130,7 +139,9 @@ impl Work<'_> {
                 Err(why) => {
                     let settings = vec![format!("{}, since {why} after an unbinding", device.key)];
                     job.slot.iter().for_each(Slot::remove);
-                    return sent.map(|()| Event::Finished(Left { settings, ..Left::default() })).map_err(Into::into);
+                    return sent
+                        .map(|()| Event::Finished(Left { settings, ..Left::default() }))
+                        .map_err(Into::into);
                 }
             }
         }
@@ -195,7 +206,8 @@ impl Work<'_> {
         self.report(&Event::Planned { cases: planned.clone(), filtered_out })?;
 
         let mut executor = Executor::new(&bench, &plan, settings);
-        let mut unbinder = Unbinder { bench: &bench, plan: &plan, settings, judged: job.progress.done.clone() };
+        let mut unbinder =
+            Unbinder { bench: &bench, plan: &plan, settings, judged: job.progress.done.clone() };
         for (planned, case) in planned.iter().zip(&cases).filter(|_| job.task == Task::Judge) {
             if self.must_stop() {
                 break;

@@ -32,14 +32,14 @@ const EXPERIMENTS: [Experiment; 21] = {
         Experiment { name, traits, make }
     }
     [
-        new(PLAIN, REMOVES, removal::idle),
-        new("unbind-powered", REMOVES, removal::powered),
+        new(PLAIN, REMOVES, |stand| stand.with_leaks(removal::idle)),
+        new("unbind-powered", REMOVES, |stand| stand.with_leaks(removal::powered)),
         new("unload", 0, removal::unload),
         new("probe.deferral", REMOVES | FAILS, probing::deferrals),
         new("probe.enabling", REMOVES | FAILS, probing::enablings),
         new("probe.wrong-chip", REMOVES | FAILS, probing::wrong_chips),
         new("probe.transfer", REMOVES | FAILS, probing::transfers),
-        new("probe.firmware", REMOVES | FAILS, probing::missing_properties),
+        new("probe.firmware", REMOVES | FAILS, probing::odd_firmware),
         new("probe.allocation", REMOVES | FAILS, probing::allocations),
         new("probe.registration", REMOVES | FAILS, probing::registrations),
         new("probe.odd-registers", REMOVES | FAILS, probing::odd_registers),
@@ -50,8 +50,8 @@ const EXPERIMENTS: [Experiment; 21] = {
         new("stop", 0, streaming::stops),
         new("race", 0, races::with_starts),
         new("source-rebinds", ON_RECEIVER, removal::of_source),
-        new("unbind-open", REMOVES, removal::while_open),
-        new("unbind-streaming", REMOVES, removal::while_streaming),
+        new("unbind-open", REMOVES, |stand| stand.with_leaks(removal::while_open)),
+        new("unbind-streaming", REMOVES, |stand| stand.with_leaks(removal::while_streaming)),
         new("unbind-race", 0, races::with_unbinding),
     ]
 };
@@ -93,8 +93,10 @@ impl Driver {
             let (parts, is_fatal) = (case.parts(), symptom.is_none());
             let is_own = parts.entity == entities[entity].key;
             let is_needed = is_own
-                || (0..entities.len()).any(|index| entities[index].key == parts.entity && is_receiver(bench, index));
-            let is_dead_end = parts.place == PLAIN && is_needed && (is_fatal || case.rule() == "lifecycle.comes-back");
+                || (0..entities.len())
+                    .any(|index| entities[index].key == parts.entity && is_receiver(bench, index));
+            let is_dead_end =
+                parts.place == PLAIN && is_needed && (is_fatal || case.rule() == "lifecycle.comes-back");
             is_fatal && is_own && parts.place == site.place || is_dead_end && !(is_own && site.place == PLAIN)
         };
         if let Some(Precedent { case, .. }) = bench.history.borrow().iter().find(bars) {
@@ -133,7 +135,9 @@ impl<const TRAITS: u8> Scope for Trials<TRAITS> {
                 experiment.traits & TRAITS == TRAITS && (is_receiver || experiment.traits & ON_RECEIVER == 0)
             };
             let experiments = EXPERIMENTS.iter().zip(0..).filter(applies);
-            sites.extend(experiments.map(|(experiment, detail)| Site { detail, ..site.within(experiment.name) }));
+            sites.extend(
+                experiments.map(|(experiment, detail)| Site { detail, ..site.within(experiment.name) }),
+            );
         }
         sites
     }
@@ -163,11 +167,11 @@ impl<const TRAITS: u8> Trials<TRAITS> {
         let judged = Vec::from_iter(self.iter().filter_map(|trial| Some((trial, symptoms(trial)?))));
         require!(!judged.is_empty(), "{lack}");
         let mut findings = judged.into_iter().flat_map(|(trial, symptoms)| {
-            symptoms.into_iter().map(|Symptom { text, quotation }| Finding {
+            symptoms.into_iter().map(|Symptom { text, detail, quotation }| Finding {
                 message: format!("{}: {text}", trial.what),
                 actual: Some(text),
                 kernel_log: quotation,
-                deeds: trial.deeds.clone(),
+                deeds: trial.deeds.iter().cloned().chain(detail).collect(),
                 ..Finding::default()
             })
         });

@@ -1,59 +1,46 @@
-//! Asks kmemleak about the memory that the rig has seen a trial leave in use.
+//! Tells a leak from memory that the kernel keeps on purpose.
+//!
+//! The rig sees which of a trial's allocations are still in use at its end. A cache is filled once, and a last
+//! message is replaced. So the trial is made again, and only what then piles up is a leak.
 
-use std::cell::RefCell;
-use std::collections::HashMap;
-use std::time::Instant;
-
-use super::stand::tool;
+use super::stand::Stand;
 use super::trial::{Ending, Trial};
-use crate::device::trials::{Allocation, describe_call};
-use crate::device::{CoreShare, Doing, Word, checkers};
-use crate::rule::Bench;
+use crate::device::trials::Allocation;
 use crate::rule::prelude::*;
 
-#[derive(Clone, Debug)]
-pub struct Leak {
-    /// The driver's call that allocated it.
-    pub origin: String,
-    pub report: Vec<String>,
+/// What leaves memory in use: how the trial ended, and the driver's call.
+pub type Suspect = (Ending, String);
+
+fn suspects(trial: &Trial) -> impl Iterator<Item = (Suspect, &Allocation)> {
+    let allocations = trial.balance.iter().flat_map(|balance| balance.allocations.iter().flatten());
+    allocations.map(|allocation| ((trial.ending, allocation.frame.clone()), allocation))
 }
 
-/// For each place in a driver that has left memory in use: kmemleak's report, or `None` if something refers to it.
-/// A scan takes seconds, so each is asked about once.
-#[derive(Default)]
-struct Rulings(RefCell<HashMap<(Ending, String), Option<Vec<String>>>>);
-
-fn suspects(trial: &Trial) -> Option<impl Iterator<Item = ((Ending, String), &Allocation)>> {
-    let balance = trial.balance.as_ref().filter(|_| trial.ending.is_unbound())?;
-    Some(balance.allocations.iter().map(|allocation| ((trial.ending, allocation.frame.clone()), allocation)))
-}
-
-pub fn confirm(bench: &Bench, trials: &mut [Trial]) -> Outcome {
-    if trials.iter().all(|trial| suspects(trial).is_none()) || !checkers::has_leak_detector() {
-        return Ok(());
-    }
-    let rulings = bench.memo((0, 0, At::default()), Rulings::default);
-    let mut rulings = rulings.0.borrow_mut();
-    let new = trials.iter().filter_map(suspects).flatten().filter(|(key, _)| !rulings.contains_key(key));
-    let new = Vec::from_iter(new);
-    if !new.is_empty() {
-        let what = "a scan by kmemleak".to_owned();
-        for n in &new { bench.session.say(Word::Note(format!("SUSPECT {:?} {} {}", n.0.0, n.1.callee, n.1.frame))); }
-        bench.session.say(Word::Doing(Doing { what, core_share: CoreShare::None }));
-        let reports = tool(checkers::leaks(Instant::now()))?;
-        for (key, allocation) in new {
-            let ruling = rulings.entry(key).or_default();
-            *ruling = ruling.take().or_else(|| reports.get(&allocation.address).cloned());
-        }
-    }
-    for trial in trials {
-        let leak = |(key, allocation): (_, &Allocation)| {
-            let origin = describe_call(&allocation.callee, &allocation.frame);
-            Some(Leak { origin, report: rulings.get(&key)?.clone()? })
+impl Stand {
+    /// Makes the trial that `make` makes, and finds its leaks. Gives what `make` gave last.
+    pub fn with_leaks<T>(&mut self, mut make: impl FnMut(&mut Self) -> Outcome<T>) -> Outcome<T> {
+        let before = self.trials.len();
+        let mut made = make(self)?;
+        let is_watched =
+            |trial: &&Trial| trial.balance.as_ref().is_some_and(|balance| balance.allocations.is_some());
+        let Some(first) = self.trials.get(before).filter(is_watched).cloned() else {
+            return Ok(made);
         };
-        let mut leaks = suspects(trial).map(|suspects| Vec::from_iter(suspects.filter_map(leak)));
-        leaks.iter_mut().for_each(|leaks| leaks.sort_by(|a, b| a.origin.cmp(&b.origin)));
-        trial.leaks = leaks;
+        let is_broken = first.comeback.as_ref().is_some_and(Result::is_err);
+        if suspects(&first).any(|(suspect, _)| !self.leakers.contains_key(&suspect)) {
+            if is_broken {
+                return Ok(made);
+            }
+            made = make(self)?;
+            let Some(second) = self.trials.split_off(before + 1).pop() else { return Ok(made) };
+            self.leakers.extend(suspects(&first).map(|(suspect, _)| (suspect, false)));
+            let piled = suspects(&second).filter(|(_, allocation)| allocation.piles_up);
+            self.leakers.extend(piled.map(|(suspect, _)| (suspect, true)));
+        }
+        let leaks = suspects(&first).filter(|(suspect, _)| self.leakers.get(suspect) == Some(&true));
+        let mut leaks = Vec::from_iter(leaks.map(|(_, allocation)| allocation.clone()));
+        leaks.sort_by_key(|leak| leak.serial);
+        self.trials[before].leaks = Some(leaks);
+        Ok(made)
     }
-    Ok(())
 }

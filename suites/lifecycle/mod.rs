@@ -16,6 +16,7 @@ pub(super) use self::experiment::{Driver, REWIRING};
 use self::experiment::{Ordeal, Removal, Setback};
 pub(super) use self::stand::Stand;
 use self::trial::{Symptom, Trial};
+use crate::device::trials::{Allocation, describe_call};
 use crate::rule::prelude::*;
 use crate::text::count;
 
@@ -31,7 +32,13 @@ rule! {
 fn survives(ordeal: &Ordeal) -> Outcome {
     ordeal.judge("the kernel's log cannot be read", |trial| {
         let reports = trial.reports.as_ref()?.iter().filter(|report| !trial.is_told_by_balance(report));
-        Some(reports.map(|report| Symptom::new(format!("the kernel logged {}", report.headline)).quoting(&report.lines)).collect())
+        Some(
+            reports
+                .map(|report| {
+                    Symptom::new(format!("the kernel logged {}", report.headline)).quoting(&report.lines)
+                })
+                .collect(),
+        )
     })
 }
 
@@ -64,7 +71,9 @@ fn balances_power(ordeal: &Ordeal) -> Outcome {
             let how = if surplus > 0 { "on" } else { "off" };
             let text = format!("{}, {what} have been switched {how} too often", trial.ending);
             let reports = trial.reports.iter().flatten().filter(|report| trial.is_told_by_balance(report));
-            (surplus != 0).then(|| Symptom::new(text).quoting(reports.map(|report| &report.lines[..]).next().unwrap_or_default()))
+            (surplus != 0).then(|| {
+                Symptom::new(text).quoting(reports.map(|report| &report.lines[..]).next().unwrap_or_default())
+            })
         };
         let all = [(balance.clocks, "clocks"), (balance.supplies, "supplies")];
         Some(all.into_iter().filter_map(symptom).collect())
@@ -96,16 +105,22 @@ fn balances_runtime_pm(ordeal: &Ordeal) -> Outcome {
 }
 
 rule! {
-    /// A remove and a failed probe free all memory that the driver's calls have allocated.
+    /// A remove, a failed probe, a failed start and a stop each free the memory that the driver's calls have allocated.
     ///
     /// A failing driver lacks a call such as `v4l2_ctrl_handler_free`, `v4l2_subdev_cleanup` or
-    /// `v4l2_fwnode_endpoint_free` on one path. kmemleak decides, and the finding quotes it.
-    frees_memory, Should, DRIVER, each Removal
+    /// `v4l2_fwnode_endpoint_free` on one path. Memory counts as leaked if more of it piles up when the trial is
+    /// made again.
+    frees_memory, Should, DRIVER, each Ordeal
 }
-fn frees_memory(removal: &Removal) -> Outcome {
-    removal.judge("this takes the lab's rig and kmemleak", |trial| {
-        let symptom = |leak: &leaks::Leak| {
-            Symptom::new(format!("{}, memory from {} has leaked", trial.ending, leak.origin)).quoting(&leak.report)
+fn frees_memory(ordeal: &Ordeal) -> Outcome {
+    ordeal.judge("this takes the lab's rig, KASAN, and a trial that can be made twice", |trial| {
+        let symptom = |leak: &Allocation| {
+            let origin = describe_call(&leak.callee, &leak.frame);
+            let detail = format!("{} bytes are still in use, from {}", leak.size, leak.frame);
+            Symptom {
+                detail: Some(detail),
+                ..Symptom::new(format!("{}, memory from {origin} has leaked", trial.ending))
+            }
         };
         Some(trial.leaks.as_ref()?.iter().map(symptom).collect())
     })
@@ -121,7 +136,10 @@ rule! {
 fn puts_firmware_nodes(removal: &Removal) -> Outcome {
     removal.judge("the rig counts the references to device tree nodes only", |trial| {
         let symptom = |(path, change): &(String, i32)| {
-            let (references, how) = (count(change.unsigned_abs() as usize, "reference"), if *change > 0 { "more" } else { "fewer" });
+            let (references, how) = (
+                count(change.unsigned_abs() as usize, "reference"),
+                if *change > 0 { "more" } else { "fewer" },
+            );
             Symptom::new(format!("{}, {path} has {references} {how}", trial.ending))
         };
         Some(trial.balance.as_ref()?.nodes.as_ref()?.iter().map(symptom).collect())
@@ -129,9 +147,9 @@ fn puts_firmware_nodes(removal: &Removal) -> Outcome {
 }
 
 rule! {
-    /// A remove and a failed probe leave no device node, and nothing registered with v4l2-async.
+    /// A remove and a failed probe leave no device node.
     ///
-    /// A failing driver does not unregister its sub-device, its notifier, a video node or its media device on one
+    /// A failing driver does not unregister its sub-device, a video node or its media device on one
     /// path. The kernel then keeps a pointer into freed memory.
     unregisters, Must, "Documentation/driver-api/media/v4l2-subdev.rst, Subdev registration", each Removal
 }

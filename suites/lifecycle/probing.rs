@@ -24,6 +24,14 @@ pub fn odd_reads(steps: &[Step]) -> Vec<Mishap> {
     reads.flat_map(|step| [0x00, 0xff].map(|byte| Mishap::Fill(step.clone(), byte))).collect()
 }
 
+/// A failure of each allocation, less those under a transfer or an enabling, which fail as a whole elsewhere.
+pub fn shortages(steps: &[Step]) -> Vec<Mishap> {
+    let is_whole = |step: &&Step| matches!(step.kind, StepKind::Read | StepKind::Write | StepKind::Enabling);
+    let is_new = |step: &&Step| steps.iter().filter(is_whole).all(|other| other.address != step.address);
+    let steps = Vec::from_iter(steps.iter().filter(is_new).cloned());
+    errors(&steps, &[StepKind::Allocation, StepKind::DmaAllocation], Errno::ENOMEM)
+}
+
 pub fn thinned(mishaps: Vec<Mishap>) -> impl Iterator<Item = Mishap> {
     let all = mishaps.len();
     let is_kept = move |index: usize| index * TRIAL_LIMIT / all != (index + 1) * TRIAL_LIMIT / all;
@@ -33,7 +41,9 @@ pub fn thinned(mishaps: Vec<Mishap>) -> impl Iterator<Item = Mishap> {
 impl Mishap {
     pub fn core_share(&self) -> CoreShare {
         match self {
-            Self::Error(step, ..) if step.kind == StepKind::Allocation => CoreShare::Inside(step.frame().to_owned()),
+            Self::Error(step, ..) if step.kind == StepKind::Allocation => {
+                CoreShare::Inside(step.frame().to_owned())
+            }
             _ => CoreShare::None,
         }
     }
@@ -42,7 +52,9 @@ impl Mishap {
     pub fn judge(&self, result: Result<(), Errno>, balance: &Balance) -> Option<Result<(), String>> {
         let Self::Error(step, _, errno) = self else { return None };
         let place = function(step.frame());
-        let is_owed = step.is_own && matches!(step.kind, StepKind::Write | StepKind::Enabling | StepKind::Registration) && !balance.was_repeated;
+        let is_owed = step.is_own
+            && matches!(step.kind, StepKind::Write | StepKind::Enabling | StepKind::Registration)
+            && !balance.was_repeated;
         Some(match result {
             Err(Errno::EAGAIN) if *errno == Errno::EAGAIN => Ok(()),
             Err(other) if *errno == Errno::EAGAIN => Err(format!("a deferral in {place} ends in {other:?}")),
@@ -73,7 +85,7 @@ fn fail_each(stand: &mut Stand, uses_device: bool, choose: impl FnOnce(&[Step]) 
     stand.take_down()?;
     let mut has_tried = false;
     for mishap in thinned(choose(&steps)) {
-        if probe_with(stand, &mishap, usual.as_ref(), uses_device)? {
+        if stand.with_leaks(|stand| probe_with(stand, &mishap, usual.as_ref(), uses_device))? {
             has_tried = true;
         } else if has_tried {
             // The probe has not come as far as before, which an earlier trial may have caused.
@@ -90,25 +102,34 @@ fn fail_each(stand: &mut Stand, uses_device: bool, choose: impl FnOnce(&[Step]) 
 }
 
 /// False if the probe did not meet the mishap. The driver is unbound before and after.
-fn probe_with(stand: &mut Stand, mishap: &Mishap, usual: Option<&Snapshot>, uses_device: bool) -> Outcome<bool> {
+fn probe_with(
+    stand: &mut Stand,
+    mishap: &Mishap,
+    usual: Option<&Snapshot>,
+    uses_device: bool,
+) -> Outcome<bool> {
     stand.begin(format!("a probe in which {mishap}"), mishap.core_share())?;
     stand.arm(mishap)?;
     let result = stand.bind();
     let lacked_memory = stand.disarm(mishap)?;
     let half_made = if result.is_ok() { inspect(stand, usual, lacked_memory, uses_device) } else { None };
     // Without its endpoint, a driver may rightly have no link, or not be found by its receiver.
-    let half_made = half_made.filter(|_| !matches!(mishap, Mishap::Error(Step { kind: StepKind::Property, .. }, ..)));
+    let half_made =
+        half_made.filter(|_| !matches!(mishap, Mishap::Error(Step { kind: StepKind::Property, .. }, ..)));
     if result.is_ok() {
         let _ = stand.switch_receiver(false);
         stand.unbind();
     }
     stand.measure(if result.is_ok() { Ending::Remove } else { Ending::FailedProbe })?;
     let Some(balance) = &mut stand.trial.balance else { return Ok(false) };
-    if !(lacked_memory || balance.has_struck || matches!(mishap, Mishap::InvertedBits)) {
+    if !(lacked_memory
+        || balance.has_struck
+        || matches!(mishap, Mishap::InvertedBits | Mishap::FasterClock | Mishap::Lanes(_)))
+    {
         return Ok(false);
     }
     if let CoreShare::Inside(frame) = mishap.core_share() {
-        balance.allocations.retain(|allocation| allocation.frame != frame);
+        balance.allocations.iter_mut().for_each(|all| all.retain(|allocation| allocation.frame != frame));
     }
     stand.trial.answer = match half_made {
         Some(why) => Some(Err(format!("the probe succeeds, but {why}"))),
@@ -120,7 +141,12 @@ fn probe_with(stand: &mut Stand, mishap: &Mishap, usual: Option<&Snapshot>, uses
 }
 
 /// Looks at a driver whose probe has succeeded in spite of a mishap, and tells what it lacks.
-fn inspect(stand: &mut Stand, usual: Option<&Snapshot>, must_be_same: bool, uses_device: bool) -> Option<String> {
+fn inspect(
+    stand: &mut Stand,
+    usual: Option<&Snapshot>,
+    must_be_same: bool,
+    uses_device: bool,
+) -> Option<String> {
     let usual = usual?;
     let device = match stand.find() {
         Ok(device) => device,
@@ -131,8 +157,14 @@ fn inspect(stand: &mut Stand, usual: Option<&Snapshot>, must_be_same: bool, uses
     }
     let live = stand.bench.anew(device);
     stand.note("read and set every setting, log the status, and start and stop a stream");
-    for (index, state) in stand.subdevs().iter().filter_map(|index| Some((*index, live.keeper.found().subdevs.get(index)?))) {
-        let Some(Ok(handle)) = live.device.entities[index].subdev_path().map(|path| live.session.open_subdev(path)) else { continue };
+    for (index, state) in
+        stand.subdevs().iter().filter_map(|index| Some((*index, live.keeper.found().subdevs.get(index)?)))
+    {
+        let Some(Ok(handle)) =
+            live.device.entities[index].subdev_path().map(|path| live.session.open_subdev(path))
+        else {
+            continue;
+        };
         state.0.iter().for_each(|reading| _ = handle.write(Active, reading.item, &reading.value));
         let _ = handle.call(ioctl::LOG_STATUS, []);
     }
@@ -154,7 +186,7 @@ pub fn enablings(stand: &mut Stand) -> Outcome {
 }
 
 pub fn transfers(stand: &mut Stand) -> Outcome {
-    fail_each(stand, false, |steps| errors(&own(steps), &[StepKind::Read, StepKind::Write], Errno::EIO))
+    fail_each(stand, false, |steps| errors(steps, &[StepKind::Read, StepKind::Write], Errno::EIO))
 }
 
 pub fn wrong_chips(stand: &mut Stand) -> Outcome {
@@ -165,7 +197,7 @@ pub fn wrong_chips(stand: &mut Stand) -> Outcome {
     })
 }
 
-pub fn missing_properties(stand: &mut Stand) -> Outcome {
+pub fn odd_firmware(stand: &mut Stand) -> Outcome {
     fail_each(stand, true, |steps| {
         let missing = |step: &Step| match step.kind {
             StepKind::Property => Some(Mishap::Error(step.clone(), None, Errno::EINVAL)),
@@ -174,13 +206,17 @@ pub fn missing_properties(stand: &mut Stand) -> Outcome {
             }
             _ => None,
         };
-        steps.iter().filter_map(missing).collect()
+        let asks_rate =
+            steps.iter().any(|step| step.kind == StepKind::GetRate || step.name == "clock-frequency");
+        let asks_lanes = steps.iter().any(|step| step.name == "data-lanes");
+        let odd = [asks_rate.then_some(Mishap::FasterClock), asks_lanes.then_some(Mishap::Lanes(3))];
+        steps.iter().filter_map(missing).chain(odd.into_iter().flatten()).collect()
     })
 }
 
 pub fn allocations(stand: &mut Stand) -> Outcome {
     stand.require_failslab()?;
-    fail_each(stand, false, |steps| errors(steps, &[StepKind::Allocation], Errno::ENOMEM))
+    fail_each(stand, false, shortages)
 }
 
 pub fn odd_registers(stand: &mut Stand) -> Outcome {

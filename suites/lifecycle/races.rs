@@ -37,15 +37,32 @@ struct Crowd {
 fn requests(stand: &Stand, live: &Rc<Bench>) -> Vec<Requests> {
     let (own, mut settings, mut controls) = (stand.subdevs(), Requests::new(), Requests::new());
     let is_own = |site: &Site| site.table == 0 && site.entity.is_some_and(|entity| own.contains(&entity));
-    for stream in Stream::sites(live).iter().filter(|site| is_own(site)).filter_map(|site| Stream::enter(live, site).ok()) {
+    for stream in Stream::sites(live)
+        .iter()
+        .filter(|site| is_own(site))
+        .filter_map(|site| Stream::enter(live, site).ok())
+    {
         let found = Item::Format(stream.at);
-        let all = other_settings(&stream).unwrap_or_default().into_iter().chain([(found, stream.read(Active, found).value)]);
+        let all = other_settings(&stream)
+            .unwrap_or_default()
+            .into_iter()
+            .chain([(found, stream.read(Active, found).value)]);
         settings.extend(all.map(|(item, value)| (stream.path().to_path_buf(), Active, item, value)));
     }
-    for panel in Panel::sites(live).iter().filter(|site| is_own(site)).filter_map(|site| Panel::enter(live, site).ok()) {
+    for panel in
+        Panel::sites(live).iter().filter(|site| is_own(site)).filter_map(|site| Panel::enter(live, site).ok())
+    {
         for control in panel.settable().unwrap_or_default() {
-            let values = [panel.another_value(control).map(Value::Control), Some(panel.read(Active, control.item()).value)];
-            controls.extend(values.into_iter().flatten().map(|value| (panel.path().to_path_buf(), Active, control.item(), value)));
+            let values = [
+                panel.another_value(control).map(Value::Control),
+                Some(panel.read(Active, control.item()).value),
+            ];
+            controls.extend(
+                values
+                    .into_iter()
+                    .flatten()
+                    .map(|value| (panel.path().to_path_buf(), Active, control.item(), value)),
+            );
         }
     }
     let tries = settings.iter().cloned().map(|(path, _, item, value)| (path, Try, item, value)).collect();
@@ -55,7 +72,8 @@ fn requests(stand: &Stand, live: &Rc<Bench>) -> Vec<Requests> {
 
 /// Each round opens the nodes anew, so that opens and closes race too.
 fn call_until(session: &Rc<Session>, requests: &Requests, calls: &AtomicUsize, must_stop: &AtomicBool) {
-    for run in requests.chunk_by(|a, b| a.0 == b.0).cycle().take_while(|_| !must_stop.load(Ordering::Relaxed)) {
+    for run in requests.chunk_by(|a, b| a.0 == b.0).cycle().take_while(|_| !must_stop.load(Ordering::Relaxed))
+    {
         session.reset();
         let handle = session.open_subdev(&run[0].0).unwrap_or_else(|_| session.closed_handle(&run[0].0));
         for (_, which, item, value) in run {
@@ -71,7 +89,8 @@ impl Crowd {
         stand.note(format!("{} threads set and read formats, rectangles and controls", lists.len()));
         let must_stop = Arc::new(AtomicBool::new(false));
         let start = |requests: Requests| {
-            let (calls, must_stop, session) = (Arc::new(AtomicUsize::new(0)), Arc::clone(&must_stop), live.session.sibling());
+            let (calls, must_stop, session) =
+                (Arc::new(AtomicUsize::new(0)), Arc::clone(&must_stop), live.session.sibling());
             let own = Arc::clone(&calls);
             thread::spawn(move || session().map(|session| call_until(&session, &requests, &own, &must_stop)));
             calls
@@ -109,7 +128,9 @@ pub fn with_starts(stand: &mut Stand) -> Outcome {
     let live = stand.live()?;
     let lists = requests(stand, &live);
     require!(!lists.is_empty(), "the driver has nothing to set");
-    let starts = |stand: &mut Stand| Switch::with(stand, &live, |_, switch| Ok(switch.cycle())).is_ok_and(|cycle| cycle.is_ok());
+    let starts = |stand: &mut Stand| {
+        Switch::with(stand, &live, |_, switch| Ok(switch.cycle())).is_ok_and(|cycle| cycle.is_ok())
+    };
     let could_start = starts(stand);
     stand.begin("calls from several threads".to_owned(), CoreShare::None)?;
     let race = |stand: &mut Stand, switch: Option<&Switch<'_>>| {

@@ -26,7 +26,8 @@ impl Stand {
             let Some(now) = now else { return Some("its node does not open".to_owned()) };
             before.0.iter().find_map(|was| match now.get(was.item) {
                 None => Some(format!("{} is missing", was.item)),
-                Some(is) => (is.value != was.value).then(|| format!("{} is {} in place of {}", was.item, is.value, was.value)),
+                Some(is) => (is.value != was.value)
+                    .then(|| format!("{} is {} in place of {}", was.item, is.value, was.value)),
             })
         })
     }
@@ -121,12 +122,7 @@ pub fn unload(stand: &mut Stand) -> Outcome {
         stand.end();
         return Ok(());
     }
-    let loaded = stand.subject.load();
-    stand.note(format!("load the module -> {}", verdict_of(loaded)));
-    stand.end_unbound(&live)?;
-    // The load has bound the driver again, so the rig's counts are those of a driver at work.
-    stand.forget_balance();
-    Ok(())
+    stand.end_unbound(&live)
 }
 
 pub fn while_open(stand: &mut Stand) -> Outcome {
@@ -157,8 +153,12 @@ pub fn while_streaming(stand: &mut Stand) -> Outcome {
 pub fn of_source(stand: &mut Stand) -> Outcome {
     let live = stand.live()?;
     let device = &live.device;
-    let feeds = device.links.iter().map(|link| [link.source, link.sink].map(|end| binding_of(device.entities[end.entity].node.as_ref())));
-    let is_source = |[source, sink]: [Option<_>; 2]| source.filter(|source| sink.as_ref() == Some(&stand.subject) && *source != stand.subject);
+    let feeds = device.links.iter().map(|link| {
+        [link.source, link.sink].map(|end| binding_of(device.entities[end.entity].node.as_ref()))
+    });
+    let is_source = |[source, sink]: [Option<_>; 2]| {
+        source.filter(|source| sink.as_ref() == Some(&stand.subject) && *source != stand.subject)
+    };
     let Some(source) = feeds.filter_map(is_source).find(|source| source.may_unbind().is_ok()) else {
         return skip_as(Reason::NotApplicable, "no other device feeds the receiver");
     };
@@ -167,7 +167,8 @@ pub fn of_source(stand: &mut Stand) -> Outcome {
     stand.note(format!("unbind {} from {} -> {}", source.driver, source.device, verdict_of(unbound)));
     stand.note(format!("bind it again -> {}", verdict_of(bound)));
     stand.trial.ending = Ending::SourceBack;
-    let comeback = bound.map_err(|errno| format!("the source's probe gives {errno:?}")).and_then(|()| stand.find());
+    let comeback =
+        bound.map_err(|errno| format!("the source's probe gives {errno:?}")).and_then(|()| stand.find());
     stand.trial.comeback = Some(comeback.map(drop));
     stand.end();
     stand.take_down()?;

@@ -1,11 +1,11 @@
 //! One driver on the stand: binding and unbinding it, and noting what each trial leaves behind.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 use std::io;
 use std::rc::Rc;
 
 use super::experiment::{Driver, is_of_rig, is_receiver};
-use super::leaks;
+use super::leaks::Suspect;
 use super::trial::{Ending, Report, Trial};
 use crate::device::binding::{self, Binding};
 use crate::device::checkers::{self, Failslab};
@@ -31,12 +31,16 @@ pub struct Stand {
     /// What was registered when the trial began.
     registered: BTreeSet<String>,
     pub trial: Trial,
-    trials: Vec<Trial>,
+    pub(super) trials: Vec<Trial>,
+    /// Whether each that has been looked into is a leak.
+    pub(super) leakers: HashMap<Suspect, bool>,
 }
 
 /// The rig or a checker has failed, which says nothing about the driver.
 pub fn tool<T>(result: io::Result<T>) -> Outcome<T> {
-    result.map_err(|error| Stop::Error(format!("the lab's rig or the kernel's checkers do not answer: {error}")))
+    result.map_err(|error| {
+        Stop::Error(format!("the lab's rig or the kernel's checkers do not answer: {error}"))
+    })
 }
 
 pub fn binding_of(node: Option<&Node>) -> Option<Binding> {
@@ -60,8 +64,15 @@ impl Stand {
             let driver = &binding.driver;
             match binding.may_unbind() {
                 Ok(()) => {}
-                Err(Errno::ENOENT) => return skip_as(Reason::NotImplemented, format!("{driver} cannot be unbound")),
-                Err(errno) => return skip_as(Reason::Unobservable, format!("unbinding {driver} takes root: {errno:?}")),
+                Err(Errno::ENOENT) => {
+                    return skip_as(Reason::NotImplemented, format!("{driver} cannot be unbound"));
+                }
+                Err(errno) => {
+                    return skip_as(
+                        Reason::Unobservable,
+                        format!("unbinding {driver} takes root: {errno:?}"),
+                    );
+                }
             }
         }
         let rig = Trials::watch(&subject);
@@ -78,6 +89,7 @@ impl Stand {
             registered: BTreeSet::new(),
             trial: Trial::default(),
             trials: Vec::new(),
+            leakers: HashMap::new(),
         })
     }
 
@@ -118,7 +130,9 @@ impl Stand {
 
     pub fn arm(&mut self, mishap: &Mishap) -> Outcome {
         self.note(format!("from here on, {mishap}"));
-        if let (Mishap::Error(step @ Step { kind: StepKind::Allocation, .. }, ..), Some(failslab)) = (mishap, &self.failslab) {
+        if let (Mishap::Error(step @ Step { kind: StepKind::Allocation, .. }, ..), Some(failslab)) =
+            (mishap, &self.failslab)
+        {
             tool(failslab.arm(step.address))?;
         }
         tool(self.rig()?.arm(mishap))
@@ -128,20 +142,32 @@ impl Stand {
     pub fn disarm(&mut self, mishap: &Mishap) -> Outcome<bool> {
         tool(self.rig()?.disarm())?;
         match (mishap, &self.failslab) {
-            (Mishap::Error(Step { kind: StepKind::Allocation, .. }, ..), Some(failslab)) => tool(failslab.disarm()),
+            (Mishap::Error(Step { kind: StepKind::Allocation, .. }, ..), Some(failslab)) => {
+                tool(failslab.disarm())
+            }
             _ => Ok(false),
         }
     }
 
     pub fn bind(&mut self) -> Result<(), Errno> {
         let result = self.subject.bind();
-        self.note(format!("bind {} to {} -> {}", self.subject.driver, self.subject.device, verdict_of(result)));
+        self.note(format!(
+            "bind {} to {} -> {}",
+            self.subject.driver,
+            self.subject.device,
+            verdict_of(result)
+        ));
         result
     }
 
     pub fn unbind(&mut self) {
         let result = self.subject.unbind();
-        self.note(format!("unbind {} from {} -> {}", self.subject.driver, self.subject.device, verdict_of(result)));
+        self.note(format!(
+            "unbind {} from {} -> {}",
+            self.subject.driver,
+            self.subject.device,
+            verdict_of(result)
+        ));
     }
 
     /// What the receiver logs meanwhile is left to its own cases.
@@ -152,7 +178,12 @@ impl Stand {
         self.read_log();
         let result = if bound { receiver.bind() } else { receiver.unbind() };
         self.log.iter_mut().for_each(|log| _ = splat::read_settled(&mut **log, &mut Vec::new()));
-        self.note(format!("{} {} -> {}", if bound { "bind" } else { "unbind" }, receiver.driver, verdict_of(result)));
+        self.note(format!(
+            "{} {} -> {}",
+            if bound { "bind" } else { "unbind" },
+            receiver.driver,
+            verdict_of(result)
+        ));
         result
     }
 
@@ -169,7 +200,7 @@ impl Stand {
     /// The device as it is now, once deferred probes are over.
     pub fn find(&self) -> Result<Device, String> {
         match &self.rig {
-            Some(rig) => drop(rig.balance()),
+            Some(rig) => drop(rig.settle()),
             None => binding::await_probes(|| self.bench.device.find_again(&self.bench.session).is_ok()),
         }
         self.bench.device.find_again(&self.bench.session)
@@ -177,6 +208,10 @@ impl Stand {
 
     /// Binds whatever is unbound.
     pub fn bring_up(&mut self) -> Result<Device, String> {
+        if !self.subject.is_loaded() {
+            let loaded = self.subject.load();
+            self.note(format!("load the module -> {}", verdict_of(loaded)));
+        }
         if !self.subject.is_bound() {
             self.bind().map_err(|errno| format!("the next probe gives {errno:?}"))?;
         }
@@ -254,8 +289,6 @@ impl Stand {
             return made.and(skip("the driver takes no step of this kind"));
         }
         self.trials.iter_mut().for_each(|trial| trial.switches_power = switches_power);
-        self.rig = None;
-        leaks::confirm(&self.bench, &mut self.trials)?;
         Ok(self.trials)
     }
 
@@ -270,7 +303,8 @@ impl Stand {
         if !splat::read_settled(&mut **log, &mut lines) {
             self.trial.reports.take_if(|reports| reports.is_empty());
         }
-        let is_underflow = |line: &String| line.contains(&self.subject.device) && line.contains("usage count underflow");
+        let is_underflow =
+            |line: &String| line.contains(&self.subject.device) && line.contains("usage count underflow");
         self.trial.has_underflow |= lines.iter().any(is_underflow);
         for splat in splat::splats(&lines) {
             if self.doing.is_fault_of_core(splat.lines) {

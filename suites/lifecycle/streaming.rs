@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::probing::{errors, odd_reads, thinned};
+use super::probing::{errors, odd_reads, shortages, thinned};
 use super::stand::{Stand, tool, verdict_of};
 use super::trial::Ending;
 use crate::device::CoreShare;
@@ -80,7 +80,8 @@ enum Phase {
 
 /// The steps of a start, or of a stop with the power-down after it.
 fn steps_of(stand: &Stand, switch: &Switch<'_>, phase: Phase) -> Outcome<Vec<Step>> {
-    let (rig, refused) = (stand.rig()?, |errno| skip_as(Reason::Refused, format!("a plain start or stop gives {errno:?}")));
+    let (rig, refused) =
+        (stand.rig()?, |errno| skip_as(Reason::Refused, format!("a plain start or stop gives {errno:?}")));
     switch.cycle().or_else(refused)?;
     tool(rig.begin().and_then(|()| rig.forget_steps()))?;
     switch.start().or_else(refused)?;
@@ -89,7 +90,7 @@ fn steps_of(stand: &Stand, switch: &Switch<'_>, phase: Phase) -> Outcome<Vec<Ste
         tool(rig.forget_steps())?;
     }
     switch.stop().or_else(refused)?;
-    tool(rig.balance())?;
+    tool(rig.settle())?;
     if phase == Phase::Start { Ok(of_start) } else { tool(rig.steps()) }
 }
 
@@ -99,10 +100,13 @@ fn fail_each(stand: &mut Stand, phase: Phase, choose: impl FnOnce(&[Step]) -> Ve
     let mut live = stand.live()?;
     let steps = Switch::with(stand, &live, |stand, switch| steps_of(stand, &switch, phase))?;
     for mishap in thinned(choose(&steps)) {
-        if !Switch::with(stand, &live, |stand, switch| stream_with(stand, &switch, phase, &mishap))? {
-            stand.take_down()?;
-            live = stand.live()?;
-        }
+        stand.with_leaks(|stand| {
+            if !Switch::with(stand, &live, |stand, switch| stream_with(stand, &switch, phase, &mishap))? {
+                stand.take_down()?;
+                live = stand.live()?;
+            }
+            Ok(())
+        })?;
     }
     Ok(())
 }
@@ -124,10 +128,16 @@ fn stream_with(stand: &mut Stand, switch: &Switch<'_>, phase: Phase, mishap: &Mi
         let stopped = switch.stop();
         stand.note(format!("stop it -> {}", verdict_of(stopped)));
     }
-    stand.measure(if phase == Phase::Start && result.is_err() { Ending::FailedStart } else { Ending::Stop })?;
+    stand.measure(if phase == Phase::Start && result.is_err() {
+        Ending::FailedStart
+    } else {
+        Ending::Stop
+    })?;
     // If a stop or a power-down says that it has failed, the core takes the chip for running, and so may the driver.
-    let is_still_on = phase == Phase::Stop && (result.is_err() || at_return.has_pm_error);
-    let comeback = switch.cycle().map_err(|errno| format!("the next start gives {errno:?}"));
+    let again = switch.cycle();
+    let is_still_on =
+        phase == Phase::Stop && (result.is_err() || at_return.has_pm_error || again == Err(Errno::EALREADY));
+    let comeback = again.map_err(|errno| format!("the next start gives {errno:?}"));
     let starts = comeback.is_ok();
     if is_still_on {
         stand.trial.balance = None;
@@ -144,7 +154,9 @@ fn stream_with(stand: &mut Stand, switch: &Switch<'_>, phase: Phase, mishap: &Mi
 }
 
 pub fn enablings(stand: &mut Stand) -> Outcome {
-    fail_each(stand, Phase::Start, |steps| errors(steps, &[StepKind::Enabling, StepKind::SetRate], Errno::EIO))
+    fail_each(stand, Phase::Start, |steps| {
+        errors(steps, &[StepKind::Enabling, StepKind::SetRate], Errno::EIO)
+    })
 }
 
 pub fn transfers(stand: &mut Stand) -> Outcome {
@@ -153,7 +165,7 @@ pub fn transfers(stand: &mut Stand) -> Outcome {
 
 pub fn allocations(stand: &mut Stand) -> Outcome {
     stand.require_failslab()?;
-    fail_each(stand, Phase::Start, |steps| errors(steps, &[StepKind::Allocation], Errno::ENOMEM))
+    fail_each(stand, Phase::Start, shortages)
 }
 
 pub fn odd_registers(stand: &mut Stand) -> Outcome {
@@ -161,9 +173,10 @@ pub fn odd_registers(stand: &mut Stand) -> Outcome {
 }
 
 pub fn stops(stand: &mut Stand) -> Outcome {
-    let allocations: &[StepKind] = if stand.require_failslab().is_ok() { &[StepKind::Allocation] } else { &[] };
+    let has_failslab = stand.require_failslab().is_ok();
     fail_each(stand, Phase::Stop, |steps| {
-        let others = errors(steps, &[StepKind::Read, StepKind::Write, StepKind::Enabling], Errno::EIO);
-        [others, errors(steps, allocations, Errno::ENOMEM), odd_reads(steps)].concat()
+        let kinds = &[StepKind::Read, StepKind::Write, StepKind::Enabling];
+        let others = errors(steps, kinds, Errno::EIO);
+        [others, if has_failslab { shortages(steps) } else { Vec::new() }, odd_reads(steps)].concat()
     })
 }

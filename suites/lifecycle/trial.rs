@@ -2,8 +2,7 @@
 
 use std::fmt;
 
-use super::leaks::Leak;
-use crate::device::trials::Balance;
+use crate::device::trials::{Allocation, Balance};
 
 /// What the driver did last.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -59,8 +58,9 @@ pub struct Trial {
     pub has_underflow: bool,
     /// Whether a stream was running that nothing stopped.
     pub keeps_stream: bool,
-    pub leaks: Option<Vec<Leak>>,
-    /// The nodes and the registrations that were not there before.
+    /// The oldest first.
+    pub leaks: Option<Vec<Allocation>>,
+    /// The nodes that were not there before.
     pub remains: Option<Vec<String>>,
     /// Whether the next try went well, or else why not.
     pub comeback: Option<Result<(), String>>,
@@ -69,9 +69,11 @@ pub struct Trial {
 impl Trial {
     /// Whether `report` is the clock or the regulator core's word for what the balance shows.
     pub fn is_told_by_balance(&self, report: &Report) -> bool {
-        let is_from = |directory| report.headline.starts_with("WARNING") && report.headline.contains(directory);
+        let is_from =
+            |directory| report.headline.starts_with("WARNING") && report.headline.contains(directory);
         self.balance.as_ref().is_some_and(|balance| {
-            balance.clocks != 0 && is_from("drivers/clk/") || balance.supplies != 0 && is_from("drivers/regulator/")
+            balance.clocks != 0 && is_from("drivers/clk/")
+                || balance.supplies != 0 && is_from("drivers/regulator/")
         })
     }
 }
@@ -79,12 +81,14 @@ impl Trial {
 /// One thing that a rule objects to. Two with the same text count as one fault.
 pub struct Symptom {
     pub text: String,
+    /// It ends the deeds.
+    pub detail: Option<String>,
     pub quotation: Vec<String>,
 }
 
 impl Symptom {
     pub fn new(text: String) -> Self {
-        Self { text, quotation: Vec::new() }
+        Self { text, detail: None, quotation: Vec::new() }
     }
 
     pub fn quoting(self, lines: &[String]) -> Self {

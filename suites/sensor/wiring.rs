@@ -41,7 +41,9 @@ struct Conduct {
 
 impl Wired {
     fn firmware(&self) -> Outcome<Firmware> {
-        let (bench, Ok(device)) = (&self.driver.bench, self.driver.bench.device.find_again(&self.driver.bench.session)) else {
+        let (bench, Ok(device)) =
+            (&self.driver.bench, self.driver.bench.device.find_again(&self.driver.bench.session))
+        else {
             return skip_as(Reason::AfterCrash, "not judged: the sensor has not come back from an unbinding");
         };
         let firmware = Sensor::enter(&bench.anew(device), &self.site)?.firmware()?;
@@ -52,7 +54,10 @@ impl Wired {
     /// `None` if the driver refuses to probe or to start.
     fn conduct(&self, stand: &mut Stand, mishap: Option<&Mishap>) -> Outcome<Option<Conduct>> {
         stand.take_down()?;
-        stand.begin(mishap.map_or("a plain probe".to_owned(), |mishap| format!("a probe in which {mishap}")), CoreShare::None)?;
+        stand.begin(
+            mishap.map_or("a plain probe".to_owned(), |mishap| format!("a probe in which {mishap}")),
+            CoreShare::None,
+        )?;
         mishap.map(|mishap| stand.arm(mishap)).transpose()?;
         let Ok(live) = stand.live() else { return Ok(None) };
         let sensor = Sensor::enter(&live, &self.site)?;
@@ -82,7 +87,8 @@ impl Wired {
             excuse(&usual)?;
             let actual = "the probe succeeds, and the registers and the controls are the same";
             let message = format!("when {mishap}, {actual}");
-            Finding { actual: Some(actual.to_owned()), deeds: stand.trial.deeds.clone(), ..finding(message) }.stop()
+            Finding { actual: Some(actual.to_owned()), deeds: stand.trial.deeds.clone(), ..finding(message) }
+                .stop()
         };
         let outcome = compare();
         stand.put_back(mishap).and(outcome)

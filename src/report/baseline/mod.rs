@@ -182,7 +182,8 @@ impl Comparison<'_> {
             result.restricted_by.is_some_and(|restriction| self.mode >= Mode::lifting(restriction));
         // Whether a race brings out a fault of the kernel's own differs from run to run.
         let is_chance = result.reason == Some(Reason::CoreFault);
-        result.verdict.is_finding() || !(is_ruled_out || did_less || is_chance || self.is_in_other_state(result))
+        result.verdict.is_finding()
+            || !(is_ruled_out || did_less || is_chance || self.is_in_other_state(result))
     }
 
     /// Whether this narrower run met the sub-device in another state than the baseline's run did.
