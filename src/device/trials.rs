@@ -2,6 +2,7 @@
 //!
 //! `fixtures/lab/rig/trial.c` and `steps.c` explain the two files through which that goes.
 
+use std::ops::RangeInclusive;
 use std::{fmt, fs, io};
 
 use nix::errno::Errno;
@@ -53,8 +54,8 @@ pub struct Step {
 pub enum Mishap {
     /// At the given taking of the step, counted from 1, or at each.
     Error(Step, Option<u32>, Errno),
-    /// Each byte that the step reads is this one.
-    Fill(Step, u8),
+    /// Each byte that the step reads at these takings is this one.
+    Fill(Step, RangeInclusive<u32>, u8),
     AbsentChip,
     InvertedBits,
     Lanes(u32),
@@ -84,6 +85,8 @@ pub struct Balance {
     /// Enables less disables.
     pub clocks: i32,
     pub supplies: i32,
+    /// Whether a clock that the runtime suspend callback switches off is on while the device is suspended.
+    pub has_restless_clock: bool,
     pub usage_count: i32,
     /// How often runtime PM is disabled now. It is 1 for a device without a driver.
     pub disable_depth: i32,
@@ -137,9 +140,13 @@ impl Trials {
             Mishap::Error(step, nth, errno) => {
                 // User space has no name for EPROBE_DEFER, and sees it as EAGAIN.
                 let code = if *errno == Errno::EAGAIN { 517 } else { *errno as i32 };
-                format!("fail {} {} -{code}", step.index, nth.unwrap_or(0))
+                format!("fail {} {} {} -{code}", step.index, nth.unwrap_or(1), nth.unwrap_or(u32::MAX))
             }
-            Mishap::Fill(step, byte) => format!("fail {} 0 {}", step.index, FILL | i32::from(*byte)),
+            Mishap::Fill(step, passes, byte) => {
+                // A driver that polls takes the step more often than it did.
+                let last = if *passes.end() == step.count { u32::MAX } else { *passes.end() };
+                format!("fail {} {} {last} {}", step.index, passes.start(), FILL | i32::from(*byte))
+            }
             Mishap::AbsentChip => "absent".to_owned(),
             Mishap::InvertedBits => "invert".to_owned(),
             Mishap::Lanes(lanes) => format!("lanes {lanes}"),
@@ -212,6 +219,7 @@ fn balance(text: &str) -> Balance {
             ["repeated", _] => balance.was_repeated = number != 0,
             ["checksum", _] => balance.checksum = number,
             ["clocks", _] => balance.clocks = number,
+            ["restless", _] => balance.has_restless_clock = number != 0,
             ["supplies", _] => balance.supplies = number,
             ["usage", _] => balance.usage_count = number,
             ["disabled", _] => balance.disable_depth = number,
@@ -258,8 +266,14 @@ impl fmt::Display for Mishap {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (step, nth, errno) = match self {
             Self::Error(step, nth, errno) => (step, nth, errno),
-            Self::Fill(step, byte) => {
-                return write!(out, "the read in {} gives {byte:#04x} bytes", step.place());
+            Self::Fill(step, passes, byte) => {
+                write!(out, "the read in {} gives {byte:#04x} bytes", step.place())?;
+                let (first, last, all) = (passes.start(), passes.end(), step.count);
+                return if *passes == (1..=all) {
+                    Ok(())
+                } else {
+                    write!(out, " (at passes {first} to {last} of {all})")
+                };
             }
             Self::AbsentChip => return out.write_str("the chip does not answer"),
             Self::InvertedBits => return out.write_str("the chip has another id"),

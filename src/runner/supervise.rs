@@ -12,7 +12,7 @@ use super::process::{Loss, Pool, Remains, Worker};
 use super::progress::Progress;
 use super::protocol::{Event, Job, Judgement, Request, Task};
 use super::resume::{Death, Earlier, FatalCall};
-use super::saved::Store;
+use super::saved::{Slot, Store};
 use super::turn::{self, Turn};
 use crate::case::{CaseId, Parts, Planned, Reason, Skip, Verdict};
 use crate::device::{Doing, splat};
@@ -183,6 +183,8 @@ impl Supervisor<'_> {
             let reason = if is_lost { lost_reason } else { Reason::AfterCrash };
             self.record(case, Skip { reason, ..skip.clone() }.into());
         }
+        // The nodes that the saved state is for are gone.
+        self.job.slot.take().iter().for_each(Slot::remove);
         self.outcome.finished = true;
     }
 

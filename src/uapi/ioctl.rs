@@ -151,6 +151,7 @@ ioctls! {
     "" RIG_RESUME = none(b'r', 0xe7, [u8; 0]) Device;
     "" RIG_FAIL_TRANSFER = write(b'r', 0xe8, u32) Device;
     "" RIG_RECORD = none(b'r', 0xe9, [u8; 0]) Handle;
+    "" RIG_HOLD = none(b'r', 0xea, [u8; 0]) Device;
 }
 
 /// The name of ioctl `number` in the headers of a kernel that has it, or the number itself.

@@ -27,7 +27,7 @@ struct Experiment {
 const PLAIN: &str = "unbind";
 
 /// In the order in which they run. The last three make the media core use freed memory, which stops lockdep.
-const EXPERIMENTS: [Experiment; 21] = {
+const EXPERIMENTS: [Experiment; 22] = {
     const fn new(name: &'static str, traits: u8, make: fn(&mut Stand) -> Outcome) -> Experiment {
         Experiment { name, traits, make }
     }
@@ -47,6 +47,7 @@ const EXPERIMENTS: [Experiment; 21] = {
         new("start.transfer", FAILS, streaming::transfers),
         new("start.allocation", FAILS, streaming::allocations),
         new("start.odd-registers", 0, streaming::odd_registers),
+        new("start.empty-input", ON_RECEIVER, streaming::empty_inputs),
         new("stop", 0, streaming::stops),
         new("race", 0, races::with_starts),
         new("source-rebinds", ON_RECEIVER, removal::of_source),

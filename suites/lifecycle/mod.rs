@@ -61,7 +61,7 @@ rule! {
     /// switched on, and no more.
     ///
     /// A failing driver returns early from its power-up, has no power-down in its remove, or powers down a chip
-    /// that runtime PM has already suspended.
+    /// that runtime PM has already suspended. Or it holds a clock a second time, so that runtime PM cannot stop it.
     balances_power, Should, DRIVER, each Ordeal
 }
 fn balances_power(ordeal: &Ordeal) -> Outcome {
@@ -76,7 +76,12 @@ fn balances_power(ordeal: &Ordeal) -> Outcome {
             })
         };
         let all = [(balance.clocks, "clocks"), (balance.supplies, "supplies")];
-        Some(all.into_iter().filter_map(symptom).collect())
+        // A chip that is on for the sake of a leaked reference is for the next rule.
+        let is_held = !trial.ending.is_unbound() && balance.usage_count > 0;
+        let restless =
+            "while the device is suspended, a clock that its suspend callback switches off stays on";
+        let restless = trial.has_restless_clock.then(|| Symptom::new(restless.to_owned()));
+        Some(all.into_iter().filter(|_| !is_held).filter_map(symptom).chain(restless).collect())
     })
 }
 

@@ -1,5 +1,7 @@
 //! Experiments that fail each step of a probe in turn.
 
+use std::collections::VecDeque;
+
 use super::stand::{Stand, tool};
 use super::streaming::Switch;
 use super::trial::Ending;
@@ -10,6 +12,16 @@ use crate::rule::prelude::*;
 
 /// An experiment makes no more trials than this, spread evenly over the steps.
 const TRIAL_LIMIT: usize = 64;
+/// How many further trials may look for odd values that a probe accepts.
+const SPLIT_LIMIT: usize = 24;
+
+/// A probe that reads a table of zeros mostly gives up. It may accept a part of them, and divide by one later.
+fn halves(mishap: &Mishap) -> Vec<Mishap> {
+    let Mishap::Fill(step, passes, 0) = mishap else { return Vec::new() };
+    let (first, last) = (*passes.start(), *passes.end());
+    let halves = [first..=first.midpoint(last), first.midpoint(last) + 1..=last];
+    halves.into_iter().filter(|_| last > first + 2).map(|half| Mishap::Fill(step.clone(), half, 0)).collect()
+}
 
 /// `errno` at the first and at the last taking of each step of these kinds.
 pub fn errors(steps: &[Step], kinds: &[StepKind], errno: Errno) -> Vec<Mishap> {
@@ -21,7 +33,7 @@ pub fn errors(steps: &[Step], kinds: &[StepKind], errno: Errno) -> Vec<Mishap> {
 /// Bytes with no bit and with every bit set, from each read.
 pub fn odd_reads(steps: &[Step]) -> Vec<Mishap> {
     let reads = steps.iter().filter(|step| step.kind == StepKind::Read && step.is_own);
-    reads.flat_map(|step| [0x00, 0xff].map(|byte| Mishap::Fill(step.clone(), byte))).collect()
+    reads.flat_map(|step| [0x00, 0xff].map(|byte| Mishap::Fill(step.clone(), 1..=step.count, byte))).collect()
 }
 
 /// A failure of each allocation, less those under a transfer or an enabling, which fail as a whole elsewhere.
@@ -83,10 +95,14 @@ fn fail_each(stand: &mut Stand, uses_device: bool, choose: impl FnOnce(&[Step]) 
     let steps = tool(stand.rig()?.steps())?;
     let usual = stand.find().ok().map(|device| Snapshot::take(&stand.bench.session, &device));
     stand.take_down()?;
-    let mut has_tried = false;
-    for mishap in thinned(choose(&steps)) {
+    let (mut has_tried, mut queue) = (false, VecDeque::from_iter(thinned(choose(&steps))));
+    let mut spare = SPLIT_LIMIT;
+    while let Some(mishap) = queue.pop_front() {
         if stand.with_leaks(|stand| probe_with(stand, &mishap, usual.as_ref(), uses_device))? {
             has_tried = true;
+            let is_refused = stand.trials.last().is_some_and(|trial| trial.ending == Ending::FailedProbe);
+            let halves = halves(&mishap).into_iter().filter(|_| is_refused).take(spare);
+            spare -= halves.map(|half| queue.push_back(half)).count();
         } else if has_tried {
             // The probe has not come as far as before, which an earlier trial may have caused.
             if !stand.check_comeback() {
@@ -113,9 +129,8 @@ fn probe_with(
     let result = stand.bind();
     let lacked_memory = stand.disarm(mishap)?;
     let half_made = if result.is_ok() { inspect(stand, usual, lacked_memory, uses_device) } else { None };
-    // Without its endpoint, a driver may rightly have no link, or not be found by its receiver.
-    let half_made =
-        half_made.filter(|_| !matches!(mishap, Mishap::Error(Step { kind: StepKind::Property, .. }, ..)));
+    // Other firmware and other registers may rightly give another sub-device.
+    let half_made = half_made.filter(|_| !uses_device);
     if result.is_ok() {
         let _ = stand.switch_receiver(false);
         stand.unbind();

@@ -2,13 +2,14 @@
 
 use std::rc::Rc;
 
-use super::stand::{Stand, binding_of, verdict_of};
+use super::stand::{Stand, binding_of, tool, verdict_of};
 use super::streaming::Switch;
 use super::trial::Ending;
 use crate::device::{CoreShare, Handle};
 use crate::graph::snapshot::Snapshot;
 use crate::rule::Bench;
 use crate::rule::prelude::*;
+use crate::uapi::media::function;
 
 impl Stand {
     /// The sub-devices of the subject.
@@ -88,6 +89,12 @@ pub fn idle(stand: &mut Stand) -> Outcome {
     // Some drivers set up more at their first stream.
     if stand.rig().is_ok() && Switch::with(stand, &live, |_, switch| Ok(switch.cycle())).is_ok() {
         stand.note("start and stop a stream");
+    }
+    // `power.off-when-idle` has a sensor's clock.
+    if stand.bench.device.entities[stand.entity].function != function::CAM_SENSOR
+        && let Ok(rig) = stand.rig()
+    {
+        stand.trial.has_restless_clock = tool(rig.balance())?.has_restless_clock;
     }
     let _ = stand.switch_receiver(false);
     stand.unbind();

@@ -7,11 +7,13 @@ use super::stand::{Stand, tool, verdict_of};
 use super::trial::Ending;
 use crate::device::CoreShare;
 use crate::device::trials::{Mishap, Step, StepKind};
+use crate::graph::End;
 use crate::graph::pipeline::{Rig, StartError};
 use crate::rule::prelude::*;
 use crate::rule::{Bench, Scope, Site};
 use crate::suites::power::{Chip, Transmitter};
 use crate::suites::streamon::scope::Stage;
+use crate::uapi::subdev::Route;
 
 /// Starts and stops a stream through the subject. Dropping it closes the nodes.
 pub enum Switch<'a> {
@@ -179,4 +181,41 @@ pub fn stops(stand: &mut Stand) -> Outcome {
         let others = errors(steps, kinds, Errno::EIO);
         [others, if has_failslab { shortages(steps) } else { Vec::new() }, odd_reads(steps)].concat()
     })
+}
+
+/// Starts a stream on a route from each input that has no link, as where a board leaves a port empty.
+pub fn empty_inputs(stand: &mut Stand) -> Outcome {
+    stand.rig()?;
+    stand.announce("a plain start and stop", CoreShare::None);
+    let live = stand.live()?;
+    for index in stand.subdevs() {
+        let (device, entity) = (&live.device, &live.device.entities[index]);
+        let is_linked = |pad| device.links_of(index).any(|(_, link)| link.sink == End { entity: index, pad });
+        let is_empty = |&pad: &u32| entity.is_sink(pad) && !entity.is_internal(pad) && !is_linked(pad);
+        if let Some(pad) = (0..entity.pad_count()).find(is_empty) {
+            Switch::with(stand, &live, |stand, switch| start_from(stand, &switch, index, pad))?;
+        }
+    }
+    live.keeper.put_back(&live.device);
+    Ok(())
+}
+
+fn start_from(stand: &mut Stand, switch: &Switch<'_>, entity: usize, pad: u32) -> Outcome {
+    let Switch::Pipeline(rig) = switch else { return Ok(()) };
+    let Some(subdev) = rig.subdev(entity) else { return Ok(()) };
+    let Some(route) = subdev.routes(Active).unwrap_or_default().into_iter().find(Route::is_active) else {
+        return Ok(());
+    };
+    let (format, route) = (subdev.format(Active, route.sink())?, Route { sink_pad: pad, ..route });
+    if subdev.set_routes(Active, &[route]).is_err() {
+        return Ok(());
+    }
+    let _ = subdev.set_format(Active, route.sink(), format);
+    stand.begin(format!("a start on a route from pad {pad}, which has no link"), CoreShare::None)?;
+    let result = switch.cycle();
+    stand.note(format!("set the route {route} of \"{}\"", rig.device.entities[entity].name));
+    stand.note(format!("start and stop a stream -> {}", verdict_of(result)));
+    stand.measure(if result.is_ok() { Ending::Stop } else { Ending::FailedStart })?;
+    stand.end();
+    Ok(())
 }

@@ -53,6 +53,8 @@ pub struct Trial {
     pub balance: Option<Balance>,
     /// Whether the driver enables any clock or supply.
     pub switches_power: bool,
+    /// As in [`Balance`], while the driver was bound and idle.
+    pub has_restless_clock: bool,
     pub has_runtime_pm: bool,
     /// Whether the PM core has logged a put without a reference.
     pub has_underflow: bool,

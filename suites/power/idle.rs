@@ -106,13 +106,17 @@ fn requests_leave_power(camera: &Camera) -> Outcome {
     let startable = Chip::startable(camera);
     let controls = camera.control_requests();
     let requests = [&controls[..], &other_settings(camera)?].concat();
-    if camera.quietly(|| camera.level())?.is_suspended {
+    let goes_off = camera.quietly(|| camera.level())?.is_suspended;
+    if goes_off {
         expect_level_kept(camera, &requests, "while it is idle")?;
     } else {
         require!(startable.is_ok() && !controls.is_empty(), "the chip stays on while it is idle");
     }
     camera.attempt();
-    let Some(_streaming) = startable.ok().and_then(|chip| chip.try_start().ok()) else { return Ok(()) };
+    let Some(_streaming) = startable.ok().and_then(|chip| chip.try_start().ok()) else {
+        require!(goes_off, "the chip stays on while it is idle, and does not start");
+        return Ok(());
+    };
     expect_level_kept(camera, &camera.control_requests(), "during a stream")
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::POWER;
-use super::chip::{Chip, Recording};
+use super::chip::{Chip, Recording, refused};
 use super::scope::{Camera, Transmitter};
 use crate::rule::prelude::*;
 use crate::suites::cite::G_FMT;
@@ -123,11 +123,31 @@ rule! {
 }
 fn modes_differ(camera: &Camera) -> Outcome {
     camera.require_active()?;
-    let (chip, formats) = (Chip::startable(camera)?, camera.formats()?);
+    expect_modes_differ(camera, Chip::startable(camera)?, MODE_LIMIT)
+}
+
+rule! {
+    /// A format that is set while something else keeps the chip on reaches the chip by the next start.
+    ///
+    /// A failing driver programs its mode only in its runtime resume callback. Behind a lens that shares its power,
+    /// or within an autosuspend delay, the chip then streams in the former mode.
+    mode_applies_while_on, Should, MODES, each Camera, follows ["power.modes-differ", "formats.reads-back"]
+}
+fn mode_applies_while_on(camera: &Camera) -> Outcome {
+    camera.require_active()?;
+    let chip = Chip::startable(camera)?;
+    camera.quietly(|| camera.idle_level())?;
+    camera.call(ioctl::RIG_HOLD, []).or_else(refused)?;
+    expect_modes_differ(camera, chip, 1)
+}
+
+/// Starts the sensor in a few formats, among them up to `limit` other sizes and as many other codes.
+fn expect_modes_differ(camera: &Camera, chip: Chip<'_>, limit: usize) -> Outcome {
+    let formats = camera.formats()?;
     let sizes = formats.sizes.iter().map(|range| range.max).filter(|&size| size != formats.found.size());
-    let sizes = sizes.take(MODE_LIMIT).map(|size| formats.found.with_size(size));
+    let sizes = sizes.take(limit).map(|size| formats.found.with_size(size));
     let codes = formats.codes.iter().filter(|&&code| code != formats.found.code);
-    let codes = codes.take(MODE_LIMIT).map(|&code| formats.found.with_code(code));
+    let codes = codes.take(limit).map(|&code| formats.found.with_code(code));
     let mut seen = Vec::<Mode>::new();
     for request in [formats.found, formats.resized].into_iter().chain(sizes).chain(codes) {
         let Ok(mode) = camera.quietly(|| programme(camera, chip, request, &seen)) else { continue };
