@@ -7,6 +7,8 @@ pub struct Doing {
     /// For people: "a probe in which the chip does not answer".
     pub what: String,
     pub core_share: CoreShare,
+    /// Whether the supervisor has to close the media node, whose lock would keep the driver's module loaded.
+    pub unloads: bool,
 }
 
 /// Which faults are the kernel's own, and not the driver's.

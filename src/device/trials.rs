@@ -245,7 +245,8 @@ fn balance(text: &str) -> Balance {
 /// Names a call of the driver that allocates.
 pub fn describe_call(callee: &str, frame: &str) -> String {
     let callee = callee.trim_start_matches("rig_wrap_").trim_start_matches('_');
-    let is_allocator = callee.contains("malloc") || callee.starts_with("trace_");
+    let is_allocator =
+        callee.contains("malloc") || callee.ends_with("_noprof") || callee.starts_with("trace_");
     let what = if is_allocator { "an allocation".to_owned() } else { format!("the call to {callee}") };
     format!("{what} in {}", function(frame))
 }

@@ -79,7 +79,8 @@ impl Coroner {
         case: Option<Planned>,
         remains: &Remains,
     ) -> io::Result<Blame> {
-        let oops = if loss == Loss::Died { self.oops(&remains.task) } else { Some(remains.stack.clone()) };
+        let oops =
+            if loss == Loss::Died { self.oops(Some(&remains.task)) } else { Some(remains.stack.clone()) };
         let in_flight = remains.trace.in_flight().and_then(|(call, path)| Some((call, path?)));
         let (Some((call, path)), Some(kernel_log), false) = (in_flight, oops, loss == Loss::Slow) else {
             return self.without_a_call(loss, case);
@@ -134,7 +135,9 @@ impl Coroner {
         remains: &Remains,
     ) -> (Judgement, Option<String>) {
         let (verdict, kernel_log) = match loss {
-            Loss::Died => (Verdict::Crash, self.oops(&remains.task)),
+            // The oops may be that of a work item, for which the worker then waits in vain.
+            _ if self.has_died() => (Verdict::Crash, self.oops(None)),
+            Loss::Died => (Verdict::Crash, None),
             _ => (Verdict::Timeout, Some(remains.stack.clone())),
         };
         match kernel_log {
@@ -177,19 +180,24 @@ impl Coroner {
         }
     }
 
-    /// What the kernel logged as it killed `task`. `None` if it did not: a user or the OOM killer did.
-    fn oops(&mut self, task: &str) -> Option<Vec<String>> {
+    /// Whether the kernel has oopsed.
+    pub fn has_died(&self) -> bool {
+        self.host.lasting_taint().is_some_and(|bits| bits & taint::DIED != 0)
+    }
+
+    /// What the kernel logged as it killed `task`, or any task. `None` if it did not: a user or the OOM killer did.
+    fn oops(&mut self, task: Option<&str>) -> Option<Vec<String>> {
         if self.host.lasting_taint().is_some_and(|bits| bits & taint::DIED == 0) {
             return None;
         }
         let Some(log) = &mut self.log else { return Some(Vec::new()) };
         let mut lines = Vec::new();
         let whole = splat::read_settled(&mut **log, &mut lines);
-        let named = format!("Comm: {task} ");
+        let named = task.map_or("Comm: ".to_owned(), |task| format!("Comm: {task} "));
         let last = lines.iter().rposition(|line| line.contains(&named));
         let Some(last) = last else { return (!whole).then(Vec::new) };
         let mut splats = splat::splats(&lines);
-        splats.retain(|splat| splat.is_from(task));
+        splats.retain(|splat| task.is_none_or(|task| splat.is_from(task)));
         // Dying may set off further reports. The oops is the one that counts itself: `[#1]`.
         let oops =
             splats.iter().find(|splat| splat.lines.iter().any(|line| line.contains(" [#"))).or(splats.last());

@@ -91,7 +91,7 @@ impl Journal {
         };
         if run(old) != run(report) {
             return Err(RunError::Refused(format!(
-                "{} is the journal of a run with other options; give the same filter, devices, --seed, --try-only and --risky",
+                "{} is the journal of a run with other options; give the same filter, devices, --seed, --try-only, --risky and --unbind",
                 path.display()
             )));
         }

@@ -64,7 +64,7 @@ fn restore(args: &Args, shared: &Shared, path: &Path, chosen: &Chosen) -> Result
     }
     job.snapshot = Some(saved::load(path, Some(&chosen.device))?);
     job.slot = Some(Slot::new(path.to_owned()));
-    let outcome = shared.supervise(job);
+    let outcome = shared.supervise(job, None);
     let deaths = outcome.results.iter().map(|result| &result.message);
     let problems: Vec<&String> = deaths.chain(&outcome.notes).collect();
     problems.iter().try_for_each(|problem| say(&format!("{key}: {problem}")))?;

@@ -61,12 +61,12 @@ impl Shared {
     pub fn judge(&self, mut job: Job) -> Outcome {
         let key = job.chosen.device.key.clone();
         let judge = || -> Result<Outcome, RunError> {
-            let Some(_turn) = self.turn(&job)? else { return Ok(Outcome::default()) };
+            let Some(turn) = self.turn(&job)? else { return Ok(Outcome::default()) };
             let store = self.store.as_ref().filter(|_| job.task == Task::Judge);
             let (slot, note) =
                 store.map(|store| store.claim(&job.chosen.device)).transpose()?.unwrap_or_default();
             job.slot = slot.filter(|_| !job.settings.try_only);
-            let mut outcome = self.supervise(job);
+            let mut outcome = self.supervise(job, Some(turn));
             outcome.notes.extend(note.map(|note| self.noted(note)));
             Ok(outcome)
         };
@@ -77,8 +77,8 @@ impl Shared {
         })
     }
 
-    /// Carries out a job whose device's turn it is.
-    pub fn supervise(&self, job: Job) -> Outcome {
+    /// Carries out a job whose device's turn it is. It ends the `turn`, if it is given one.
+    pub fn supervise(&self, job: Job, turn: Option<Turn>) -> Outcome {
         let coroner = Coroner::new(&job, self.pool.timeout);
         let results: Vec<CaseResult> = self.earlier.results_on(&job.chosen.device).cloned().collect();
         let mut supervisor = Supervisor {
@@ -89,6 +89,7 @@ impl Shared {
             outcome: Outcome { results, ..Outcome::default() },
             in_case: false,
             doing: None,
+            turn,
             watching: rules().iter().filter_map(|rule| Some((&*rule.id, rule.watches?))).collect(),
             crashes: HashMap::new(),
         };
@@ -127,6 +128,7 @@ struct Supervisor<'a> {
     in_case: bool,
     /// What that case does, if it unbinds.
     doing: Option<Doing>,
+    turn: Option<Turn>,
     /// The ids of the results under the watching rules.
     watched: HashSet<CaseId>,
     watching: Vec<(&'static str, Watch)>,
@@ -209,6 +211,9 @@ impl Supervisor<'_> {
             }
             let event = match worker.receive(self.in_case)? {
                 Ok(event) => event,
+                Err(Loss::Stalled) if self.doing.is_some() && self.coroner.has_died() => {
+                    return Ok(Some(Loss::Stalled));
+                }
                 Err(Loss::Stalled) if !self.coroner.gives_up(&self.job, self.in_case, worker)? => continue,
                 Err(loss) => return Ok(Some(loss)),
             };
@@ -227,6 +232,7 @@ impl Supervisor<'_> {
                 Event::Note(note) => self.observe(note),
                 Event::Doing(doing) => {
                     self.shared.journal(|| Entry::Doing(doing.clone()));
+                    self.turn.take_if(|_| doing.unloads);
                     self.shared.progress.tell(&doing.what);
                     (self.doing, self.outcome.has_unbound) = (Some(doing), true);
                     if self.job.lockstep {

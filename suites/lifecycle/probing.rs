@@ -192,7 +192,7 @@ pub fn deferrals(stand: &mut Stand) -> Outcome {
     fail_each(stand, false, |steps| errors(&own(steps), &requests, Errno::EAGAIN))
 }
 
-fn own(steps: &[Step]) -> Vec<Step> {
+pub fn own(steps: &[Step]) -> Vec<Step> {
     steps.iter().filter(|step| step.is_own).cloned().collect()
 }
 

@@ -118,6 +118,7 @@ pub fn unload(stand: &mut Stand) -> Outcome {
     require!(stand.subject.has_module_to_itself(), "another device or module needs the driver's module");
     let Some(live) = stand.begin_bound("an unloading of the module")? else { return Ok(()) };
     let _ = stand.switch_receiver(false);
+    stand.announce_unloading();
     // A receiver holds the module of each sub-device that it has taken.
     let unloaded = stand.subject.unload().or_else(|_| {
         stand.unbind();

@@ -1,6 +1,6 @@
 //! One driver on the stand: binding and unbinding it, and noting what each trial leaves behind.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 use std::io;
 use std::rc::Rc;
 
@@ -9,7 +9,7 @@ use super::leaks::Suspect;
 use super::trial::{Ending, Report, Trial};
 use crate::device::binding::{self, Binding};
 use crate::device::checkers::{self, Failslab};
-use crate::device::seam::{KernelLog, Node};
+use crate::device::seam::{KernelLog, Node, NodeKind};
 use crate::device::trials::{Mishap, Step, StepKind, Trials};
 use crate::device::{CoreShare, Doing, Word, splat};
 use crate::graph::Device;
@@ -29,7 +29,7 @@ pub struct Stand {
     has_runtime_pm: bool,
     doing: Doing,
     /// What was registered when the trial began.
-    registered: BTreeSet<String>,
+    registered: Vec<Node>,
     pub trial: Trial,
     pub(super) trials: Vec<Trial>,
     /// Whether each that has been looked into is a leak.
@@ -86,7 +86,7 @@ impl Stand {
             receiver,
             rig,
             doing: Doing::default(),
-            registered: BTreeSet::new(),
+            registered: Vec::new(),
             trial: Trial::default(),
             trials: Vec::new(),
             leakers: HashMap::new(),
@@ -110,8 +110,12 @@ impl Stand {
     /// Says what comes next. The kernel's reports up to here go with what came before.
     pub fn announce(&mut self, what: impl Into<String>, core_share: CoreShare) {
         self.read_log();
-        self.doing = Doing { what: what.into(), core_share };
+        self.doing = Doing { what: what.into(), core_share, unloads: false };
         self.bench.session.say(Word::Doing(self.doing.clone()));
+    }
+
+    pub fn announce_unloading(&self) {
+        self.bench.session.say(Word::Doing(Doing { unloads: true, ..self.doing.clone() }));
     }
 
     /// Begins a trial, in whichever state the driver is.
@@ -189,7 +193,8 @@ impl Stand {
 
     /// Unbinds the subject outside any trial.
     pub fn take_down(&mut self) -> Outcome {
-        self.announce("a plain unbinding", CoreShare::None);
+        let after = self.trials.last().map(|trial| format!(" after {}", trial.what)).unwrap_or_default();
+        self.announce(format!("a plain unbinding{after}"), CoreShare::None);
         let _ = self.switch_receiver(false);
         if self.subject.is_bound() {
             self.unbind();
@@ -233,7 +238,11 @@ impl Stand {
             tool(rig.mend())?;
         }
         if ending.is_unbound() {
-            let remains = self.registrations().into_iter().filter(|each| !self.registered.contains(each));
+            let is_new = |node: &Node| self.registered.iter().all(|old| old.path != node.path);
+            let remains = self.registrations().into_iter().filter(is_new).map(|node| match node.kind {
+                NodeKind::Media => "the media node".to_owned(),
+                _ => format!("the node of \"{}\"", node.name),
+            });
             self.trial.remains = Some(remains.collect());
         }
         Ok(())
@@ -269,8 +278,8 @@ impl Stand {
 
     /// Tries the plain probe that follows the trials so far, and tells the last of them how that went.
     pub fn check_comeback(&mut self) -> bool {
-        self.announce("a plain probe after a failed one", CoreShare::None);
         self.trial = self.trials.pop().unwrap_or_default();
+        self.announce(format!("a plain probe after {}", self.trial.what), CoreShare::None);
         let comeback = self.bring_up().map(drop);
         let is_back = self.trial.comeback.insert(comeback).is_ok();
         self.end();
@@ -292,10 +301,9 @@ impl Stand {
         Ok(self.trials)
     }
 
-    fn registrations(&self) -> BTreeSet<String> {
+    fn registrations(&self) -> Vec<Node> {
         let nodes = self.bench.session.system().nodes().unwrap_or_default().into_iter();
-        let nodes = nodes.filter(|node| self.subject.is_at_or_above(node));
-        nodes.map(|node| format!("the node {}", node.path.display())).collect()
+        nodes.filter(|node| self.subject.is_at_or_above(node)).collect()
     }
 
     fn read_log(&mut self) {

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::probing::{errors, odd_reads, shortages, thinned};
+use super::probing::{errors, odd_reads, own, shortages, thinned};
 use super::stand::{Stand, tool, verdict_of};
 use super::trial::Ending;
 use crate::device::CoreShare;
@@ -48,7 +48,12 @@ impl Switch<'_> {
         };
         live.session.take_blocked();
         let stage = Stage::enter(live, site)?;
-        body(stand, Switch::Pipeline(stage.ready()?.0))
+        let result = stage.ready().and_then(|(rig, _)| body(stand, Switch::Pipeline(rig)));
+        // A driver that stays bound would remember a link that has gone with its neighbour.
+        if stand.subject.is_bound() {
+            live.keeper.put_back(&live.device);
+        }
+        result
     }
 
     pub fn start(&self) -> Result<(), Errno> {
@@ -178,7 +183,7 @@ pub fn stops(stand: &mut Stand) -> Outcome {
     let has_failslab = stand.require_failslab().is_ok();
     fail_each(stand, Phase::Stop, |steps| {
         let kinds = &[StepKind::Read, StepKind::Write, StepKind::Enabling];
-        let others = errors(steps, kinds, Errno::EIO);
+        let others = errors(&own(steps), kinds, Errno::EIO);
         [others, if has_failslab { shortages(steps) } else { Vec::new() }, odd_reads(steps)].concat()
     })
 }
@@ -196,7 +201,6 @@ pub fn empty_inputs(stand: &mut Stand) -> Outcome {
             Switch::with(stand, &live, |stand, switch| start_from(stand, &switch, index, pad))?;
         }
     }
-    live.keeper.put_back(&live.device);
     Ok(())
 }
 

@@ -8,6 +8,7 @@ mod tool;
 use std::collections::{BTreeMap, BTreeSet};
 use std::env;
 use std::io::{self, Write};
+use std::path::PathBuf;
 
 use rayon::prelude::*;
 
@@ -34,7 +35,7 @@ fn caught_bugs_stay_caught() {
         None => Vec::from_iter(all.iter().filter(|bug| refresh.is_some() || record.caught(bug))),
     };
     assert!(!chosen.is_empty(), "no bug is recorded as caught; set {REFRESH}=1");
-    let drivers = Drivers::ask();
+    let drivers = Drivers::ask(&[]);
     let mut bugs = applicable(chosen, &drivers, &record);
     if choice.is_none() && refresh.is_none() {
         // One rule is far quicker than all, and mostly settles it.
@@ -64,6 +65,12 @@ fn caught_bugs_stay_caught() {
     }
     record.write(&all);
     println!("no longer caught: {lost:?}");
+}
+
+/// For each of these edit files, by its name: v4l2-compliance's complaints that the clean board does not bring.
+pub fn compliance_with(edits: &[PathBuf], options: &'static [&'static str]) -> BTreeMap<String, Complaints> {
+    let bugs = Vec::from_iter(edits.iter().map(|edit| Bug::at(edit)));
+    score(Tool::Compliance, &Vec::from_iter(&bugs), &Drivers::ask(options), |_| EVERY_CASE)
 }
 
 /// Leaves out the bugs that do not build, which only another kernel than the recorded one excuses.
@@ -101,7 +108,7 @@ fn score<'a>(
     let clean = Vec::from_iter(clean.into_values());
     let mut boots = boots::pack(&clean, drivers);
     boots.extend(boots::pack(&bugged, drivers));
-    let mut found = boots::run(tool, &boots);
+    let mut found = boots::run(tool, &boots, drivers);
     let mut scores = BTreeMap::new();
     for bug in bugs {
         let mut new = found.remove(&bug.name).unwrap().unwrap_or_default();

@@ -6,6 +6,7 @@ mod boards;
 mod causes;
 mod drift;
 mod pages;
+mod unbinding;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};

@@ -77,11 +77,11 @@ pub fn pack<'a>(trials: &[Trial<'a>], drivers: &Drivers) -> Vec<Vec<Trial<'a>>> 
 }
 
 /// What the tool says in each trial, by the name of the bug or of the clean board.
-pub fn run(tool: Tool, boots: &[Vec<Trial>]) -> BTreeMap<String, Option<Complaints>> {
+pub fn run(tool: Tool, boots: &[Vec<Trial>], drivers: &Drivers) -> BTreeMap<String, Option<Complaints>> {
     let finish = |trials: &Vec<Trial>| {
         let mut found = Vec::new();
         while found.len() < trials.len() {
-            found.extend(boot(tool, &trials[found.len()..]));
+            found.extend(boot(tool, &trials[found.len()..], drivers));
         }
         Vec::from_iter(trials.iter().map(|trial| trial.name().to_owned()).zip(found))
     };
@@ -89,7 +89,7 @@ pub fn run(tool: Tool, boots: &[Vec<Trial>]) -> BTreeMap<String, Option<Complain
 }
 
 /// The results of as many trials as the boot lasts for: at least one.
-fn boot(tool: Tool, trials: &[Trial]) -> Vec<Option<Complaints>> {
+fn boot(tool: Tool, trials: &[Trial], drivers: &Drivers) -> Vec<Option<Complaints>> {
     let boards = || trials.iter().map(|trial| trial.board);
     let mut lab = Lab::new(boards()).args(boards()).script(&[tool.definitions(), SCRIPT].concat());
     if tool == Tool::Compliance {
@@ -101,7 +101,7 @@ fn boot(tool: Tool, trials: &[Trial]) -> Vec<Option<Complaints>> {
     for bug in trials.iter().filter_map(|trial| trial.bug) {
         lab = lab.options(["--edit".as_ref(), bug.path.as_os_str()]);
     }
-    let run = lab.options(["--time-limit", "7200"]).boot();
+    let run = lab.options(drivers.options).options(["--time-limit", "7200"]).boot();
     let started = trials.iter().take_while(|trial| run.path(&format!("{}.out", trial.board)).exists());
     let found = Vec::from_iter(started.map(|trial| tool.complaints(&run, trial)));
     let names = Vec::from_iter(trials.iter().map(Trial::name));

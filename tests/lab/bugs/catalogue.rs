@@ -16,16 +16,21 @@ pub struct Bug {
     pub board: String,
     pub description: String,
     pub path: PathBuf,
-    /// The changed file, from the top of the kernel tree.
+    /// The first changed file, from the top of the kernel tree.
     source: PathBuf,
 }
 
 impl Bug {
+    /// An edit file that is in no batch.
+    pub fn at(path: &Path) -> Self {
+        Self::read(path, path, path.to_owned())
+    }
+
     fn read(batch: &Path, area: &Path, path: PathBuf) -> Self {
         let edit: toml::Table = fs::read_to_string(&path).unwrap().parse().unwrap();
         let name = stem(&path);
         let (board, _) = name.split_once('.').unwrap_or_else(|| panic!("{name} is not BOARD.NAME"));
-        let [change] = &edit["change"].as_array().unwrap()[..] else { panic!("{name} is not one change") };
+        let change = &edit["change"][0];
         Self {
             batch: stem(batch),
             area: stem(area),
@@ -77,6 +82,7 @@ pub fn choose<'a>(bugs: &'a [Bug], list: &str) -> Vec<&'a Bug> {
 /// Which boards a change to a source file reaches, in the lab's kernel.
 pub struct Drivers {
     pub release: String,
+    pub options: &'static [&'static str],
     /// Each board's modules.
     boards: BTreeMap<String, Vec<String>>,
     /// Each source file's module.
@@ -84,8 +90,9 @@ pub struct Drivers {
 }
 
 impl Drivers {
-    pub fn ask() -> Self {
-        let ask = |option| Lab::new([option]).boot().assert_status(0).stdout.clone();
+    /// `options` choose the kernel.
+    pub fn ask(options: &'static [&'static str]) -> Self {
+        let ask = |option| Lab::new([option]).options(options).boot().assert_status(0).stdout.clone();
         let board = |line: &str| {
             let mut words = line.split_whitespace();
             let (name, modules) = (words.next().unwrap(), words.next().unwrap());
@@ -103,6 +110,7 @@ impl Drivers {
             release: read("include/config/kernel.release".as_ref()).trim_end().to_owned(),
             boards: ask("--list").lines().map(board).collect(),
             modules,
+            options,
         }
     }
 

@@ -204,7 +204,7 @@ fn list(value: &Value) -> &[Value] {
     value.as_array().unwrap()
 }
 
-fn cases_of(report: &Value) -> Vec<Case> {
+pub fn cases_of(report: &Value) -> Vec<Case> {
     let case = |result: &Value| {
         let device = list(&report["devices"]).iter().find(|device| device["key"] == result["device"]);
         let entities = list(&device.unwrap()["entities"]);
