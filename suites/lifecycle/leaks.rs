@@ -26,7 +26,7 @@ impl Stand {
         let Some(first) = self.trials.get(before).filter(is_watched).cloned() else {
             return Ok(made);
         };
-        let is_broken = first.comeback.as_ref().is_some_and(Result::is_err);
+        let is_broken = first.comeback.as_ref().is_some_and(Result::is_err) || self.has_corrupted();
         if suspects(&first).any(|(suspect, _)| !self.leakers.contains_key(&suspect)) {
             if is_broken {
                 return Ok(made);

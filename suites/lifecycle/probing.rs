@@ -99,6 +99,9 @@ fn fail_each(stand: &mut Stand, uses_device: bool, choose: impl FnOnce(&[Step]) 
     let mut spare = SPLIT_LIMIT;
     while let Some(mishap) = queue.pop_front() {
         if stand.with_leaks(|stand| probe_with(stand, &mishap, usual.as_ref(), uses_device))? {
+            if stand.has_corrupted() {
+                return Ok(());
+            }
             has_tried = true;
             let is_refused = stand.trials.last().is_some_and(|trial| trial.ending == Ending::FailedProbe);
             let halves = halves(&mishap).into_iter().filter(|_| is_refused).take(spare);

@@ -1,5 +1,6 @@
 //! One driver on the stand: binding and unbinding it, and noting what each trial leaves behind.
 
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::io;
 use std::rc::Rc;
@@ -51,8 +52,17 @@ pub fn verdict_of(result: Result<(), Errno>) -> String {
     result.map_or_else(|errno| format!("{errno:?}"), |()| "ok".to_owned())
 }
 
+/// Whether a failed step has left the kernel with pointers into freed memory, so that only a reboot helps.
+fn corruption(bench: &Bench) -> Rc<Corruption> {
+    bench.memo((0, 0, At::default()), Corruption::default)
+}
+
+#[derive(Default)]
+struct Corruption(Cell<bool>);
+
 impl Stand {
     pub fn new(Driver { bench, entity }: &Driver) -> Outcome<Self> {
+        require!(!corruption(bench).0.get(), because AfterCrash, "not judged: an earlier trial has corrupted the kernel's memory");
         let device = bench.device.find_again(&bench.session).or_else(|why| {
             skip_as(Reason::AfterCrash, format!("not judged: since an earlier unbinding, {why}"))
         })?;
@@ -254,6 +264,18 @@ impl Stand {
         self.trials.push(std::mem::take(&mut self.trial));
     }
 
+    /// Whether the last trial has to be the last of this boot. What a later one showed might be this one's doing.
+    pub fn has_corrupted(&self) -> bool {
+        let is_corrupt = self.trials.last().is_some_and(|trial| {
+            let has_misused_memory =
+                trial.reports.iter().flatten().any(|report| report.headline.contains("after-free"));
+            trial.ending != Ending::Remove
+                && (has_misused_memory || trial.remains.as_ref().is_some_and(|nodes| !nodes.is_empty()))
+        });
+        corruption(&self.bench).0.update(|was| was || is_corrupt);
+        is_corrupt
+    }
+
     /// For a trial that has just ended, and in which the rig's counts mean nothing.
     pub fn forget_balance(&mut self) {
         self.trials.last_mut().into_iter().for_each(|trial| trial.balance = None);
@@ -290,7 +312,7 @@ impl Stand {
     pub fn finish(mut self, made: Outcome) -> Outcome<Vec<Trial>> {
         let steps = self.rig.as_ref().and_then(|rig| rig.steps().ok()).unwrap_or_default();
         let switches_power = steps.iter().any(|step| step.kind == StepKind::Enabling && step.is_own);
-        if !self.subject.is_bound() || self.lacks_receiver() {
+        if !self.has_corrupted() && (!self.subject.is_bound() || self.lacks_receiver()) {
             self.announce("a plain probe", CoreShare::None);
             let _ = self.bring_up();
         }

@@ -114,6 +114,9 @@ fn fail_each(stand: &mut Stand, phase: Phase, choose: impl FnOnce(&[Step]) -> Ve
             }
             Ok(())
         })?;
+        if stand.has_corrupted() {
+            break;
+        }
     }
     Ok(())
 }

@@ -39,6 +39,10 @@ impl Part<'_> {
 
     fn arguments(self, board: &str) -> Vec<String> {
         let own: &[&str] = match self {
+            // The id of an experiment may be the start of another's.
+            Self::Case(id) if id.starts_with("lifecycle.") => {
+                return vec!["--exact".to_owned(), id.to_owned()];
+            }
             Self::Case(id) => return vec![id.to_owned()],
             Self::Unbinding => &[":unbind"],
             Self::Probing => &[":probe."],
