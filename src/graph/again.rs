@@ -10,8 +10,9 @@ impl Device {
     /// This device with the ids and the nodes that it has now, or else what is no longer as it was.
     pub fn find_again(&self, session: &Rc<Session>) -> Result<Self, String> {
         let devices = discover(session).map_err(|error| error.to_string())?.devices;
-        let now =
-            devices.into_iter().find(|device| device.key == self.key).ok_or("its media device is missing")?;
+        let mut alike = devices.into_iter().filter(|device| device.bus_info == self.bus_info).peekable();
+        let problem = if alike.peek().is_some() { "is there twice" } else { "is missing" };
+        let now = alike.find(|device| device.key == self.key).ok_or(format!("its media device {problem}"))?;
         let renew = |entity: &Entity| {
             let name = &entity.name;
             let new = now.entities.iter().find(|new| new.key == entity.key);

@@ -181,6 +181,9 @@ pub struct Evidence {
     pub rerun: String,
     /// A standalone C program that makes the calls.
     pub reproducer: Option<String>,
+    /// In a case that unbinds: what else its trials showed, each worded like `actual`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub other_symptoms: Vec<String>,
 }
 
 /// The part of an entity that a finding is about.

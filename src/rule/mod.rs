@@ -34,7 +34,9 @@ use crate::case::{Verdict, suite_of};
 pub mod prelude {
     pub use nix::errno::Errno;
 
-    pub use super::outcome::{Finding, Outcome, Stop, expect_errno, expect_same, finding, skip, skip_as};
+    pub use super::outcome::{
+        Finding, Outcome, Stop, expect_errno, expect_same, finding, skip, skip_as, unobservable,
+    };
     pub use super::probes::Probes;
     pub use super::scope::Media;
     pub use super::stream::Stream;

@@ -57,6 +57,10 @@ pub fn skip_as<T>(reason: Reason, message: impl Into<String>) -> Outcome<T> {
     Err(Stop::Skip(Skip::new(reason, message)))
 }
 
+pub fn unobservable<T>(why: String) -> Outcome<T> {
+    skip_as(Reason::Unobservable, why)
+}
+
 impl Finding {
     /// Shows both values, in their alternate form if they would look the same otherwise.
     pub fn values(mut self, expected: impl Display, actual: impl Display) -> Self {

@@ -251,7 +251,8 @@ impl Worker {
             self.proc("stack").lines().map(|line| line.trim_start_matches("[<0>]").to_owned()).collect();
         let _ = self.child.kill();
         for _ in 0..50 {
-            if self.child.try_wait()?.is_some() {
+            // A task that oopses again as it dies cannot be waited for.
+            if !matches!(self.child.try_wait(), Ok(None)) {
                 break;
             }
             thread::sleep(TICK / 20);

@@ -93,11 +93,12 @@ impl Earlier {
             deaths.cloned().partition(|death| rule::unbinds(death.case.rule()));
         let fatal = in_trials.into_iter().map(|death| Precedent { case: death.case, symptom: None });
         let reported =
-            self.results_on(device).filter(|result| rule::unbinds(&result.rule)).filter_map(|result| {
-                Some(Precedent {
-                    case: result.id.clone(),
-                    symptom: Some(result.evidence.as_ref()?.actual.clone()?),
-                })
+            self.results_on(device).filter(|result| rule::unbinds(&result.rule)).flat_map(|result| {
+                let symptoms = result
+                    .evidence
+                    .iter()
+                    .flat_map(|evidence| evidence.actual.iter().chain(&evidence.other_symptoms));
+                symptoms.map(|symptom| Precedent { case: result.id.clone(), symptom: Some(symptom.clone()) })
             });
         Progress {
             done: self.results_on(device).map(|result| result.id.clone()).collect(),

@@ -23,6 +23,7 @@ pub fn without_calls(rule: &Rule, finding: &Finding, rerun: String) -> Box<Evide
         kernel_log: finding.kernel_log.clone(),
         rerun,
         reproducer: None,
+        other_symptoms: Vec::new(),
     })
 }
 

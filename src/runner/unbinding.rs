@@ -37,7 +37,7 @@ impl Unbinder<'_> {
         }
     }
 
-    /// Reports the first symptom that the rule has not reported for this entity yet.
+    /// Reports the first symptom that the rule has not reported for this entity yet, and names the others.
     fn weigh(&self, case: &Case<'_>, mut finding: Finding) -> Judgement {
         let (id, mut history) = (case.id(&self.bench.device), self.bench.history.borrow_mut());
         let reporter = |finding: &Finding| {
@@ -53,7 +53,12 @@ impl Unbinder<'_> {
         history.extend(new.iter().map(precedent));
 
         let mut evidence = testimony::without_calls(case.rule, finding, self.settings.rerun(&id));
-        evidence.calls.clone_from(&finding.deeds);
+        let mut others = Vec::from_iter(new.iter().filter_map(|other| other.actual.as_ref()));
+        let mut seen = HashSet::<_>::from_iter(&finding.actual);
+        others.retain(|&other| seen.insert(other));
+        evidence.other_symptoms = others.iter().copied().cloned().collect();
+        let others = others.into_iter().map(|other| format!("(in this or a later trial, also: {other})"));
+        evidence.calls = finding.deeds.iter().cloned().chain(others).collect();
         let earlier = self
             .plan
             .cases_of(case.rule)

@@ -57,7 +57,3 @@ fn expect_no_write(bus: &mut dyn BusWatch, item: Item) -> Outcome {
     let actual = format!("{}, the first {first}", count(writes.len(), "write"));
     finding(format!("setting {item} in TRY state wrote to the device")).values("no write", actual).stop()
 }
-
-fn unobservable<T>(why: String) -> Outcome<T> {
-    skip_as(Reason::Unobservable, why)
-}

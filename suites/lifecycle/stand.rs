@@ -300,6 +300,8 @@ impl Stand {
 
     /// Tries the plain probe that follows the trials so far, and tells the last of them how that went.
     pub fn check_comeback(&mut self) -> bool {
+        // What has been logged since the last trial that was kept is not that trial's.
+        self.read_log();
         self.trial = self.trials.pop().unwrap_or_default();
         self.announce(format!("a plain probe after {}", self.trial.what), CoreShare::None);
         let comeback = self.bring_up().map(drop);

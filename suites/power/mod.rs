@@ -9,6 +9,7 @@ mod idle;
 mod knobs;
 mod monotony;
 mod registers;
+mod reset;
 mod scope;
 mod starts;
 mod system_sleep;

@@ -201,10 +201,6 @@ impl Camera {
     }
 }
 
-fn unobservable<T>(why: String) -> Outcome<T> {
-    skip_as(Reason::Unobservable, why)
-}
-
 /// Tells whether calls write to the chip.
 pub enum Meter<'a> {
     Rig(Chip<'a>),

@@ -64,38 +64,49 @@ impl Part<'_> {
     }
 }
 
-/// The verdict of each case.
-fn verdicts(report: &Value) -> BTreeMap<String, String> {
-    let text = |result: &Value, key: &str| result[key].as_str().unwrap().to_owned();
-    report["results"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|result| (text(result, "id"), text(result, "verdict")))
-        .collect()
+pub fn has_one_on(board: &str) -> bool {
+    Record::read().0.keys().any(|name| record::board(name) == board)
+}
+
+/// Each case's verdict, and for a finding of `lifecycle` all the symptoms that it names.
+fn verdicts(report: &Value) -> BTreeMap<String, (String, BTreeSet<String>)> {
+    let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
+    let case = |result: &Value| {
+        let (id, evidence) = (text(&result["id"]), &result["evidence"]);
+        let calls = evidence["calls"].as_array().into_iter().flatten().map(text);
+        let others =
+            calls.filter_map(|call| Some(call.split_once("also: ")?.1.strip_suffix(')')?.to_owned()));
+        let symptoms =
+            others.chain([text(&evidence["actual"])]).filter(|_| id.starts_with("lifecycle.")).collect();
+        (id, (text(&result["verdict"]), symptoms))
+    };
+    report["results"].as_array().unwrap().iter().map(case).collect()
 }
 
 fn is_finding(verdict: &str) -> bool {
     ["fail", "warn", "crash", "timeout"].contains(&verdict)
 }
 
-/// The cases that have a finding with the fix undone, and none without. A race is left out, being a matter of chance.
+/// The cases that have a finding or a symptom with the fix undone that they lack without. A race is left out, being
+/// a matter of chance.
 fn catches(name: &str, board: &str, edit: &Path, part: Part<'_>) -> BTreeSet<String> {
     let lab = || Lab::new([board]).args(part.arguments(board));
-    let undone = thorough::kept(
-        &format!("{name}.{}", part.name()),
-        board,
-        lab().options(["--edit".as_ref(), edit.as_os_str()]),
-    );
-    let mut found = verdicts(&undone.report());
-    let surveyed = verdicts(&thorough::plain(board).report());
-    found.retain(|id, verdict| {
-        is_finding(verdict) && !id.ends_with("race") && surveyed.get(id).is_none_or(|was| !is_finding(was))
-    });
+    let undone = lab().options(["--edit".as_ref(), edit.as_os_str()]);
+    let mut found = verdicts(&thorough::kept(&format!("{name}.{}", part.name()), board, undone).report());
+    found.retain(|id, (verdict, _)| is_finding(verdict) && !id.ends_with("race"));
+    if found.is_empty() {
+        return BTreeSet::new();
+    }
+    let mut leave_out_known = |clean: thorough::Kept| {
+        let clean = verdicts(&clean.report());
+        found.retain(|id, (_, new)| {
+            clean.get(id).is_none_or(|(was, old)| !is_finding(was) || !new.is_subset(old))
+        });
+        found.keys().all(|id| clean.get(id).is_some_and(|(was, _)| was == "pass"))
+    };
     // A narrower run may report what the survey's run left to another case.
-    if found.keys().any(|id| surveyed.get(id).is_none_or(|was| was != "pass")) {
-        let clean = verdicts(&thorough::kept(&format!("{board}.{}", part.name()), board, lab()).report());
-        found.retain(|id, _| clean.get(id).is_none_or(|was| !is_finding(was)));
+    if !(thorough::is_one_chip(board) && leave_out_known(thorough::plain(board))) {
+        leave_out_known(thorough::kept(&format!("{board}.{}", part.name()), board, lab()));
     }
     found.into_keys().collect()
 }

@@ -16,6 +16,8 @@ pub const REFRESH: &str = "SURVEY_REFRESH";
 pub const OPTIONS: [&str; 3] = ["--flavour", "latest", "--thorough"];
 /// These have boards of their own. Elsewhere they only feed a receiver, and are not unbound for their own sake.
 const SOURCES: [&str; 4] = [":imx219-", ":ov5640-", ":ov5645-", ":tc358743-"];
+const NEVER_UNBIND: &str = "topology node isolation formats propagation keep-config bounds routing enumeration intervals \
+                            controls events timings power streamon kernel";
 /// These add no driver to those of other boards.
 const VARIANTS: [&str; 2] = ["read-only", "twins"];
 
@@ -29,7 +31,7 @@ pub static BOARDS: LazyLock<BTreeMap<String, Vec<String>>> = LazyLock::new(|| {
     listing.lines().map(board).filter(|(name, _)| !VARIANTS.contains(&name.as_str())).collect()
 });
 
-/// Whether the board is one chip on the lab's bridge. All its cases then take little longer than `lifecycle` alone.
+/// Whether the board is one chip on the lab's bridge.
 pub fn is_one_chip(board: &str) -> bool {
     BOARDS[board].len() == 1 && !["vimc", "vsp1"].contains(&board)
 }
@@ -71,9 +73,15 @@ pub fn kept(name: &str, board: &str, lab: Lab) -> Kept {
     kept
 }
 
-/// The survey's run of an unchanged board.
+/// The survey's run of an unchanged board. A chip with a real fix gets every suite, and its coverage is measured.
 pub fn plain(board: &str) -> Kept {
-    let lab = Lab::new([board]);
-    let lab = if is_one_chip(board) { lab.options(["--coverage"]) } else { lab.args(["lifecycle."]) };
-    kept(board, board, lab.args(without_guests(board)))
+    let lab = Lab::new([board]).args(without_guests(board));
+    let lab = match (is_one_chip(board), crate::fixes::has_one_on(board)) {
+        (true, true) => lab.options(["--coverage"]),
+        (true, false) => {
+            lab.args(NEVER_UNBIND.split(' ').flat_map(|suite| ["--skip".to_owned(), format!("{suite}.")]))
+        }
+        (false, _) => lab.args(["lifecycle."]),
+    };
+    kept(board, board, lab)
 }
