@@ -253,7 +253,7 @@ pub fn describe_call(callee: &str, frame: &str) -> String {
 
 impl Step {
     /// The functions of the driver in which it is taken.
-    fn place(&self) -> String {
+    pub fn place(&self) -> String {
         Vec::from_iter(self.frames.iter().map(|frame| function(frame))).join(" < ")
     }
 

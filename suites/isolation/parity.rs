@@ -126,7 +126,7 @@ rule! {
     /// A failing driver returns early for TRY, before it aligns the size or propagates the change.
     ///
     /// The rule compares the answers, and then the formats and rectangles of both states. It asks a source a second
-    /// time after its sink has been changed.
+    /// time after its sink has been changed, and for its format also under the rectangles that it was found with.
     try_matches_active, Must, G_FMT, each Stream,
     follows [
         "isolation.active-leaves-try", "isolation.try-leaves-active", "isolation.try-selection-leaves-active",
@@ -137,11 +137,13 @@ rule! {
 fn try_matches_active(stream: &Stream) -> Outcome {
     stream.require_active()?;
     let mut twins = Twins { stream, steps: align(stream)?, last_answer: None, is_answered: false };
+    let found = stream.state(Active, &twins.steps);
     twins.compare_on(stream.port(), Probes::All)?;
     // If the states part at the sink, that is the sink's own finding.
     if stream.sinks().next().is_some_and(|sink| twins.compare_on(sink, Probes::Few).is_ok()) {
         twins.compare_on(stream.port(), Probes::Few)?;
     }
+    twins.compare_formats_from(&found)?;
     require!(twins.is_answered, because Refused, "the driver refuses every request");
     Ok(())
 }
@@ -167,6 +169,29 @@ impl Twins<'_> {
                 self.last_answer = answer;
                 self.expect_same_state(item)?;
             }
+        }
+        Ok(())
+    }
+
+    /// A source's format is asked for after its rectangles, the last of which may leave it no room to change.
+    fn compare_formats_from(&mut self, found: &State) -> Outcome {
+        let (stream, format) = (self.stream, Item::Format(self.stream.at));
+        if stream.port().steps().into_iter().next() == Some(format) || !self.steps.contains(&format) {
+            return Ok(());
+        }
+        if stream
+            .quietly(|| [Active, Try].map(|which| write_back(stream, which, found)))
+            .iter()
+            .any(|now| now.differs_from(found))
+        {
+            return Ok(());
+        }
+        for (item, request) in requests(stream, Active, stream.port(), Probes::Few)
+            .into_iter()
+            .filter(|(item, _)| *item == format)
+        {
+            stream.attempt();
+            self.expect_same_answer(item, &request)?;
         }
         Ok(())
     }

@@ -78,7 +78,7 @@ impl Mishap {
                     StepKind::Enabling => "enabling",
                     _ => "registration",
                 };
-                Err(format!("the failed {what} is not reported"))
+                Err(format!("the failed {what} in {} is not reported", step.place()))
             }
             Ok(()) => return None,
         })

@@ -36,7 +36,11 @@ impl Stand {
     /// Begins a trial with the driver unbound, and binds it. `None` if that ends the trial.
     pub fn begin_bound(&mut self, what: &str) -> Outcome<Option<Rc<Bench>>> {
         self.take_down()?;
+        // lockdep and UBSAN speak only once, and may have done so in this first remove.
+        self.announce(what, CoreShare::None);
+        let earlier = self.trial.reports.take();
         self.begin(what.to_owned(), CoreShare::None)?;
+        self.trial.reports.iter_mut().for_each(|reports| reports.extend(earlier.iter().flatten().cloned()));
         match self.bring_up() {
             Ok(device) => return Ok(Some(self.bench.anew(device))),
             Err(why) => self.trial.comeback = Some(Err(why)),

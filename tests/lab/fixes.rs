@@ -68,7 +68,7 @@ pub fn has_one_on(board: &str) -> bool {
     Record::read().0.keys().any(|name| record::board(name) == board)
 }
 
-/// Each case's verdict, and for a finding of `lifecycle` all the symptoms that it names.
+/// Each case's verdict, and the symptoms that it names if it stands for many: in `lifecycle`, or in the kernel's log.
 fn verdicts(report: &Value) -> BTreeMap<String, (String, BTreeSet<String>)> {
     let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
     let case = |result: &Value| {
@@ -76,8 +76,12 @@ fn verdicts(report: &Value) -> BTreeMap<String, (String, BTreeSet<String>)> {
         let calls = evidence["calls"].as_array().into_iter().flatten().map(text);
         let others =
             calls.filter_map(|call| Some(call.split_once("also: ")?.1.strip_suffix(')')?.to_owned()));
-        let symptoms =
-            others.chain([text(&evidence["actual"])]).filter(|_| id.starts_with("lifecycle.")).collect();
+        let symptoms = match result["rule"].as_str() {
+            Some("kernel.log-clean") => {
+                text(&result["message"]).split("the kernel logged").skip(1).map(str::to_owned).collect()
+            }
+            _ => others.chain([text(&evidence["actual"])]).filter(|_| id.starts_with("lifecycle.")).collect(),
+        };
         (id, (text(&result["verdict"]), symptoms))
     };
     report["results"].as_array().unwrap().iter().map(case).collect()
