@@ -179,11 +179,9 @@ impl Twins<'_> {
         if stream.port().steps().into_iter().next() == Some(format) || !self.steps.contains(&format) {
             return Ok(());
         }
-        if stream
-            .quietly(|| [Active, Try].map(|which| write_back(stream, which, found)))
-            .iter()
-            .any(|now| now.differs_from(found))
-        {
+        let [active, tried] = stream.quietly(|| [Active, Try].map(|which| write_back(stream, which, found)));
+        // The format itself is about to be asked for, so it may differ.
+        if active.changes(&tried).any(|(reading, _)| reading.item != format) {
             return Ok(());
         }
         for (item, request) in requests(stream, Active, stream.port(), Probes::Few)

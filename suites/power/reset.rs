@@ -72,7 +72,8 @@ rule! {
     ///
     /// A failing driver asks for it released, and gives the chip a pulse later. That works, but until the supplies
     /// are on the line drives a chip that has no power. As with the rule before, the source is sensors' data sheets.
-    reset_is_held_at_first, Should, POWER, each Camera, follows ["power.reset-follows-power"]
+    reset_is_held_at_first, Should, POWER, each Camera,
+    follows ["power.reset-follows-power", "power.on-while-streaming"]
 }
 fn reset_is_held_at_first(camera: &Camera) -> Outcome {
     let chip = Chip::startable(camera)?;
@@ -97,7 +98,7 @@ rule! {
     /// A failing driver passes the level of an active-low pin, where 1 means "asserted". It then works only with
     /// firmware that gives the wrong polarity. A driver whose binding is in use may have to stay so.
     reset_is_logical, Should, "Documentation/driver-api/gpio/consumer.rst, The active low and open drain semantics",
-    each Camera
+    each Camera, follows ["power.on-while-streaming"]
 }
 fn reset_is_logical(camera: &Camera) -> Outcome {
     let chip = Chip::startable(camera)?;

@@ -90,6 +90,15 @@ fn the_scores_on_injected_bugs_are_the_recorded_ones() {
 }
 
 #[test]
+fn the_score_on_real_fixes_is_the_recorded_one() {
+    const FIXES: &str = "docs/real-fixes.md";
+    let row = figures(FIXES, "| All | # | # (#%) | # (").remove(0);
+    assert_readme_says("# stable fixes", &row[..1], FIXES);
+    assert_readme_says("first contact it found #", &row[1..2], FIXES);
+    assert_readme_says("--thorough finds #", &row[3..], FIXES);
+}
+
+#[test]
 fn the_rust_version_is_the_manifests() {
     let manifest: toml::Table = read("Cargo.toml").parse().unwrap();
     let version = manifest["package"]["rust-version"].as_str().unwrap();
