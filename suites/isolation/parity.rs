@@ -184,7 +184,7 @@ impl Twins<'_> {
         if active.changes(&tried).any(|(reading, _)| reading.item != format) {
             return Ok(());
         }
-        for (item, request) in requests(stream, Active, stream.port(), Probes::Few)
+        for (item, request) in requests(stream, Active, stream.port(), Probes::All)
             .into_iter()
             .filter(|(item, _)| *item == format)
         {
