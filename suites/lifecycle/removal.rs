@@ -11,6 +11,8 @@ use crate::rule::Bench;
 use crate::rule::prelude::*;
 use crate::uapi::media::function;
 
+const PLAIN_CYCLE: &str = "a probe and a remove";
+
 impl Stand {
     /// The sub-devices of the subject.
     pub fn subdevs(&self) -> Vec<usize> {
@@ -36,9 +38,9 @@ impl Stand {
     /// Begins a trial with the driver unbound, and binds it. `None` if that ends the trial.
     pub fn begin_bound(&mut self, what: &str) -> Outcome<Option<Rc<Bench>>> {
         self.take_down()?;
-        // lockdep and UBSAN speak only once, and may have done so in this first remove.
         self.announce(what, CoreShare::None);
-        let earlier = self.trial.reports.take();
+        // lockdep and UBSAN speak only once, and may have done so in the driver's very first remove.
+        let earlier = self.trial.reports.take().filter(|_| what == PLAIN_CYCLE);
         self.begin(what.to_owned(), CoreShare::None)?;
         self.trial.reports.iter_mut().for_each(|reports| reports.extend(earlier.iter().flatten().cloned()));
         match self.bring_up() {
@@ -89,7 +91,7 @@ impl Stand {
 }
 
 pub fn idle(stand: &mut Stand) -> Outcome {
-    let Some(live) = stand.begin_bound("a probe and a remove")? else { return Ok(()) };
+    let Some(live) = stand.begin_bound(PLAIN_CYCLE)? else { return Ok(()) };
     // Some drivers set up more at their first stream.
     if stand.rig().is_ok() && Switch::with(stand, &live, |_, switch| Ok(switch.cycle())).is_ok() {
         stand.note("start and stop a stream");

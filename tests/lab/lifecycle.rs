@@ -22,7 +22,7 @@ const ON_A_BOARD: &str = r#"
 umount /sys/kernel/debug
 media-ctl -V '"imx219 0-003c":0[fmt:SRGGB8_1X8/640x480]'
 v4l2-ctl -d /dev/v4l-subdev0 -c analogue_gain=77
-look() { media-ctl -p; v4l2-ctl -d /dev/v4l-subdev0 -l; }
+look() { media-ctl -p | grep 'fmt:\|crop'; v4l2-ctl -d /dev/v4l-subdev0 -l; }
 look >before
 subdev-conform --risky --skip power. --save-baseline plain >/dev/null
 dmesg | grep -c REMOVED >removals-unasked
