@@ -13,7 +13,7 @@ const PREPARE: &str = r#"
 set -e
 subdev-conform --save-baseline vimc.baseline >/dev/null || test $? = 1
 subdev-conform --baseline vimc.baseline --report lava=expected >/dev/null
-modules=$(cut -d' ' -f1 /proc/modules | grep -v '^rig$' | tac | xargs)
+modules=$(cut -d' ' -f1 /proc/modules | tac | xargs)
 rm /init
 cat >/init <<INIT
 #!/bin/sh

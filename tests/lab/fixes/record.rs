@@ -73,11 +73,13 @@ impl Record {
                     format!("{caught} ({}%)", caught * 100 / fixes.len())
                 }
             };
-            let shares = [
-                share(|fix| fix.first_contact),
-                share(|fix| fix.case.is_some()),
-                share(|fix| fix.compliance == Some(true)),
-            ];
+            let is_measured = fixes.iter().all(|(_, fix)| fix.compliance.is_some());
+            let theirs = if is_measured {
+                share(|fix| fix.compliance == Some(true))
+            } else {
+                "not measured".to_owned()
+            };
+            let shares = [share(|fix| fix.first_contact), share(|fix| fix.case.is_some()), theirs];
             format!("| {title} | {} | {} |\n", fixes.len(), shares.join(" | "))
         };
         let kinds = BTreeSet::from_iter(counted.iter().map(|(_, fix)| fix.kind.as_str()));
