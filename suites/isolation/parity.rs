@@ -176,7 +176,7 @@ impl Twins<'_> {
     /// A source's format is asked for after its rectangles, the last of which may leave it no room to change.
     fn compare_formats_from(&mut self, found: &State) -> Outcome {
         let (stream, format) = (self.stream, Item::Format(self.stream.at));
-        if stream.port().steps().into_iter().next() == Some(format) || !self.steps.contains(&format) {
+        if stream.port().steps().next() == Some(format) || !self.steps.contains(&format) {
             return Ok(());
         }
         let [active, tried] = stream.quietly(|| [Active, Try].map(|which| write_back(stream, which, found)));

@@ -142,7 +142,10 @@ pub fn with_starts(stand: &mut Stand) -> Outcome {
     };
     if could_start {
         stand.note("start and stop a stream over and over, while");
-        Switch::with(stand, &live, |stand, switch| Ok(race(stand, Some(&switch))))?;
+        Switch::with(stand, &live, |stand, switch| {
+            race(stand, Some(&switch));
+            Ok(())
+        })?;
     } else {
         race(stand, None);
     }
