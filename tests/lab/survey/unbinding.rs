@@ -17,7 +17,7 @@ const PAGE: &str = "docs/survey-lifecycle.md";
 const MARK: &str = "<!-- The rest is written by scripts/survey from the lab's reports and reports/lab/latest/lifecycle/. -->\n";
 
 /// Each of these takes several minutes.
-const SLOW: [&str; 3] = ["fpd-link", "imx6", "vimc"];
+const SLOW: [&str; 4] = ["fpd-link", "imx6", "mali-c55", "vimc"];
 
 fn is_surveyed(board: &str) -> bool {
     crate::fixes::has_one_on(board) && !SLOW.contains(&board)
