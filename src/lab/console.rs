@@ -13,6 +13,13 @@ const FROM_OOPS: &[&str] = &["Fatal exception", "Attempted to kill", "killing in
 const PROBING: &str = "lab: probing ";
 const GAVE_UP: &str = "lab: gave up on ";
 const RUNNING: &str = "lab: running";
+/// The parts of the kernel that speak up at a time of their own, which may be in the middle of a probe.
+const HOUSEKEEPING: &[&str] = &["clocksource:", "hrtimer:", "perf:", "random:", "sched:", "sched_clock:", "tsc:"];
+
+/// Whether a line of the log, without its time stamp, would be there with any driver.
+pub fn is_noise(line: &str) -> bool {
+    HOUSEKEEPING.iter().any(|source| line.starts_with(source)) || line.ends_with("using dummy regulator")
+}
 
 /// The kernel's log of one boot, without time stamps.
 pub struct Console<'a>(Vec<&'a str>);
@@ -56,8 +63,7 @@ impl<'a> Console<'a> {
             if line.starts_with(PROBING) {
                 start = index + 1;
             } else if let Some(board) = line.strip_prefix(GAVE_UP) {
-                let messages =
-                    self.0[start..index].iter().filter(|line| !line.ends_with("using dummy regulator"));
+                let messages = self.0[start..index].iter().filter(|line| !is_noise(line));
                 problems.push(format!(
                     "board {board} did not probe:\n{}",
                     host::quote(&Vec::from_iter(messages.copied()))
@@ -104,6 +110,13 @@ mod tests {
         assert_eq!(report[0], "BUG: kernel NULL pointer dereference");
         assert_eq!(Vec::from_iter(modules_in(report)), ["first", "rig"]);
         assert!(console.diagnose(None).starts_with("the guest's kernel panicked as board a probed:\n  BUG:"));
+    }
+
+    #[test]
+    fn a_late_word_on_the_kernel_s_own_clock_is_no_part_of_a_failed_probe() {
+        let log = "lab: probing a\n[ 1.0] tsc: Refined TSC clocksource calibration: 2596.133 MHz\n\
+                   [ 1.0] clocksource: Switched to clocksource tsc\n[ 1.1] cam 0-003c: wrong id\nlab: gave up on a\n";
+        assert_eq!(Console::new(log).diagnose(None), "board a did not probe:\n  cam 0-003c: wrong id");
     }
 
     #[test]

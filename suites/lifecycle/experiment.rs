@@ -176,6 +176,9 @@ impl<const TRAITS: u8> Trials<TRAITS> {
                 ..Finding::default()
             })
         });
-        findings.next().map_or(Ok(()), |first| Finding { others: findings.collect(), ..first }.stop())
+        match findings.next() {
+            Some(first) => Finding { others: findings.collect(), ..first }.stop(),
+            None => self.last().and_then(|last| last.shortfall.clone()).map_or(Ok(()), |why| Err(Stop::Skip(why))),
+        }
     }
 }

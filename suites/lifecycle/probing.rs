@@ -99,18 +99,14 @@ fn fail_each(stand: &mut Stand, uses_device: bool, choose: impl FnOnce(&[Step]) 
     let mut spare = SPLIT_LIMIT;
     while let Some(mishap) = queue.pop_front() {
         if stand.with_leaks(|stand| probe_with(stand, &mishap, usual.as_ref(), uses_device))? {
-            if stand.has_corrupted() {
-                return Ok(());
-            }
+            stand.require_intact()?;
             has_tried = true;
             let is_refused = stand.trials.last().is_some_and(|trial| trial.ending == Ending::FailedProbe);
             let halves = halves(&mishap).into_iter().filter(|_| is_refused).take(spare);
             spare -= halves.map(|half| queue.push_back(half)).count();
         } else if has_tried {
             // The probe has not come as far as before, which an earlier trial may have caused.
-            if !stand.check_comeback() {
-                return Ok(());
-            }
+            require!(stand.check_comeback(), because HeldBack, "the driver no longer binds");
             stand.take_down()?;
         }
     }

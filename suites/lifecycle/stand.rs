@@ -8,6 +8,7 @@ use std::rc::Rc;
 use super::experiment::{Driver, is_of_rig, is_receiver};
 use super::leaks::Suspect;
 use super::trial::{Ending, Report, Trial};
+use crate::case::Skip;
 use crate::device::binding::{self, Binding};
 use crate::device::checkers::{self, Failslab};
 use crate::device::seam::{KernelLog, Node, NodeKind};
@@ -276,6 +277,12 @@ impl Stand {
         is_corrupt
     }
 
+    /// Ends an experiment that has more trials to make, if the last has to be the last of this boot.
+    pub fn require_intact(&self) -> Outcome {
+        require!(!self.has_corrupted(), because HeldBack, "that has corrupted the kernel's memory");
+        Ok(())
+    }
+
     /// For a trial that has just ended, and in which the rig's counts mean nothing.
     pub fn forget_balance(&mut self) {
         self.trials.last_mut().into_iter().for_each(|trial| trial.balance = None);
@@ -322,6 +329,10 @@ impl Stand {
             return made.and(skip("the driver takes no step of this kind"));
         }
         self.trials.iter_mut().for_each(|trial| trial.switches_power = switches_power);
+        if let (Err(Stop::Skip(skip)), Some(last)) = (made, self.trials.last_mut()) {
+            let message = format!("the experiment ended early, after {}: {}", last.what, skip.message);
+            last.shortfall = Some(Skip { message, ..skip });
+        }
         Ok(self.trials)
     }
 

@@ -114,9 +114,7 @@ fn fail_each(stand: &mut Stand, phase: Phase, choose: impl FnOnce(&[Step]) -> Ve
             }
             Ok(())
         })?;
-        if stand.has_corrupted() {
-            break;
-        }
+        stand.require_intact()?;
     }
     Ok(())
 }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::case::Skip;
 use crate::device::trials::{Allocation, Balance};
 
 /// What the driver did last.
@@ -66,6 +67,8 @@ pub struct Trial {
     pub remains: Option<Vec<String>>,
     /// Whether the next try went well, or else why not.
     pub comeback: Option<Result<(), String>>,
+    /// Why the experiment ended with this trial, if it had more to make.
+    pub shortfall: Option<Skip>,
 }
 
 impl Trial {

@@ -168,3 +168,9 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn the_kernel_s_own_clock_casts_no_doubt_on_the_board_s() {
+    let log = "[ 1.0] tsc: Refined TSC clocksource calibration: 2596.133 MHz\n[ 1.1] cam 0-003c: wrong id\n";
+    assert_eq!(Trial::read(End::Refused, log, "").messages, ["wrong id"]);
+}

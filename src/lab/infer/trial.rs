@@ -1,6 +1,7 @@
 //! What came of offering a driver one board.
 
 use super::draft::Place;
+use crate::lab::console;
 
 /// The rig keeps this much of a read, and no id is longer.
 const LONGEST_READ: u32 = 4;
@@ -93,7 +94,8 @@ impl Trial {
 fn message(line: &str) -> Option<String> {
     let line = line.strip_prefix('[').and_then(|rest| rest.split_once("] ")).map_or(line, |(_, rest)| rest);
     let is_noise = ["rig:", "lab:", "OF:", "ACPI:"].iter().any(|source| line.starts_with(source))
-        || ["dummy regulator", "taint", "Modules linked in"].iter().any(|words| line.contains(words));
+        || ["taint", "Modules linked in"].iter().any(|words| line.contains(words))
+        || console::is_noise(line.trim_end());
     // A device's name, such as "3-003c" or "i2c-ABCD0001:02", follows its driver's.
     let is_device = |name: &str| {
         name.split(' ').count() == 2 && name.contains('-') && name.ends_with(|c: char| c.is_ascii_hexdigit())
