@@ -1,7 +1,7 @@
 //! A handle that subscribes to a control hears of each change to it, and of nothing else.
 
 use super::controls::panel::{Panel, UNKNOWN_ID};
-use crate::device::{ControlValue, Handle};
+use crate::device::{ControlValue, Handle, Session};
 use crate::rule::prelude::*;
 use crate::rule::spread;
 use crate::suites::about::About;
@@ -93,7 +93,7 @@ rule! {
     ///
     /// A failing driver lacks `subscribe_event`, so a program has to poll for a change of limits or value. The
     /// core of Linux 7.3 stands in for it if the driver has its controls when it calls `v4l2_subdev_init_finalize`.
-    subscribes, Should, "v4l2-compliance's practice", each Panel
+    subscribes, Should, "v4l2-compliance's practice", each Panel, at most Formal
 }
 fn subscribes(panel: &Panel) -> Outcome {
     for control in panel.usable().chain(panel.entries().filter(|entry| entry.kind == kind::CTRL_CLASS)) {
@@ -112,7 +112,9 @@ rule! {
     /// Subscribing to a control that does not exist is refused, and so is subscribing to `V4L2_EVENT_ALL`.
     ///
     /// A failing driver's `subscribe_event` takes anything, and the program then waits for ever.
-    rejects_bad_subscription, Must, DQEVENT, each Panel
+    ///
+    /// Inferred: The text requires the id of a control, and allows V4L2_EVENT_ALL only for unsubscribing.
+    rejects_bad_subscription, Must, "vidioc-dqevent.rst, Event Types", each Panel, at most Hostile
 }
 fn rejects_bad_subscription(panel: &Panel) -> Outcome {
     let handle = listener(panel, panel.usable().next(), 0)?;
@@ -159,7 +161,11 @@ rule! {
     /// A subscription brings no event unless it asks for one, and none ever for a control class.
     ///
     /// A failing driver does not look at `SEND_INITIAL`.
-    no_unasked_event, Must, SUBSCRIBE, each Panel
+    ///
+    /// Inferred: The text ties the initial event to the flag, and says that the entry of a class is not a control.
+    no_unasked_event, Must,
+    "vidioc-subscribe-event.rst, Event Flags; vidioc-queryctrl.rst, Description",
+    each Panel
 }
 fn no_unasked_event(panel: &Panel) -> Outcome {
     expect_silence(&listener(panel, panel.steady(), 0)?, "a subscription without SEND_INITIAL")?;
@@ -173,7 +179,7 @@ rule! {
     /// timestamp, and zero in its reserved fields.
     ///
     /// A failing kernel makes a program sleep through an event, or believe that one was lost.
-    queue, Must, DQEVENT, each Panel, follows ["events.initial-event"]
+    queue, Must, "vidioc-dqevent.rst, Description; dev-event.rst, Event Interface", each Panel, follows ["events.initial-event"]
 }
 fn queue(panel: &Panel) -> Outcome {
     /// How many events are pending at once.
@@ -247,13 +253,40 @@ fn other_modes(panel: &Panel) -> Vec<(At, Format)> {
     [(1, 1), (u32::MAX, u32::MAX), (1280, 720)].map(|size| (at, found.with_size(size))).to_vec()
 }
 
+/// Ends the case if a control has changed and none of `events` says so. Tells whether the limits of one have.
+pub fn expect_announced(
+    session: &Session,
+    before: &State,
+    after: &State,
+    events: &[Event],
+    cause: impl std::fmt::Display,
+) -> Outcome<bool> {
+    let mut has_new_limits = false;
+    for (was, now) in before.changes(after) {
+        let (id, change) = match was.item {
+            Item::Range(id) => (id, event_change::RANGE),
+            Item::Control(control) => (control.id, event_change::VALUE),
+            _ => continue,
+        };
+        has_new_limits |= change == event_change::RANGE;
+        if !events.iter().any(|event| event.id == id && event.control.changes & change != 0) {
+            [was, now].iter().for_each(|reading| session.cite(reading.call));
+            return finding(format!("{cause} changes {} without an event that says so", was.item))
+                .values(format_args!("an event for the change to {}", now.value), "none")
+                .about(was.item)
+                .stop();
+        }
+    }
+    Ok(has_new_limits)
+}
+
 rule! {
     /// When a new format or another control changes a control's limits or value, an event says so.
     ///
     /// A failing driver writes the new limits into the control itself, and a program goes on with the old ones.
     ///
     /// The rule changes `VBLANK`, and sets the smallest format, the largest and 1280x720.
-    range_change, Must, DQEVENT, each Panel, follows ["events.initial-event", "events.value-change"]
+    range_change, Must, "vidioc-dqevent.rst, Event Types and Control Changes", each Panel, follows ["events.initial-event", "events.value-change"]
 }
 fn range_change(panel: &Panel) -> Outcome {
     panel.require_control_writes()?;
@@ -263,25 +296,10 @@ fn range_change(panel: &Panel) -> Outcome {
     let (mut before, mut exercised) = (panel.state(Active, &items), false);
     let mut check = |cause: &str| {
         let (after, events) = (panel.state(Active, &items), handle.pending_events());
-        for (was, now) in before.changes(&after) {
-            let (id, change) = match was.item {
-                Item::Range(id) => (id, event_change::RANGE),
-                Item::Control(control) => (control.id, event_change::VALUE),
-                _ => continue,
-            };
-            exercised |= change == event_change::RANGE;
-            if !events.iter().any(|event| event.id == id && event.control.changes & change != 0) {
-                let message = format!("{cause} changes {} without an event that says so", was.item);
-                [was, now].iter().for_each(|reading| panel.session().cite(reading.call));
-                return finding(message)
-                    .values(format_args!("an event for the change to {}", now.value), "none")
-                    .about(was.item)
-                    .stop();
-            }
-        }
+        exercised |= expect_announced(panel.session(), &before, &after, &events, cause)?;
         before = after;
         panel.attempt();
-        Ok(())
+        Outcome::Ok(())
     };
     if let Some(blanking) = panel.find_control(cid::VBLANK).filter(|it| it.is_writable() && panel.may_set(it))
     {
@@ -300,7 +318,9 @@ rule! {
     /// Trying a format or a control raises no event, and neither does setting a control to the value that it has.
     ///
     /// A failing driver updates its blanking controls for a TRY format, or signals every write.
-    only_on_change, Must, DQEVENT, each Panel,
+    ///
+    /// Inferred: The text raises a control event for a change, or for a write to a control that acts on each write.
+    only_on_change, Must, "vidioc-dqevent.rst, Event Types and Control Changes", each Panel,
     follows ["events.no-unasked-event", "isolation.try-leaves-active", "controls.try-changes-nothing"]
 }
 fn only_on_change(panel: &Panel) -> Outcome {
@@ -331,7 +351,7 @@ rule! {
     /// A handle can unsubscribe from a control, or from `V4L2_EVENT_ALL`, and then gets no more events for it.
     ///
     /// A failing driver has `subscribe_event` without `unsubscribe_event`.
-    unsubscribes, Must, SUBSCRIBE, each Panel, follows ["events.no-unasked-event"]
+    unsubscribes, Must, "dev-event.rst, Event Interface", each Panel, follows ["events.no-unasked-event"]
 }
 fn unsubscribes(panel: &Panel) -> Outcome {
     let Some(first) = panel.usable().next() else {
@@ -359,7 +379,7 @@ rule! {
     /// unsubscribe from it.
     ///
     /// A failing driver's `unsubscribe_event` is missing, or knows control events only.
-    unsubscribes_others, Must, SUBSCRIBE, each Subdev, follows ["events.unsubscribes"]
+    unsubscribes_others, Must, "dev-event.rst, Event Interface", each Subdev, follows ["events.unsubscribes"]
 }
 fn unsubscribes_others(subdev: &Subdev) -> Outcome {
     let mut exercised = false;

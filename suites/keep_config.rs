@@ -67,7 +67,12 @@ rule! {
     ///
     /// A failing driver skips the propagation but takes the rectangle as asked, which leaves a later crop
     /// outside its image or a source format of another size.
-    stays_consistent, Must, ORDER, each Target,
+    ///
+    /// Inferred: The text forbids propagation, lets the rectangle be adjusted, and ties each step to the one before.
+    stays_consistent, Must,
+    "dev-subdev.rst, Order of configuration and format propagation; dev-subdev.rst, Selections: cropping, \
+    scaling and composition",
+    each Target,
     follows ["keep-config.later-steps-stay", "bounds.inside-previous", "propagation.source-size-follows"]
 }
 fn stays_consistent(target: &Target) -> Outcome {

@@ -17,6 +17,7 @@ mod propagation;
 mod read_back;
 mod routing;
 mod sensor;
+mod sequences;
 mod steps;
 mod streamon;
 mod timings;
@@ -28,5 +29,4 @@ mod cite {
     pub const ORDER: &str = "dev-subdev.rst, Order of configuration and format propagation";
     pub const SELECTIONS: &str = "dev-subdev.rst, Selections: cropping, scaling and composition";
     pub const G_FMT: &str = "vidioc-subdev-g-fmt.rst, Description";
-    pub const G_CROP: &str = "vidioc-subdev-g-crop.rst, Description";
 }

@@ -5,7 +5,7 @@ use std::fmt::Display;
 
 use crate::rule::prelude::*;
 
-fn expect_stored(answer: Value, stored: Value, reading: impl Display, call: impl Display) -> Outcome {
+pub fn expect_stored(answer: Value, stored: Value, reading: impl Display, call: impl Display) -> Outcome {
     ensure_eq!(answer, stored, "{reading} differs from what {call} returned");
     Ok(())
 }

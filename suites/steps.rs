@@ -1,5 +1,6 @@
 //! How the processing steps of a stream must relate, for the suites that check it. It holds no rules.
 
+use crate::device::Session;
 use crate::graph::state::Reading;
 use crate::rule::prelude::*;
 use crate::rule::{Layout, Port, bounds_of};
@@ -82,25 +83,44 @@ impl Relation {
         Some(Self::Sizes(before_source_format(stream, port)?, Item::Format(port.at)))
     }
 
+    fn items(self) -> [Item; 2] {
+        let (Self::Contains(first, second) | Self::Yields(first, second) | Self::Sizes(first, second)) = self;
+        [first, second]
+    }
+
+    /// The two areas, as the relation compares them. `None` if one cannot be read.
+    fn areas_in(self, state: &State) -> Option<(Rect, Rect)> {
+        let [outer, inner] = self.items().map(|item| state.get(item)?.value.area());
+        let outer = if matches!(self, Self::Yields(..)) { Rect::sized(outer?.size()) } else { outer? };
+        Some((outer, inner?))
+    }
+
+    pub fn holds_in(self, state: &State) -> Option<bool> {
+        let (outer, inner) = self.areas_in(state)?;
+        Some(if let Self::Sizes(..) = self { outer.size() == inner.size() } else { outer.contains(&inner) })
+    }
+
     /// Reads both items and ends the case if they are not in this relation.
     pub fn check(self, stream: &Stream, which: Which) -> Outcome {
-        let (Self::Contains(first, second) | Self::Yields(first, second) | Self::Sizes(first, second)) = self;
-        let [first, second] = stream.quietly(|| [first, second].map(|item| stream.read(which, item)));
-        let (Some(outer), Some(inner)) = (first.value.area(), second.value.area()) else {
-            return skip_as(
-                Reason::Refused,
-                format!("{} or {} cannot be read in {which} state", first.item, second.item),
-            );
+        let [first, second] = self.items();
+        let is_read = self.check_in(stream.session(), which, &stream.state(which, &[first, second]))?;
+        require!(is_read, because Refused, "{first} or {second} cannot be read in {which} state");
+        Ok(())
+    }
+
+    /// The same for items that have been read. False if one was refused.
+    pub fn check_in(self, session: &Session, which: Which, state: &State) -> Outcome<bool> {
+        let holds = self.holds_in(state);
+        let (Some(false), Some((outer, inner)), [Some(first), Some(second)]) =
+            (holds, self.areas_in(state), self.items().map(|item| state.get(item)))
+        else {
+            return Ok(holds.is_some());
         };
-        let outer = if matches!(self, Self::Yields(..)) { Rect::sized(outer.size()) } else { outer };
-        let (holds, verb, expected) = match self {
-            Self::Sizes(..) => (outer.size() == inner.size(), "does not have the size of", "the size of"),
-            _ => (outer.contains(&inner), "does not lie inside", "inside"),
+        let (verb, expected) = match self {
+            Self::Sizes(..) => ("does not have the size of", "the size of"),
+            _ => ("does not lie inside", "inside"),
         };
-        if holds {
-            return Ok(());
-        }
-        cite(stream, [&first, &second]);
+        [first, second].iter().for_each(|reading| session.cite(reading.call));
         finding(format!("{} {verb} {} ({which})", second.item, first.item))
             .values(format_args!("{expected} {outer}"), &second.value)
             .about(if let Self::Sizes(..) = self { first.item } else { second.item })

@@ -1,11 +1,13 @@
 //! What rules, the runner and the reports all say about a case: its id, its verdict, and why it was skipped.
 
 mod id;
+mod impact;
 mod skip;
 
 use serde::{Deserialize, Serialize};
 
 pub use id::{CaseId, Parts, suite_of};
+pub use impact::{Impact, Symptom};
 pub use skip::{Reason, Restriction, Skip};
 
 use crate::uapi::subdev::Rect;

@@ -75,6 +75,10 @@ impl System for Linux {
     fn firmware(&self, node: &Node) -> Option<Firmware> {
         sysfs::firmware(&Path::new(DEVICES).join(node.parent.as_ref()?))
     }
+
+    fn operations(&self, node: &Node) -> super::Operations {
+        super::Operations::of(&node.path)
+    }
 }
 
 fn node(entry: &fs::DirEntry) -> Option<Node> {

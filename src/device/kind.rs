@@ -13,7 +13,7 @@ const HUGE: u32 = 1 << 15;
 
 /// What sets a request apart from those that programs make.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Oddity {
+pub(super) enum Oddity {
     Tiny,
     Huge,
     UnlistedCode,
@@ -80,7 +80,7 @@ impl std::fmt::Display for Kind {
     }
 }
 
-fn oddity((name, value): (&str, u32), codes: &[u32]) -> Option<Oddity> {
+pub(super) fn oddity((name, value): (&str, u32), codes: &[u32]) -> Option<Oddity> {
     match name {
         "width" | "height" if value < TINY => Some(Oddity::Tiny),
         "numerator" | "denominator" if value == 0 => Some(Oddity::Tiny),
@@ -93,7 +93,7 @@ fn oddity((name, value): (&str, u32), codes: &[u32]) -> Option<Oddity> {
 }
 
 /// The 32-bit members of an argument that the driver reads, those of inner structs too.
-fn members(request: u32, head: &[u8]) -> Vec<(&'static str, u32)> {
+pub(super) fn members(request: u32, head: &[u8]) -> Vec<(&'static str, u32)> {
     fn collect(layout: &Type, bytes: &[u8], found: &mut Vec<(&'static str, u32)>) {
         for field in layout.fields() {
             let Some(own) = bytes.get(field.offset..field.offset + field.layout.size()) else { continue };

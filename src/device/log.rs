@@ -10,10 +10,15 @@ use bytemuck::{Pod, Zeroable, bytes_of, pod_read_unaligned};
 use memmap2::MmapMut;
 use nix::errno::Errno;
 
+use super::Hostility;
 use super::seam::{Argument, Slot};
+use crate::uapi::ioctl::{self, Effect};
 
 /// The size of a log. Pages that are never written cost no memory.
 pub const CAPACITY: usize = 8 << 20;
+
+/// The byte after a worker's log. Once the supervisor has set it, the worker starts no further case.
+pub const STOP_FLAG: usize = CAPACITY;
 
 const OPEN: u32 = 0;
 const CLOSE: u32 = 1;
@@ -205,6 +210,10 @@ impl Log {
         }
     }
 
+    pub fn must_stop(&self) -> bool {
+        std::hint::black_box(&self.memory[..]).get(STOP_FLAG).is_some_and(|&flag| flag != 0)
+    }
+
     pub fn trace(&self) -> Trace {
         Trace::decode(&self.memory)
     }
@@ -240,6 +249,24 @@ pub struct Call {
     pub returned: u32,
     /// Whether its answer is part of the finding. The other calls only set the scene.
     pub shows: bool,
+}
+
+impl Call {
+    /// The number of an ioctl, and its argument as it was sent.
+    pub fn ioctl(&self) -> Option<(u32, Option<&[u8]>)> {
+        let Action::Ioctl { request, head, .. } = &self.action else { return None };
+        Some((*request, head.as_ref().map(|head| &head.sent[..])))
+    }
+
+    /// Whether it asks for a change, of the device or of TRY state.
+    pub fn sets(&self) -> bool {
+        let effect = self.ioctl().and_then(|(request, _)| ioctl::info(request)).map(|info| info.effect);
+        matches!(effect, Some(Effect::ByWhich | Effect::Device))
+    }
+
+    pub fn hostility(&self) -> Option<Hostility> {
+        self.ioctl().and_then(|(request, head)| Hostility::of(request, head))
+    }
 }
 
 /// A decoded log.

@@ -36,6 +36,11 @@ pub trait System: Send + Sync {
     fn firmware(&self, _node: &Node) -> Option<Firmware> {
         None
     }
+
+    /// The driver's functions behind `node`, where the kernel shows them.
+    fn operations(&self, _node: &Node) -> super::Operations {
+        super::Operations::default()
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

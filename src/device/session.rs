@@ -16,6 +16,7 @@ use super::doing::Doing;
 use super::kind::Kind;
 use super::log::{CAPACITY, CallId, Log, Trace};
 use super::seam::{Argument, Buffer, File, System};
+use super::shun::Shun;
 use super::touched::{Touched, link_set_by, stream_set_by};
 use crate::case::{Reason, Restriction, Skip};
 use crate::uapi::describe::Abi;
@@ -110,6 +111,8 @@ pub struct Session {
     streams: Cell<u32>,
     hazards: RefCell<Vec<Hazard>>,
     held_back: RefCell<Vec<HeldBack>>,
+    shunned: RefCell<Vec<Shun>>,
+    provocation: RefCell<Option<Trace>>,
     blocked: RefCell<Option<Blocked>>,
     touched: RefCell<Touched>,
     restoring: Cell<bool>,
@@ -126,6 +129,8 @@ type Listener = Box<dyn FnMut(Word)>;
 pub enum Word {
     Doing(Doing),
     Note(String),
+    /// The case is a long one, and is getting on.
+    Alive,
 }
 
 impl Session {
@@ -141,6 +146,8 @@ impl Session {
             streams: Cell::new(0),
             hazards: RefCell::default(),
             held_back: RefCell::default(),
+            shunned: RefCell::default(),
+            provocation: RefCell::default(),
             blocked: RefCell::default(),
             touched: RefCell::default(),
             restoring: Cell::new(false),
@@ -253,6 +260,36 @@ impl Session {
 
     pub fn hold_back(&self, requests: Vec<HeldBack>) {
         self.held_back.replace(requests);
+    }
+
+    /// Runs `work` with these requests left out of the lists of probes.
+    pub fn shunning<T>(&self, shunned: &[Shun], work: impl FnOnce() -> T) -> T {
+        let before = self.shunned.replace(shunned.to_vec());
+        let result = work();
+        self.shunned.replace(before);
+        result
+    }
+
+    pub fn shuns_any(&self) -> bool {
+        !self.shunned.borrow().is_empty()
+    }
+
+    pub fn shuns_control(&self, id: u32) -> bool {
+        self.shunned.borrow().contains(&Shun::Control(id))
+    }
+
+    /// Keeps the calls so far as those that have made the kernel log a report.
+    pub fn keep_as_provocation(&self) {
+        self.provocation.replace(Some(self.trace()));
+    }
+
+    pub fn take_provocation(&self) -> Option<Trace> {
+        self.provocation.take()
+    }
+
+    /// Whether the user has asked for the run to end.
+    pub fn must_stop(&self) -> bool {
+        self.log.borrow().must_stop()
     }
 
     /// Why a call was blocked since this was last asked.
@@ -383,13 +420,14 @@ impl Handle {
         &self.path
     }
 
-    /// Whether this is an odd request of a kind that is held back. A list of probes leaves those out, so that its
-    /// case is still judged by the others.
+    /// Whether this request is shunned, or is an odd one of a kind that is held back. A list of probes leaves those
+    /// out, so that its case is still judged by the others.
     pub fn avoids<T: Abi>(&self, ioctl: Ioctl<T>, argument: &T) -> bool {
-        let held = self.session.held_back.borrow();
+        let (held, head) = (self.session.held_back.borrow(), bytemuck::bytes_of(argument));
         let mut kinds =
             held.iter().filter(|held| held.node == *self.path).filter_map(|held| held.kind.as_ref());
-        kinds.any(|kind| kind.is_odd() && kind.includes(ioctl.number, bytemuck::bytes_of(argument)))
+        kinds.any(|kind| kind.is_odd() && kind.includes(ioctl.number, head))
+            || self.session.shunned.borrow().iter().any(|shun| shun.includes(ioctl.number, head))
     }
 
     /// Makes a call, and gives the argument as the kernel left it.

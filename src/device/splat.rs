@@ -115,6 +115,29 @@ pub fn instruction(lines: &[String]) -> Option<&str> {
     lines.iter().flat_map(|line| line.split([' ', ':'])).find(|word| word.contains("+0x"))
 }
 
+/// The function in which a report was made.
+pub fn function(lines: &[String]) -> Option<&str> {
+    instruction(lines)?.split(['+', '.']).next()
+}
+
+/// Whether a report that starts with this line tells of damage, and not only of a check that a driver has tripped.
+pub fn is_corruption(headline: &str) -> bool {
+    let is_of_lists =
+        ["list_debug.c", "refcount.c", "debugobjects.c"].iter().any(|file| headline.contains(file));
+    let is_check =
+        ["WARNING: ", "INFO: ", "BUG: sleeping function"].iter().any(|start| headline.starts_with(start));
+    is_of_lists || !is_check
+}
+
+/// The frames of a report that lie in modules, innermost first, each as `function+offset/size` and its module.
+pub fn frames(lines: &[String]) -> impl Iterator<Item = (&str, &str)> {
+    let sure = lines.iter().filter(|line| !line.trim_start().starts_with('?'));
+    sure.filter_map(|line| {
+        let mut words = line.split([' ', ':', ',']).skip_while(|word| !word.contains("+0x"));
+        Some((words.next()?, words.next()?.strip_prefix('[')?.strip_suffix(']')?))
+    })
+}
+
 /// Each report has one line that names its task. Reports from two processors may be interleaved, so that line
 /// goes with the last free headline that has no other task's id.
 pub fn splats(lines: &[String]) -> Vec<Splat<'_>> {
@@ -175,7 +198,9 @@ mod tests {
                 ("kworker/1:0", "WARNING: b.c:2 at b_set".into())
             ]
         );
-        assert_eq!(instruction(&log), Some("a_set+0x1/0x2"));
+        assert_eq!((instruction(&log), function(&log)), (Some("a_set+0x1/0x2"), Some("a_set")));
+        assert_eq!(Vec::from_iter(frames(&log)), [("a_set+0x1/0x2", "a")]);
+        assert!(!is_corruption(&log[0]) && is_corruption("UBSAN: array-index-out-of-bounds in a.c:1:2"));
     }
 
     #[test]

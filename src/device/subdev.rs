@@ -146,7 +146,7 @@ impl Handle {
         self.format_call(ioctl::SUBDEV_S_FMT, which, at, format)
     }
 
-    /// Whether a resumed run leaves this format out of its probes. See [`Handle::avoids`].
+    /// Whether this format is left out of the probes. See [`Handle::avoids`].
     pub fn avoids_format(&self, at: At, format: Format) -> bool {
         self.avoids(
             ioctl::SUBDEV_S_FMT,
@@ -160,6 +160,11 @@ impl Handle {
             ioctl::SUBDEV_S_SELECTION,
             &Selection { pad: at.pad, stream: at.stream, target, rect, ..Selection::default() },
         )
+    }
+
+    /// The same for a frame interval.
+    pub fn avoids_interval(&self, at: At, interval: Fraction) -> bool {
+        self.avoids(ioctl::SUBDEV_S_FRAME_INTERVAL, &PadInterval { interval, ..pad_interval(Which::Try, at) })
     }
 
     /// Clears `flags` in the answer: they qualify a request, and are no part of the format.

@@ -7,6 +7,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::fields::{is_zero, members};
+use super::shrink;
 use crate::device::log::{Action, Call, Exchange, Trace};
 use crate::device::seam::{Argument, Buffer};
 use crate::device::{Handle, Session, is_write_to_device};
@@ -17,6 +18,11 @@ const REPLAYS: usize = 64;
 
 const TOO_MANY: &str = "(after more calls than the log holds)";
 const NOT_REPEATED: &str = "(a replay answered differently: the driver's state had changed for good, so start from a freshly loaded one)";
+
+const CUT_SHORT: &str =
+    "(a crash cannot be replayed: these are the latest requests, and the reproducer makes all)";
+/// Before a crash, no more requests are shown than this.
+const BEFORE_DEATH: usize = 8;
 
 /// The calls behind a finding.
 pub struct Exhibit {
@@ -31,6 +37,11 @@ pub struct Exhibit {
 }
 
 impl Exhibit {
+    /// Whether it takes a request that no program makes.
+    pub fn is_hostile(&self) -> bool {
+        self.shown.iter().any(|call| call.hostility().is_some())
+    }
+
     fn exactly(calls: Vec<Call>) -> Self {
         Self { shown: calls.clone(), needed: calls, undo: Vec::new(), caveat: None }
     }
@@ -43,7 +54,7 @@ impl Exhibit {
 /// `reset` puts the device back after each replay.
 pub fn minimise(trace: &Trace, session: &Rc<Session>, mut reset: impl FnMut()) -> Exhibit {
     let calls = &trace.calls[..trace.calls.iter().rposition(|call| call.shows).map_or(0, |last| last + 1)];
-    let mut scene: Vec<usize> = (0..calls.len()).filter(|&index| sets_scene(&calls[index])).collect();
+    let scene: Vec<usize> = (0..calls.len()).filter(|&index| sets_scene(&calls[index])).collect();
     let mut undo = Vec::new();
     let mut shows = |scene: &[usize]| {
         let same = replay(session, &keep(calls, scene));
@@ -64,20 +75,7 @@ pub fn minimise(trace: &Trace, session: &Rc<Session>, mut reset: impl FnMut()) -
         return Exhibit::doubtful(keep(calls, &[]), keep(calls, &scene), NOT_REPEATED);
     }
 
-    let (mut chunk, mut replays) = (scene.len().div_ceil(2), 0);
-    while chunk > 0 && replays < REPLAYS {
-        let mut start = 0;
-        while start < scene.len() && replays < REPLAYS {
-            let without = [&scene[..start], &scene[(start + chunk).min(scene.len())..]].concat();
-            replays += 1;
-            if !without.is_empty() && shows(&without) {
-                scene = without;
-            } else {
-                start += chunk;
-            }
-        }
-        chunk = if chunk == 1 { 0 } else { chunk.min(scene.len()).div_ceil(2) };
-    }
+    let scene = shrink(scene, REPLAYS, shows);
     Exhibit { undo, ..Exhibit::exactly(keep(calls, &scene)) }
 }
 
@@ -126,10 +124,23 @@ pub fn before_death(trace: &Trace) -> Exhibit {
         trace.calls.iter().map(|call| Call { shows: call.result.is_none(), ..call.clone() }).collect();
     let scene: Vec<usize> =
         (0..calls.len()).filter(|&i| sets_scene(&calls[i]) && matters(&calls[i])).collect();
-    match trace.whole {
-        true => Exhibit::exactly(keep(&calls, &scene)),
-        false => Exhibit::doubtful(keep(&calls, &[]), Vec::new(), TOO_MANY),
+    if !trace.whole {
+        return Exhibit::doubtful(keep(&calls, &[]), Vec::new(), TOO_MANY);
     }
+    let requests = Vec::from_iter(scene.iter().copied().filter(|&index| calls[index].sets()));
+    match requests.len().checked_sub(BEFORE_DEATH) {
+        None | Some(0) => Exhibit::exactly(keep(&calls, &scene)),
+        Some(first) => Exhibit::doubtful(keep(&calls, &requests[first..]), keep(&calls, &scene), CUT_SHORT),
+    }
+}
+
+/// The calls of the last attempt, and every write before it. Nothing is replayed.
+pub fn as_made(trace: &Trace) -> Exhibit {
+    let calls = &trace.calls[..trace.calls.iter().rposition(|call| call.shows).map_or(0, |last| last + 1)];
+    Exhibit::exactly(keep(
+        calls,
+        &Vec::from_iter((0..calls.len()).filter(|&index| sets_scene(&calls[index]))),
+    ))
 }
 
 fn effect(call: &Call) -> Option<Effect> {

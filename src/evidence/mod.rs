@@ -3,8 +3,10 @@
 mod fields;
 mod minimise;
 mod program;
+mod shrink;
 mod text;
 
-pub use minimise::{Exhibit, before_death, minimise};
+pub use minimise::{Exhibit, as_made, before_death, minimise};
 pub use program::program;
-pub use text::{describe, request};
+pub use shrink::shrink;
+pub use text::{describe, line, request};

@@ -68,7 +68,7 @@ pub enum Value {
 
 impl Value {
     /// Leaves out the aspect ratio and the video codes, which the kernel drops from timings that are set.
-    fn timings(timings: Timings) -> Self {
+    pub fn timings(timings: Timings) -> Self {
         let bt = BtTimings { picture_aspect: Fraction::default(), cea861_vic: 0, hdmi_vic: 0, ..timings.bt };
         Self::Timings(bytemuck::bytes_of(&Timings { bt, ..timings }).to_vec())
     }
@@ -221,7 +221,7 @@ impl Handle {
         self.reading(item, answer)
     }
 
-    fn reading(&self, item: Item, answer: Result<Value, CallError>) -> Reading {
+    pub fn reading(&self, item: Item, answer: Result<Value, CallError>) -> Reading {
         let value = answer.unwrap_or_else(|error| Value::Refused(error.errno as i32));
         Reading { item, value, call: self.session().last_call() }
     }

@@ -2,7 +2,7 @@
 
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 use std::{env, fs};
 
 use tempfile::TempDir;
@@ -13,28 +13,38 @@ use super::console::Console;
 use super::error::{At, Error, Result};
 use super::initramfs::Initramfs;
 use super::parameters::Parameters;
+use super::places::Places;
 use super::qemu::{End, Machine};
 use super::setup::Setup;
 use super::transfer::Transfer;
 use super::{Args, ProbeOrder, coverage, host, overlay, reboot};
 use crate::input::{MIB, Text};
-use crate::runner::RERUN_PREFIX;
+use crate::runner::{PLACES, RERUN_PREFIX};
 
 const LOG: &str = "kernel.log";
 const REPORT: &str = "report.json";
 /// KASAN would report only once, each unbinding would wait for several grace periods, and kmemleak, which is there
 /// for scripts, would slow every allocation.
 const FOR_TRIALS: &str = "kasan_multi_shot rcupdate.rcu_expedited=1 kmemleak=off";
+const THOROUGH_STEPS: &str = "--steps=2000";
 /// The first I2C bus number under the reversed probe order: above any that the usual order gives.
 const OTHER_FIRST_BUS: u32 = 200;
 
 /// Boots the boards and gives the exit status of the guest's command, which `judges` if it runs the cases.
-pub fn run(args: &Args, judges: bool, cache: &Cache, setup: &Setup, boards: &[Board]) -> Result<u8> {
+pub fn run(
+    args: &Args,
+    judges: bool,
+    cache: &Cache,
+    setup: &Setup,
+    boards: &[Board],
+    places: Places,
+) -> Result<u8> {
     let scratch = tempfile::tempdir().at(env::temp_dir())?;
     let shared = scratch.path().join("host");
     let transfer = Transfer::prepare(&harness_arguments(args, judges), &shared)?;
     let (start, logs) = (Instant::now(), String::new());
-    let mut guest = Guest { args, judges, cache, setup, boards, transfer, shared, scratch, start, logs };
+    let mut guest =
+        Guest { args, judges, cache, setup, boards, transfer, shared, scratch, start, logs, places };
     let status = if judges {
         reboot::judge(&mut guest, args.boots)
     } else {
@@ -47,9 +57,10 @@ pub fn run(args: &Args, judges: bool, cache: &Cache, setup: &Setup, boards: &[Bo
 
 /// The user's, after those that `--thorough` stands for.
 fn harness_arguments(args: &Args, judges: bool) -> Vec<String> {
-    let is_given = |flag: &str| args.harness.iter().any(|word| word == flag);
+    let is_given = |flag: &str| args.harness.iter().any(|word| word.split('=').next() == Some(flag));
     let implied = [
         ("--progress-lines", args.choice.is_instrumented()),
+        (THOROUGH_STEPS, args.choice.thorough && !is_given("--steps")),
         ("--risky", args.choice.thorough),
         ("--unbind", args.choice.thorough && !is_given("--try-only")),
     ];
@@ -71,6 +82,7 @@ pub struct Guest<'a> {
     start: Instant,
     /// The kernel's logs of the boots so far.
     logs: String,
+    places: Places,
 }
 
 pub struct Ended {
@@ -106,6 +118,8 @@ impl Guest<'_> {
             plan += &format!("hand_over_counts /host/{}\n", coverage::COUNTS);
         }
         root.file("plan", plan.as_bytes());
+        self.places.decode(&self.logs, self.cache, &setup.kernel);
+        root.file("places", self.places.table().as_bytes());
         let initramfs = self.scratch.path().join("initramfs");
         host::write(&initramfs, root.finish())?;
 
@@ -125,8 +139,7 @@ impl Guest<'_> {
             must_pulse: judges,
             options: if args.choice.is_instrumented() && judges { FOR_TRIALS } else { "" },
         };
-        let end = machine
-            .run(self.cache, Duration::from_secs(args.time_limit).saturating_sub(self.start.elapsed()));
+        let end = machine.run(self.cache, args.time_limit().saturating_sub(self.start.elapsed()));
         let text = host::read_lossy(&log)?;
         self.logs += &text;
         if self.logs.len() > text.len() {
@@ -141,7 +154,7 @@ impl Guest<'_> {
     /// Why a boot's command did not finish.
     pub fn failure(&self, ended: &Ended) -> Error {
         let stopped = match ended.end {
-            End::TimeLimit => Some(format!("at its --time-limit of {} s", self.args.time_limit)),
+            End::TimeLimit => Some(format!("at its --time-limit of {} s", self.args.time_limit().as_secs())),
             End::Frozen => Some("since it had frozen".to_owned()),
             End::Stopped | End::Interrupted => None,
         };
@@ -200,7 +213,8 @@ fn probe_plan(
 
 /// The line of /plan that runs the harness or the user's script.
 fn command_plan(args: &Args, judges: bool, arguments: &[String], root: &mut Initramfs) -> Result<String> {
-    let mut words = vec!["run", "env"];
+    let places = format!("{PLACES}=/places");
+    let mut words = vec!["run", "env", &places];
     if io::stdout().is_terminal() && env::var_os("NO_COLOR").is_none() {
         words.push("CLICOLOR_FORCE=1");
     }

@@ -14,7 +14,8 @@ const PROBING: &str = "lab: probing ";
 const GAVE_UP: &str = "lab: gave up on ";
 const RUNNING: &str = "lab: running";
 /// The parts of the kernel that speak up at a time of their own, which may be in the middle of a probe.
-const HOUSEKEEPING: &[&str] = &["clocksource:", "hrtimer:", "perf:", "random:", "sched:", "sched_clock:", "tsc:"];
+const HOUSEKEEPING: &[&str] =
+    &["clocksource:", "hrtimer:", "perf:", "random:", "sched:", "sched_clock:", "tsc:"];
 
 /// Whether a line of the log, without its time stamp, would be there with any driver.
 pub fn is_noise(line: &str) -> bool {

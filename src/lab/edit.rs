@@ -73,6 +73,23 @@ impl Edited {
         self.0.keys().map(PathBuf::as_path)
     }
 
+    pub fn text(&self, file: &Path) -> Option<&str> {
+        self.0.get(file).map(String::as_str)
+    }
+
+    /// Builds `module` of the kernel's tree from these texts of its sources, with debug information.
+    pub fn with_lines(
+        sources: &BTreeMap<PathBuf, String>,
+        module: &Path,
+        cache: &Cache,
+        kernel: &Kernel,
+    ) -> Result<PathBuf> {
+        let mut files = Self(sources.clone()).take_module(kernel, module, &kernel.objects(module)?)?;
+        files.entry("Kbuild".into()).or_default().extend(b"ccflags-y += -g1\n");
+        let what = format!("{} again, to find the lines of a report", modules::name_of(module));
+        modules::build(cache, kernel, &what, &files)?.pop().ok_or(Error::Request(what))
+    }
+
     /// Builds each module that has a changed file.
     pub fn build(mut self, cache: &Cache, kernel: &Kernel) -> Result<Vec<PathBuf>> {
         let mut built = Vec::new();

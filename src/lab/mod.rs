@@ -18,6 +18,7 @@ mod modules;
 mod outside;
 mod overlay;
 mod parameters;
+mod places;
 mod qemu;
 mod reboot;
 mod relink;
@@ -27,6 +28,7 @@ mod transfer;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use self::board::Board;
 use self::cache::Cache;
@@ -80,6 +82,16 @@ pub struct Args {
     harness: Vec<String>,
 }
 
+impl Args {
+    /// A `--soak` for the harness comes on top of `--time-limit`, for each board.
+    fn time_limit(&self) -> Duration {
+        let mut words = self.harness.iter().flat_map(|word| word.splitn(2, '='));
+        let soak = words.find(|&word| word == "--soak").and_then(|_| words.next()?.parse::<u32>().ok());
+        let soaks = u64::from(soak.unwrap_or(0)).saturating_mul(self.boards.len().max(1) as u64);
+        Duration::from_secs(self.time_limit.saturating_add(soaks))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 enum ProbeOrder {
     Given,
@@ -101,13 +113,14 @@ pub fn run(args: &Args, is_subcommand: fn(&str) -> bool) -> Result<Exit> {
     }
     let cache = Cache::open()?;
     let unjudged = infer::add_boards(args, &cache, &mut boards)?;
-    let setup = Setup::build(args, &cache, &boards)?;
+    let mut setup = Setup::build(args, &cache, &boards)?;
     if args.build_only {
         print(&format!("{}\n", setup.kernel.path.display()));
         return Ok(Exit::Clean);
     }
     let judges = args.script.is_none() && !args.harness.first().is_some_and(|word| is_subcommand(word));
-    let status = boot::run(args, judges, &cache, &setup, &boards)?;
+    let places = std::mem::take(&mut setup.places);
+    let status = boot::run(args, judges, &cache, &setup, &boards, places)?;
     if let Some(unjudged) = &unjudged {
         eprintln!("lab: {unjudged}");
     }

@@ -11,12 +11,14 @@ use super::kernel::Kernel;
 use super::lookup::Index;
 use super::modules::{self, Modules};
 use super::outside::Outside;
+use super::places::Places;
 
 pub struct Setup {
     pub kernel: Kernel,
     pub modules: Modules,
     /// The modules to load for each board.
     pub drivers: Vec<Vec<String>>,
+    pub places: Places,
 }
 
 impl Setup {
@@ -34,6 +36,12 @@ impl Setup {
         wanted.symbols.extend(changed.map(|driver| driver.symbol.as_str()));
         let kernel = args.choice.kernel(cache, &source, &wanted.symbols)?;
 
+        let mut places = Places::default();
+        places.add_from_tree(
+            &kernel,
+            &edited,
+            &drivers.iter().flatten().map(|name| modules::canonical(name)).collect(),
+        )?;
         let mut modules = Modules::of(&kernel)?;
         modules.add(modules::rig(cache, &kernel)?);
         modules.add(edited.build(cache, &kernel)?);
@@ -56,12 +64,13 @@ impl Setup {
                 let helpers = names.iter().take_while(|name| is_helper(name, boards)).count();
                 names.splice(helpers..helpers, files.iter().map(|file| modules::name_of(file)));
             }
+            built.iter().flatten().for_each(|module| places.add_from_outside(module, outside.sources()));
             modules.add(built.concat());
         }
         if let Some(name) = drivers.iter().flatten().find(|name| !modules.has(name)) {
             return Err(unbuilt(name, &index, &kernel));
         }
-        Ok(Self { kernel, modules, drivers })
+        Ok(Self { kernel, modules, drivers, places })
     }
 }
 

@@ -6,6 +6,7 @@ use super::baseline::Baseline;
 use super::judge::{Judged, Policy};
 use super::text::provenance;
 use super::{ReportError, json, terminal};
+use crate::case::Impact;
 use crate::exit::Exit;
 
 #[derive(Debug, clap::Args)]
@@ -17,6 +18,9 @@ pub struct Args {
     /// Fail on new warnings too
     #[arg(long)]
     strict: bool,
+    /// Fail only on new findings with this impact or a worse one
+    #[arg(long, value_name = "IMPACT")]
+    fail_on: Option<Impact>,
     /// Show every changed case in full
     #[arg(short, long)]
     verbose: bool,
@@ -25,8 +29,9 @@ pub struct Args {
 pub fn run(args: &Args) -> Result<Exit, ReportError> {
     let (old, new) = (json::read(&args.old)?, json::read(&args.new)?);
     let baseline = Baseline::of(&old);
-    let mut judged =
-        Judged::new(&new, &Policy { baseline: Some(baseline), allow: Vec::new(), strict: args.strict });
+    let policy =
+        Policy { baseline: Some(baseline), allow: Vec::new(), strict: args.strict, fail_on: args.fail_on };
+    let mut judged = Judged::new(&new, &policy);
     if old.seed != new.seed {
         judged.notes.push("the seeds differ, so the two runs sent different random probes".to_owned());
     }

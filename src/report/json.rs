@@ -34,11 +34,16 @@ struct Entry<'a> {
     was: Option<Verdict>,
     #[serde(skip_serializing_if = "Option::is_none")]
     excuse: Option<&'a Excuse>,
+    /// The message of a fault behind one that the baseline knows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    new_symptom: Option<&'a str>,
 }
 
 impl<'a> Entry<'a> {
     fn of(case: &'a Case) -> Self {
-        Self { id: &case.result.id, standing: case.standing, was: case.was, excuse: case.excuse.as_ref() }
+        let (result, excuse) = (&case.result, case.excuse.as_ref());
+        let new_symptom = case.is_new_symptom.then_some(&*result.message);
+        Self { id: &result.id, standing: case.standing, was: case.was, excuse, new_symptom }
     }
 }
 

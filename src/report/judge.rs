@@ -1,13 +1,14 @@
 //! How a run stands against its baseline.
 
 use std::borrow::Cow;
-use std::collections::HashSet;
+use std::cmp::Reverse;
+use std::collections::{HashMap, HashSet};
 
 use serde::Serialize;
 
 use super::baseline::{Baseline, Comparison};
-use super::model::{CaseResult, Report};
-use crate::case::{CaseId, Parts, Reason, Verdict, suite_of};
+use super::model::{CaseResult, Evidence, Report};
+use crate::case::{CaseId, Impact, Parts, Reason, Symptom, Verdict, suite_of};
 use crate::exit::Exit;
 use crate::text::count;
 
@@ -27,7 +28,7 @@ pub enum Standing {
     // Programs know the standings of the first release, and for them this one is as good as allowed.
     #[serde(rename = "allowed")]
     Excused,
-    /// A finding that `--allow` covers.
+    /// A finding that `--allow` covers, or that is milder than `--fail-on` asks for.
     Allowed,
     /// A finding that the baseline has, at this level or a worse one.
     Known,
@@ -118,11 +119,14 @@ pub struct Policy {
     /// Rules and suites.
     pub allow: Vec<String>,
     pub strict: bool,
+    /// The mildest impact that gates.
+    pub fail_on: Option<Impact>,
 }
 
 impl Policy {
-    fn allows(&self, rule: &str) -> bool {
-        self.allow.iter().any(|name| name == rule || name == suite_of(rule))
+    fn allows(&self, CaseResult { rule, impact, .. }: &CaseResult) -> bool {
+        let is_mild = impact.zip(self.fail_on).is_some_and(|(own, gate)| own < gate);
+        is_mild || self.allow.iter().any(|name| name == rule || name == suite_of(rule))
     }
 }
 
@@ -134,20 +138,65 @@ pub struct Case<'a> {
     pub standing: Standing,
     /// Present if the standing is [`Standing::Excused`].
     pub excuse: Option<Excuse>,
+    /// Whether `result` stands for a fault that lies behind one which the baseline knows.
+    pub is_new_symptom: bool,
+}
+
+/// The result that the case would have with this fault alone.
+fn with_only(symptom: &Symptom, result: &CaseResult) -> CaseResult {
+    let Symptom { verdict, impact, message, expected, actual, .. } = symptom.clone();
+    let evidence = match result.evidence.as_deref().cloned().unwrap_or_default() {
+        own if message == result.message => own,
+        Evidence { statement, citation, inference, rerun, .. } => {
+            Evidence { statement, citation, inference, rerun, expected, actual, ..Evidence::default() }
+        }
+    };
+    let (entity, evidence) = (result.entity.clone(), Some(Box::new(evidence)));
+    CaseResult {
+        entity,
+        message,
+        evidence,
+        impact: Some(impact),
+        ..CaseResult::bare(result.id.clone(), verdict)
+    }
 }
 
 impl<'a> Case<'a> {
     fn judge(result: Cow<'a, CaseResult>, policy: &Policy, comparison: Option<&Comparison<'_>>) -> Self {
         let comparable = comparison.filter(|comparison| comparison.is_comparable(&result));
         let was = comparable.and_then(|comparison| comparison.baseline.verdict(&result.id));
-        let standing = Standing::of(result.verdict, was, policy.allows(&result.rule), policy.strict);
+        let standing = Standing::of(result.verdict, was, policy.allows(&result), policy.strict);
+        let is_quiet = matches!(standing, Standing::Known | Standing::Passed | Standing::Skipped);
+        if let Some(symptom) =
+            comparison.filter(|_| is_quiet).and_then(|comparison| comparison.new_symptom(&result))
+        {
+            let result = with_only(symptom, &result);
+            let standing = Standing::of(result.verdict, None, policy.allows(&result), policy.strict);
+            return Self { result: Cow::Owned(result), was, standing, excuse: None, is_new_symptom: true };
+        }
         let is_news = matches!(standing, Standing::Failed | Standing::Warned | Standing::Unjudged);
         let excuse = comparison.filter(|_| is_news).and_then(|comparison| Excuse::find(&result, comparison));
-        Self { standing: if excuse.is_some() { Standing::Excused } else { standing }, result, was, excuse }
+        let standing = if excuse.is_some() { Standing::Excused } else { standing };
+        Self { standing, result, was, excuse, is_new_symptom: false }
     }
 
     pub fn id(&self) -> Parts<'_> {
         self.result.id.parts()
+    }
+
+    /// A finding of the first release has none, and is taken for an ordinary one.
+    pub fn impact(&self) -> Impact {
+        self.result.impact.unwrap_or(if self.result.verdict.is_fatal() {
+            Impact::Fatal
+        } else {
+            Impact::Ordinary
+        })
+    }
+
+    /// The function that it points at, or else its entity.
+    fn origin(&self) -> (&str, &str) {
+        let location = self.result.evidence.as_ref().and_then(|evidence| evidence.locations.first());
+        location.map_or((self.id().device, self.id().entity), |location| (&location.file, &location.function))
     }
 
     /// The message, with what the baseline adds to it.
@@ -157,6 +206,9 @@ impl<'a> Case<'a> {
             return format!("{message} ({excuse})").into();
         }
         match (self.standing, self.was.map(Verdict::name)) {
+            _ if self.is_new_symptom => {
+                format!("{message} (another fault than the baseline knows here)").into()
+            }
             (Standing::Lost, Some(was)) => format!("was {was}, and is no longer judged: {message}").into(),
             (Standing::Failed | Standing::Warned, Some(was)) => format!("{message} (was {was})").into(),
             (Standing::Fixed, Some(was)) => format!("was {was}, and passes now").into(),
@@ -177,6 +229,8 @@ pub struct Judged<'a> {
     pub has_baseline: bool,
 }
 
+const UNLIKE: &str = "the baseline is from another version or other options, so a new fault behind a known finding does not show";
+
 /// The name under which formats without an exit status show [`Judged::shortfall`].
 pub const SHORTFALL_CASE: &str = "run.complete";
 
@@ -189,7 +243,11 @@ impl<'a> Judged<'a> {
         let results = report.results.iter().map(Cow::Borrowed).chain(absent.into_iter().map(Cow::Owned));
         let mut cases: Vec<Case> = results.map(judge).collect();
         baseline.inspect(|baseline| excuse_losses(&mut cases, baseline));
-        Self { report, cases, notes: report.notes.clone(), has_baseline: baseline.is_some() }
+        let mut notes = report.notes.clone();
+        notes.extend(
+            comparison.is_some_and(|comparison| comparison.passes_over_symptoms()).then(|| UNLIKE.to_owned()),
+        );
+        Self { report, cases, notes, has_baseline: baseline.is_some() }
     }
 
     pub fn with(&self, standing: Standing) -> impl Iterator<Item = &Case<'a>> {
@@ -252,11 +310,35 @@ impl<'a> Judged<'a> {
         (word, if reasons.is_empty() { "no findings".to_owned() } else { reasons.join(", ") })
     }
 
-    /// The cases with this standing, those of one rule on one entity together, the worst of each group first.
-    pub fn groups(&self, standing: Standing) -> Vec<Vec<&Case<'a>>> {
-        let mut cases: Vec<&Case> = self.with(standing).collect();
-        cases.sort_by_key(|&case| (case.id().group(), std::cmp::Reverse(severity(case.result.verdict))));
-        cases.chunk_by(|a, b| a.id().group() == b.id().group()).map(<[_]>::to_vec).collect()
+    /// The cases with these standings, those of one rule on one entity together, the worst of each group first.
+    ///
+    /// The groups are in the order of their impact. Among equals, those from one function stand together.
+    pub fn groups(&self, standings: &[Standing]) -> Vec<Vec<&Case<'a>>> {
+        let mut cases = Vec::from_iter(self.cases.iter().filter(|case| standings.contains(&case.standing)));
+        cases.sort_by_key(|&case| {
+            (case.standing, case.id().group(), Reverse((case.impact(), severity(case.result.verdict))))
+        });
+        let groups = cases.chunk_by(|a, b| (a.standing, a.id().group()) == (b.standing, b.id().group()));
+        let mut groups = Vec::from_iter(groups.map(<[_]>::to_vec));
+        let mut first_of_origin = HashMap::new();
+        groups.sort_by_cached_key(|group| {
+            let (case, count) = (group[0], first_of_origin.len());
+            (Reverse(case.impact()), *first_of_origin.entry((case.impact(), case.origin())).or_insert(count))
+        });
+        groups
+    }
+
+    /// For each finding, the other rules that its fault trips, and whose cases therefore keep quiet.
+    pub fn consequences(&self) -> HashMap<&CaseId, Vec<&str>> {
+        let mut rules = HashMap::<_, Vec<&str>>::new();
+        for result in self.report.results.iter().filter(|result| result.reason == Some(Reason::SameCause)) {
+            let Some(cause) = result.cause.as_ref().filter(|cause| cause.rule() != result.rule) else {
+                continue;
+            };
+            let known = rules.entry(cause).or_default();
+            known.extend((!known.contains(&&*result.rule)).then_some(&*result.rule));
+        }
+        rules
     }
 }
 

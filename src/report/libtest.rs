@@ -38,6 +38,11 @@ impl Filter {
         move |id| everything || !arguments.is_filtered_out(&idle_trial(id.as_str()))
     }
 
+    /// Whether `--skip` names all of a suite.
+    pub fn skips_suite(&self, suite: &str) -> bool {
+        !self.exact && self.skip.iter().any(|text| format!("{suite}.").contains(text))
+    }
+
     /// Whether `--skip` names this case.
     pub fn skips(&self, id: &CaseId) -> bool {
         !Self { filter: None, ..self.clone() }.selector()(id)

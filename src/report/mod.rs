@@ -13,6 +13,7 @@ mod lava;
 pub mod libtest;
 pub mod model;
 mod output;
+mod sarif;
 mod terminal;
 #[cfg(test)]
 mod tests;

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::first_release;
 use super::libtest::Filter;
-use crate::case::{CaseId, Reason, Rectangle, Restriction, Verdict};
+use crate::case::{CaseId, Impact, Reason, Rectangle, Restriction, Symptom, Verdict};
 
 /// The version of the JSON report.
 pub const SCHEMA: u32 = 1;
@@ -19,6 +19,9 @@ pub struct Report {
     pub kernel: Kernel,
     pub seed: u64,
     pub selection: Selection,
+    /// What another run must share with this one for their symptoms to be compared.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub symptoms_under: Option<String>,
     /// False if the run was cut short.
     pub complete: bool,
     pub devices: Vec<Device>,
@@ -57,6 +60,10 @@ pub struct Selection {
     pub risky: bool,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub unbind: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub steps: Option<u32>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub soak: Option<u32>,
 }
 
 impl Selection {
@@ -138,6 +145,12 @@ pub struct CaseResult {
     /// Present for findings.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub evidence: Option<Box<Evidence>>,
+    /// Present for findings, except in reports of the first release.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub impact: Option<Impact>,
+    /// Each fault that the case has met, also if another case accounts for it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub symptoms: Vec<Symptom>,
 }
 
 impl CaseResult {
@@ -155,6 +168,8 @@ impl CaseResult {
             restricted_by: None,
             possible_causes: Vec::new(),
             evidence: None,
+            impact: None,
+            symptoms: Vec::new(),
         }
     }
 }
@@ -166,6 +181,9 @@ pub struct Evidence {
     /// The rule, in one sentence.
     pub statement: String,
     pub citation: String,
+    /// What the cited text says, if the rule is an inference from it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub inference: Option<String>,
     /// Absent in reports of the first release.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub subject: Option<Subject>,
@@ -181,9 +199,35 @@ pub struct Evidence {
     pub rerun: String,
     /// A standalone C program that makes the calls.
     pub reproducer: Option<String>,
-    /// In a case that unbinds: what else its trials showed, each worded like `actual`.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub other_symptoms: Vec<String>,
+    /// What the fault leads to, and then the calls that show that.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub harm: Vec<String>,
+    /// In the lab: where in the driver to look, the likeliest place first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub locations: Vec<Location>,
+}
+
+/// A function of a driver, and a line in it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Location {
+    pub function: String,
+    pub module: String,
+    /// From the top of the kernel's tree, or as `--module` names it.
+    pub file: String,
+    pub line: u32,
+}
+
+impl Location {
+    /// One whose file and line are yet to be looked up.
+    pub fn unplaced(function: &str, module: &str) -> Self {
+        Self { function: function.to_owned(), module: module.to_owned(), file: String::new(), line: 0 }
+    }
+}
+
+impl std::fmt::Display for Location {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{}:{}: {}", self.file, self.line, self.function)
+    }
 }
 
 /// The part of an entity that a finding is about.

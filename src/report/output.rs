@@ -14,15 +14,15 @@ use super::baseline::Baseline;
 use super::destination::Destination;
 use super::judge::{Judged, Policy};
 use super::model::Report;
-use super::{ReportError, html, json, junit, ktap, lava, libtest, terminal};
-use crate::case::suite_of;
+use super::{ReportError, html, json, junit, ktap, lava, libtest, sarif, terminal};
+use crate::case::{Impact, suite_of};
 use crate::exit::Exit;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Reports")]
 #[group(id = "reports")]
 pub struct Options {
-    /// Write a json, junit, ktap, lava or html report; with no path it has standard output to itself
+    /// Write a json, junit, ktap, lava, html or sarif report; with no path it has standard output to itself
     #[arg(long, value_name = "KIND[=PATH]")]
     #[arg(value_parser = OsStringValueParser::new().try_map(|text| Request::parse(&text)))]
     report: Vec<Request>,
@@ -35,6 +35,9 @@ pub struct Options {
     /// Report the findings of this rule or suite without failing (repeatable)
     #[arg(long, value_name = "RULE")]
     allow: Vec<String>,
+    /// Fail only on findings with this impact or a worse one
+    #[arg(long, value_name = "IMPACT")]
+    fail_on: Option<Impact>,
     /// Fail on warnings too
     #[arg(long)]
     strict: bool,
@@ -55,6 +58,7 @@ enum Kind {
     Ktap,
     Lava,
     Html,
+    Sarif,
 }
 
 impl Kind {
@@ -69,6 +73,7 @@ impl Kind {
             Self::Ktap => ktap::render(judged),
             Self::Lava => lava::render(judged),
             Self::Html => html::render(judged),
+            Self::Sarif => sarif::render(judged),
         }
     }
 }
@@ -115,6 +120,11 @@ impl Options {
         self.report.is_empty() && self.reproducers.is_none()
     }
 
+    /// Whether a baseline is read or saved.
+    pub fn has_baseline(&self) -> bool {
+        self.baseline.is_some() || self.save_baseline.is_some()
+    }
+
     /// Finds every mistake that can be found before the run, so that no run is lost to one.
     pub fn prepare(&self, rule_ids: &BTreeSet<String>) -> Result<Output, ReportError> {
         let exists = |name: &&String| rule_ids.iter().any(|rule| rule == *name || suite_of(rule) == *name);
@@ -132,7 +142,12 @@ impl Options {
             reports: reports.collect::<Result<_, ReportError>>()?,
             save: save.transpose()?,
             libtest: self.libtest.has_format().then(|| self.libtest.clone()),
-            policy: Policy { baseline, allow: self.allow.clone(), strict: self.strict },
+            policy: Policy {
+                baseline,
+                allow: self.allow.clone(),
+                strict: self.strict,
+                fail_on: self.fail_on,
+            },
             reproducers: self.reproducers.clone(),
             notes: if unknown.is_empty() { Vec::new() } else { vec![note] },
             verbose: self.verbose,

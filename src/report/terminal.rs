@@ -1,6 +1,6 @@
 //! The report for people: findings first, then a summary that fits a cover letter.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::io;
 
 use anstream::{AutoStream, ColorChoice};
@@ -11,7 +11,7 @@ use super::destination::Destination;
 use super::judge::{Case, Judged, Standing};
 use super::model::Report;
 use super::text::{evidence, provenance};
-use crate::case::Verdict;
+use crate::case::{CaseId, Impact, Verdict};
 use crate::exit::Exit;
 use crate::text::{count, plain};
 
@@ -56,7 +56,7 @@ pub fn show(to_stderr: bool, render: impl FnOnce(Palette) -> String) -> Result<(
 }
 
 pub fn render(judged: &Judged, verbose: bool, palette: Palette) -> String {
-    let mut page = Page { out: String::new(), judged, verbose, palette };
+    let mut page = Page { out: String::new(), judged, consequences: judged.consequences(), verbose, palette };
     page.changes();
     page.brief(Standing::Allowed);
     page.brief(Standing::Known);
@@ -72,7 +72,7 @@ pub fn render(judged: &Judged, verbose: bool, palette: Palette) -> String {
 
 /// Only what differs from the baseline.
 pub fn render_changes(judged: &Judged, verbose: bool, palette: Palette) -> String {
-    let mut page = Page { out: String::new(), judged, verbose, palette };
+    let mut page = Page { out: String::new(), judged, consequences: judged.consequences(), verbose, palette };
     page.changes();
     page.conclusion();
     page.out
@@ -81,6 +81,7 @@ pub fn render_changes(judged: &Judged, verbose: bool, palette: Palette) -> Strin
 struct Page<'a> {
     out: String,
     judged: &'a Judged<'a>,
+    consequences: HashMap<&'a CaseId, Vec<&'a str>>,
     verbose: bool,
     palette: Palette,
 }
@@ -97,18 +98,35 @@ impl Page<'_> {
     }
 
     fn changes(&mut self) {
-        for group in self.judged.groups(Standing::Failed) {
-            self.finding(&group);
-        }
+        let groups = self.judged.groups(&[Standing::Failed, Standing::Warned, Standing::Excused]);
+        let may_fold = !self.verbose && groups.len() > 1;
+        let (harmless, rest): (Vec<_>, Vec<_>) =
+            groups.into_iter().partition(|group| may_fold && group[0].impact().is_harmless());
+        rest.iter().for_each(|group| self.finding(group));
         self.by_reason(Standing::Lost, "LOST", "no longer judged");
         self.by_reason(Standing::Unjudged, "ERROR", "could not be judged");
-        for group in [Standing::Warned, Standing::Excused].iter().flat_map(|&each| self.judged.groups(each)) {
-            self.finding(&group);
-        }
+        self.folded(&harmless);
         self.brief(Standing::Fixed);
     }
 
-    fn heading(&mut self, group: &[&Case]) {
+    fn folded(&mut self, groups: &[Vec<&Case>]) {
+        for alike in groups.chunk_by(|a, b| a[0].impact() == b[0].impact()) {
+            self.line(match alike[0][0].impact() {
+                Impact::Hostile => "Impact hostile, only with values that no program sends or with injected failures (--verbose has the calls):",
+                _ => "Impact formal, with no wrong state left (--verbose has the calls):",
+            });
+            for group in alike {
+                let location =
+                    group[0].result.evidence.as_ref().and_then(|evidence| evidence.locations.first());
+                let place =
+                    location.map(|at| format!(" ({}:{})", plain(&at.file), at.line)).unwrap_or_default();
+                self.line(format!("{}: {}{place}", self.heading(group), located(group[0])));
+            }
+            self.end_paragraph();
+        }
+    }
+
+    fn heading(&self, group: &[&Case]) -> String {
         let (case, result) = (group[0], &group[0].result);
         let label = match case.standing {
             Standing::Excused => format!("excused {}", result.verdict.name()),
@@ -127,18 +145,21 @@ impl Page<'_> {
         }
         let (style, strong) = (self.palette.of(case.standing), self.palette.strong);
         let (rule, subject) = (plain(&result.rule), plain(&subject));
-        self.line(format!("{style}{label}{style:#} {strong}{rule}{strong:#} on {subject}"));
+        format!("{style}{label}{style:#} {strong}{rule}{strong:#} on {subject}")
     }
 
     /// The first case in full, and a line for each of the others.
     fn finding(&mut self, group: &[&Case]) {
         self.end_paragraph();
-        self.heading(group);
+        self.line(self.heading(group));
         let (full, others) = group.split_at(if self.verbose { group.len() } else { 1 });
         for case in full {
             self.line(format!("  {}", located(case)));
             for line in evidence(&case.result) {
                 self.line(format!("    {line}"));
+            }
+            if let Some(rules) = self.consequences.get(&case.result.id) {
+                self.line(format!("    {:<10}{}", "trips:", plain(&rules.join(", "))));
             }
         }
         self.list(others.iter().map(|case| located(case)));
@@ -157,8 +178,8 @@ impl Page<'_> {
     }
 
     fn brief(&mut self, standing: Standing) {
-        for group in self.judged.groups(standing) {
-            if self.verbose { self.finding(&group) } else { self.heading(&group) }
+        for group in self.judged.groups(&[standing]) {
+            if self.verbose { self.finding(&group) } else { self.line(self.heading(&group)) }
         }
         self.end_paragraph();
     }

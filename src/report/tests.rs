@@ -23,6 +23,7 @@ fn run(results: &[(&str, Verdict)]) -> Report {
         kernel: Kernel::default(),
         seed: 0,
         selection: Selection::default(),
+        symptoms_under: None,
         complete: true,
         devices: Vec::new(),
         notes: Vec::new(),

@@ -18,17 +18,30 @@ pub fn provenance(report: &Report) -> String {
 pub fn evidence(result: &CaseResult) -> Vec<String> {
     let Some(evidence) = &result.evidence else { return Vec::new() };
     let mut lines = Vec::new();
+    lines.extend(result.impact.map(|impact| format!("{:<10}{}", "impact:", impact.name())));
     let mut add = |label: &str, values: &[String]| {
         for (index, value) in values.iter().filter(|value| !value.is_empty()).enumerate() {
             lines.push(format!("{:<10}{}", if index == 0 { label } else { "" }, plain(value)));
         }
     };
+    add("at:", &Vec::from_iter(evidence.locations.iter().map(ToString::to_string)));
     add("expected:", evidence.expected.as_slice());
     add("actual:", evidence.actual.as_slice());
     add("calls:", &evidence.calls);
+    add("harm:", &evidence.harm);
+    add("also:", &other_faults(result));
     add("kernel:", &evidence.kernel_log);
     add("rule:", std::slice::from_ref(&evidence.statement));
     add("source:", std::slice::from_ref(&evidence.citation));
+    add("inferred:", evidence.inference.as_slice());
     add("rerun:", std::slice::from_ref(&evidence.rerun));
     lines
+}
+
+/// What else the trials of a case that unbinds have shown, and no earlier case reports.
+pub fn other_faults(result: &CaseResult) -> Vec<String> {
+    let actual = result.evidence.as_ref().and_then(|evidence| evidence.actual.as_ref());
+    let others =
+        result.symptoms.iter().filter(|other| other.same_as.is_none() && other.actual.as_ref() != actual);
+    others.filter(|_| crate::rule::unbinds(&result.rule)).filter_map(|other| other.actual.clone()).collect()
 }

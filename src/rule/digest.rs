@@ -1,4 +1,4 @@
-//! For suites that sum several verdicts on one entity up in a line.
+//! For suites that sum several verdicts up in a note.
 
 use crate::case::{Reason, Verdict};
 
@@ -10,11 +10,14 @@ pub struct Ending<'a> {
     pub reason: Option<Reason>,
 }
 
+/// An entity's name, and how its cases ended.
+pub type Endings<'a> = (&'a str, Vec<Ending<'a>>);
+
 /// What a suite registers with `inventory::submit!`.
 pub struct Digest {
-    /// Whether the line takes this rule into account.
+    /// Whether the notes take this rule into account.
     pub covers: fn(rule: &str) -> bool,
-    /// The line for an entity on which at least one such rule ran.
-    pub line: fn(entity: &str, endings: &[Ending<'_>]) -> String,
+    /// The notes on the entities on which at least one such rule ran.
+    pub lines: fn(entities: &[Endings<'_>]) -> Vec<String>,
 }
 inventory::collect!(Digest);

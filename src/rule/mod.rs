@@ -18,17 +18,17 @@ pub mod watch;
 use std::rc::Rc;
 use std::sync::LazyLock;
 
-pub use bench::{Bench, MemoKey, Precedent};
+pub use bench::{Bench, Latitude, MemoKey, Precedent};
 pub use layout::{Layout, Port, TARGETS};
-pub use outcome::{Finding, Outcome, Stop};
-pub use probes::{UNKNOWN_CODE, spread};
+pub use outcome::{Act, Finding, Outcome, Stop};
+pub use probes::{COMMON_SIZES, FormatProbes, UNKNOWN_CODE, spread};
 pub use scope::{Scope, Site};
 pub use subdev::Facts;
 pub use subject::{Reach, Subject};
 pub use target::bounds_of;
 use watch::Watch;
 
-use crate::case::{Verdict, suite_of};
+use crate::case::{Impact, Verdict, suite_of};
 
 /// What a suite needs.
 pub mod prelude {
@@ -43,7 +43,7 @@ pub mod prelude {
     pub use super::subdev::Subdev;
     pub use super::subject::{Reach, Subject, confine};
     pub use super::target::Target;
-    pub use crate::case::Reason;
+    pub use crate::case::{Impact, Reason};
     pub use crate::device::At;
     pub use crate::device::Which::{self, Active, Try};
     pub use crate::graph::state::{Item, State, Value};
@@ -52,7 +52,7 @@ pub mod prelude {
 }
 
 /// The suites, in the order in which they run.
-pub const SUITES: [&str; 18] = [
+pub const SUITES: [&str; 19] = [
     "topology",
     "node",
     "isolation",
@@ -70,6 +70,7 @@ pub const SUITES: [&str; 18] = [
     "power",
     "streamon",
     "kernel",
+    "sequences",
     "lifecycle",
 ];
 
@@ -111,6 +112,8 @@ pub struct Declaration {
     pub citation: &'static str,
     pub follows: &'static [&'static str],
     pub watches: Option<Watch>,
+    /// The worst that a finding can be, short of a crash.
+    pub impact: Impact,
     pub scope: ScopeRef,
     pub run: fn(&Rc<Bench>, &Site) -> Outcome,
 }
@@ -118,7 +121,9 @@ inventory::collect!(Declaration);
 
 /// Declares the function of the same name as a rule of the suite that the file belongs to.
 ///
-/// The first paragraph of the comment states the rule, and the rest says what a failing driver looks like.
+/// The first paragraph of the comment states the rule, and the rest says what a failing driver looks like. A paragraph that
+/// starts with `Inferred:` says what the cited text has, if it does not state the rule itself.
+/// `at most` limits the [`Impact`] of a rule that only ever sends what no program does, or that is about form alone.
 /// `follows` names rules whose faults trip this one too: where one of them complains about the same entity,
 /// this one keeps quiet, so that one cause is reported once. A finding can narrow that with its [`Reach`].
 /// `watches` lets the rule judge other rules' cases too: see [`Watch`].
@@ -126,7 +131,7 @@ macro_rules! rule {
     (
         $(#[doc = $doc:literal])+
         $function:ident, $level:ident, $citation:expr, each $scope:ty
-        $(, follows $follows:expr)? $(, watches $watches:expr)? $(,)?
+        $(, at most $impact:ident)? $(, follows $follows:expr)? $(, watches $watches:expr)? $(,)?
     ) => {
         inventory::submit!($crate::rule::Declaration {
             module: module_path!(),
@@ -137,6 +142,7 @@ macro_rules! rule {
             citation: $citation,
             follows: rule!(@follows $($follows)?),
             watches: rule!(@watches $($watches)?),
+            impact: rule!(@impact $($impact)?),
             scope: $crate::rule::ScopeRef {
                 name: std::any::type_name::<$scope>,
                 sites: <$scope as $crate::rule::Scope>::sites,
@@ -149,11 +155,15 @@ macro_rules! rule {
             },
         });
     };
+    (@impact) => { $crate::case::Impact::Ordinary };
+    (@impact $impact:ident) => { $crate::case::Impact::$impact };
     (@watches) => { None };
     (@watches $watches:expr) => { Some($watches) };
     (@follows) => { &[] };
     (@follows $follows:expr) => { &$follows };
 }
+
+const INFERRED: &str = "Inferred: ";
 
 /// A registered rule.
 pub struct Rule {
@@ -182,7 +192,12 @@ impl Rule {
 
     /// What a failing driver looks like, and what the rule lets pass.
     pub fn details(&self) -> String {
-        self.paragraphs().skip(1).collect::<Vec<_>>().join(" ")
+        self.paragraphs().skip(1).filter(|text| !text.starts_with(INFERRED)).collect::<Vec<_>>().join(" ")
+    }
+
+    /// What the cited text says, if the rule is an inference from it.
+    pub fn inference(&self) -> Option<String> {
+        self.paragraphs().find_map(|text| text.strip_prefix(INFERRED).map(str::to_owned))
     }
 
     fn paragraphs(&self) -> impl Iterator<Item = String> {
@@ -251,6 +266,14 @@ mod tests {
         }
         assert!(for_crashes_outside_cases().watches.is_some());
         assert!(TRY_PREMISES.iter().all(|id| find(id).is_some()));
+    }
+
+    #[test]
+    fn no_rule_cites_an_obsolete_page() {
+        assert_eq!(
+            rules().iter().find(|rule| rule.citation.contains("subdev-g-crop")).map(|rule| &rule.id),
+            None
+        );
     }
 
     #[test]

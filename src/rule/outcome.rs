@@ -1,11 +1,12 @@
 //! How a rule ends: it held, it could not be exercised, or it was broken.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
+use std::rc::Rc;
 
 use nix::errno::Errno;
 
-use super::{Reach, Subject};
-use crate::case::{Reason, Rectangle, Skip};
+use super::{Bench, Reach, Subject};
+use crate::case::{Impact, Reason, Rectangle, Skip};
 use crate::device::{CallError, Session};
 use crate::graph::state::{Item, Reading, State, Value};
 use crate::uapi::subdev::Rect;
@@ -38,10 +39,43 @@ pub struct Finding {
     /// What the kernel logged.
     pub kernel_log: Vec<String>,
     pub reach: Reach,
-    /// In a case that unbinds: what was done, in place of calls.
+    /// What was done, where no calls can be replayed.
     pub deeds: Vec<String>,
-    /// In a case that unbinds: what to report if an earlier case has reported the same `actual`.
+    /// The further faults that the case has met. The first that no other case accounts for is reported.
     pub others: Vec<Finding>,
+    /// Tells it from the other faults of its case. Without one, its message and its request do.
+    pub key: Option<String>,
+    /// The rules that state the same sentence.
+    pub same_as: &'static [&'static str],
+    /// The worst that it can be. The requests that reach it may make it less.
+    pub impact: Option<Impact>,
+    /// The driver's functions that it lies in, as `name [module]`, where its calls do not tell.
+    pub functions: Vec<String>,
+    /// Shows it again with as few calls as it can. It is made only if the finding is reported.
+    pub encore: Option<Act<()>>,
+    /// Makes the next natural calls, and says what harm they show.
+    pub sequel: Option<Act<String>>,
+}
+
+/// Calls that start from the device as it was found.
+#[derive(Clone)]
+pub struct Act<T>(Rc<Work<T>>);
+type Work<T> = dyn Fn(&Rc<Bench>) -> Outcome<T>;
+
+impl<T> Act<T> {
+    pub fn new(work: impl Fn(&Rc<Bench>) -> Outcome<T> + 'static) -> Self {
+        Self(Rc::new(work))
+    }
+
+    pub fn perform(&self, bench: &Rc<Bench>) -> Outcome<T> {
+        self.0(bench)
+    }
+}
+
+impl<T> fmt::Debug for Act<T> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("Act")
+    }
 }
 
 pub fn finding(message: impl Into<String>) -> Finding {
@@ -75,6 +109,10 @@ impl Finding {
     /// For a finding whose values were written out with their colorimetry.
     pub fn with_colorimetry(self) -> Self {
         Self { shows_colorimetry: true, ..self }
+    }
+
+    pub fn at_most(self, impact: Impact) -> Self {
+        Self { impact: Some(impact), ..self }
     }
 
     pub fn about(self, item: Item) -> Self {
@@ -169,10 +207,12 @@ pub fn expect_same(session: &Session, before: &State, after: &State, cause: impl
 
 /// Ends the case unless the call for `what` failed with `errno`.
 pub fn expect_errno<T>(result: Result<T, CallError>, errno: Errno, what: impl Display) -> Outcome {
-    let (verb, actual) = match result {
+    let (verb, actual, impact) = match result {
         Err(error) if error.errno == errno => return Ok(()),
-        Err(error) => ("gave the wrong error", format!("{:?}", error.errno)),
-        Ok(_) => ("was accepted", "success".to_owned()),
+        Err(error) => ("gave the wrong error", format!("{:?}", error.errno), Impact::Formal),
+        // A program cannot know that a device is busy, but it sends nothing that is invalid in every state.
+        Ok(_) if errno == Errno::EBUSY => ("was accepted", "success".to_owned(), Impact::Ordinary),
+        Ok(_) => ("was accepted", "success".to_owned(), Impact::Hostile),
     };
-    finding(format!("{what} {verb}")).values(format_args!("{errno:?}"), actual).stop()
+    finding(format!("{what} {verb}")).values(format_args!("{errno:?}"), actual).at_most(impact).stop()
 }

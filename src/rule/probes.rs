@@ -16,7 +16,7 @@ const SAMPLE: usize = 12;
 const SEVERAL: usize = 4;
 
 /// Sizes for pads that take a range: common, portrait, odd, and beyond the usual 11-bit limit.
-const COMMON_SIZES: [(u32, u32); 6] =
+pub const COMMON_SIZES: [(u32, u32); 6] =
     [(1280, 720), (320, 240), (1920, 1080), (480, 800), (643, 481), (2592, 1944)];
 
 /// How many requests to try.
@@ -34,7 +34,7 @@ pub enum Probes {
     All,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct FormatProbes {
     /// The enumerated codes.
     pub codes: Vec<u32>,
@@ -86,12 +86,15 @@ impl FormatProbes {
         let usual = extended(&few, each_size.chain(each_code).chain(plausible));
         let edges = [&few[..], &impossible_kinds(found)].concat();
         let all = extended(&usual, impossible_kinds(found).into_iter().chain(impossible_variants(found)));
-        // A resumed run leaves out the kinds of request that have crashed the driver.
-        let [few, edges, usual, all] = [few, edges, usual, all].map(|mut formats| {
+        Self { codes, sizes, found, resized, unlike, few, edges, usual, all }.less_avoided(handle, at)
+    }
+
+    /// The same, with no request in its lists that `handle` [avoids](Handle::avoids).
+    pub fn less_avoided(mut self, handle: &Handle, at: At) -> Self {
+        for formats in [&mut self.few, &mut self.edges, &mut self.usual, &mut self.all] {
             formats.retain(|&format| !handle.avoids_format(at, format));
-            formats
-        });
-        Self { codes, sizes, found, resized, unlike, few, edges, usual, all }
+        }
+        self
     }
 
     pub fn list(&self, probes: Probes) -> &[Format] {

@@ -122,11 +122,13 @@ impl Stream {
         let Some(found) = port.format else {
             return skip_as(Reason::NotImplemented, format!("{} has no format", port.at));
         };
-        Ok(self.bench.memo(self.memo_key(port.at), || {
+        let probes = self.bench.memo(self.memo_key(port.at), || {
             let fresh = self.open().ok();
             let random = self.bench.random(&format!("{}{}", self.entity().key, port.at));
             FormatProbes::generate(fresh.as_ref().unwrap_or(self), port.at, found, random)
-        }))
+        });
+        let is_whole = !self.session().shuns_any();
+        Ok(if is_whole { probes } else { Rc::new(FormatProbes::clone(&probes).less_avoided(self, port.at)) })
     }
 
     /// Gives a step of `port` a value far from its default. False if it stays as it was.

@@ -13,7 +13,7 @@ use super::{Bench, Outcome, Scope, Site, Stop};
 use crate::case::{Reason, Restriction, Skip};
 use crate::device::{At, Blocked, CallError, Handle, Session, Which};
 use crate::graph::Entity;
-use crate::graph::state::{Item, Value};
+use crate::graph::state::{Item, State, Value};
 use crate::uapi::control::QueryExtControl;
 use crate::uapi::subdev::{Route, capability};
 
@@ -24,6 +24,8 @@ pub struct Facts {
     /// The client capabilities that a handle gets.
     client: u64,
     pub controls: Vec<QueryExtControl>,
+    /// The values of the steady controls that cannot be set, and so cannot be put back.
+    pub read_only: State,
     /// The ACTIVE routing table.
     pub routes: Option<Vec<Route>>,
     /// The default routing table first.
@@ -34,10 +36,14 @@ impl Facts {
     pub fn of(bench: &Bench, index: usize) -> Rc<Result<Self, CallError>> {
         bench.memo((index, 0, At::default()), || {
             let handle = open(bench, index)?;
+            let controls = handle.controls();
+            let read_only = controls.iter().filter(|control| control.is_steady() && !control.is_writable());
+            let read_only = Vec::from_iter(read_only.map(|control| Item::Control(control.reference())));
             let mut facts = Self {
+                read_only: handle.state(Which::Active, &read_only),
                 capabilities: handle.subdev_capabilities(),
                 client: handle.client_capabilities(),
-                controls: handle.controls(),
+                controls,
                 routes: handle.routes(Which::Active).ok(),
                 tables: Vec::new(),
             };

@@ -1,5 +1,7 @@
 //! What a finding is about, and which other findings its fault accounts for.
 
+use std::fmt;
+
 use super::{Finding, Outcome, Site, Stop};
 use crate::device::At;
 use crate::graph::state::Item;
@@ -30,6 +32,17 @@ impl Subject {
 
     pub fn contains(self, inner: Self) -> bool {
         std::iter::successors(Some(inner), |subject| subject.parent()).any(|subject| subject == self)
+    }
+}
+
+impl fmt::Display for Subject {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Entity => out.write_str("the entity"),
+            Self::Stream(at) => at.fmt(out),
+            Self::Rectangles(at) => write!(out, "the rectangles of {at}"),
+            Self::Item(item) => item.fmt(out),
+        }
     }
 }
 

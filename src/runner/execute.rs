@@ -7,13 +7,12 @@ use std::rc::Rc;
 use super::options::Settings;
 use super::plan::{Case, Plan};
 use super::protocol::Judgement;
-use super::testimony;
-use crate::case::{CaseId, Reason, Restriction, Skip, Verdict};
+use super::retrial::Proof;
+use super::symptoms::{self, Showing};
+use super::{places, testimony};
+use crate::case::{CaseId, Reason, Restriction, Skip, Symptom, Verdict};
 use crate::device::log::Trace;
-use crate::evidence;
 use crate::rule::{self, Bench, Finding, Outcome, Reach, Rule, Site, Stop, TRY_PREMISES};
-
-pub const PANICKED: &str = "the rule panicked: a bug in subdev-conform";
 
 /// A rule, and the index of an entity.
 type RuleOnEntity = (&'static str, Option<usize>);
@@ -26,7 +25,7 @@ struct Cause {
 
 /// What the cases of one rule on one entity showed.
 #[derive(Default)]
-struct Showing {
+struct Standing {
     /// The broken ones, up to one that accounts for everything.
     causes: Vec<Cause>,
     /// Those that found nothing, but that an option kept from making some of their calls.
@@ -34,25 +33,32 @@ struct Showing {
 }
 
 /// One run of a case.
-struct Ran {
+pub(super) struct Ran {
     outcome: Outcome,
     restriction: Option<Restriction>,
     /// Empty unless there is a finding.
     trace: Trace,
 }
 
+impl Ran {
+    pub(super) fn showing(self) -> Option<Showing> {
+        let Err(Stop::Finding(finding)) = self.outcome else { return None };
+        Some(Showing { finding: *finding, trace: self.trace })
+    }
+}
+
 pub struct Executor<'a> {
-    bench: &'a Rc<Bench>,
+    pub(super) bench: &'a Rc<Bench>,
     plan: &'a Plan,
     settings: &'a Settings,
-    showings: HashMap<RuleOnEntity, Showing>,
+    standings: HashMap<RuleOnEntity, Standing>,
     /// How many cases have run in full without a finding.
     sound: HashMap<RuleOnEntity, usize>,
 }
 
 impl<'a> Executor<'a> {
     pub fn new(bench: &'a Rc<Bench>, plan: &'a Plan, settings: &'a Settings) -> Self {
-        let executor = Self { bench, plan, settings, showings: HashMap::new(), sound: HashMap::new() };
+        let executor = Self { bench, plan, settings, standings: HashMap::new(), sound: HashMap::new() };
         // Planning sets TRY routes, which a faulty driver takes for ACTIVE ones.
         executor.put_back();
         executor
@@ -63,44 +69,63 @@ impl<'a> Executor<'a> {
         if restriction.is_none() && !matches!(outcome, Err(Stop::Finding(_))) {
             *self.sound.entry((&case.rule.id, case.site.entity)).or_default() += 1;
         }
-        let judgement = match outcome {
-            Ok(()) => Judgement::new(Verdict::Pass, ""),
-            Err(Stop::Skip(skip)) => skip.into(),
-            Err(Stop::Error(message)) => Judgement::new(Verdict::Error, message),
-            Err(Stop::Finding(finding)) => self.weigh(case, *finding, &trace),
-        };
+        let judgement = Judgement::of(outcome, |finding| self.weigh(case, finding, trace));
         Judgement { restricted_by: restriction, ..judgement }
     }
 
-    /// Reports a finding, unless another case reports its cause.
-    fn weigh(&mut self, case: &Case<'_>, mut finding: Finding, trace: &Trace) -> Judgement {
-        let premises = premises(&finding);
-        if let Some(cause) = self.first_cause(premises, case.site, &finding) {
+    /// Reports the first of the case's findings whose cause no other case reports.
+    fn weigh(&mut self, case: &Case<'_>, mut finding: Finding, trace: Trace) -> Judgement {
+        let others = std::mem::take(&mut finding.others).into_iter().map(Showing::without_calls);
+        let found = Vec::from_iter([Showing { finding, trace }].into_iter().chain(others));
+        let behind = if self.settings.seeks_symptoms { self.dig(case, &found[0]) } else { Vec::new() };
+        let symptoms = symptoms::distinct(found.iter().chain(&behind).map(|showing| Symptom {
+            same_as: self.first_cause(showing.finding.same_as, case.site, &showing.finding),
+            ..showing.symptom(case.rule)
+        }));
+        let mut deferrals = Vec::new();
+        for showing in found {
+            match self.deferral(case, &showing.finding) {
+                Some(deferral) => deferrals.push(deferral),
+                None => return Judgement { symptoms, ..self.report(case, showing) },
+            }
+        }
+        Judgement { symptoms, ..deferrals.swap_remove(0) }
+    }
+
+    /// The verdict on a finding that another case accounts for.
+    pub(super) fn deferral(&mut self, case: &Case<'_>, finding: &Finding) -> Option<Judgement> {
+        if let Some(cause) = self.first_cause(premises(finding), case.site, finding) {
             if finding.held_on_active == Some(false) {
-                return same_cause(&cause);
+                return Some(same_cause(&cause));
             }
             let message = format!("on ACTIVE state only; for TRY state see {cause}");
-            return Judgement { cause: Some(cause), ..Judgement::new(Verdict::Pass, message) };
+            return Some(Judgement { cause: Some(cause), ..Judgement::new(Verdict::Pass, message) });
         }
-        if let Some(cause) = self.first_cause(case.rule.follows, case.site, &finding) {
-            return same_cause(&cause);
-        }
+        self.first_cause(&[finding.same_as, case.rule.follows].concat(), case.site, finding)
+            .as_ref()
+            .map(same_cause)
+    }
 
-        let Bench { keeper, device, session, .. } = &**self.bench;
-        keeper.unpark(device);
-        let exhibit = evidence::minimise(trace, session, || self.put_back());
+    fn report(&mut self, case: &Case<'_>, showing: Showing) -> Judgement {
+        let (Proof { mut finding, exhibit, impact }, device) =
+            (self.prove(case, showing), &self.bench.device);
         finding.subject.get_or_insert(case.site.subject);
-        let evidence =
+        let mut evidence =
             testimony::with_calls(case.rule, &case.id(device), &finding, &exhibit, device, self.settings);
+        evidence.harm = finding.sequel.as_ref().map(|sequel| self.harm(sequel)).unwrap_or_default();
+        let operations = case.site.entity.map(|entity| self.bench.operations(entity)).unwrap_or_default();
+        evidence.locations = places::answering(&operations, &exhibit.shown, &finding.functions);
+        let rules = [premises(&finding), finding.same_as, case.rule.follows].concat();
         Judgement {
             evidence: Some(evidence),
-            possible_causes: self.possible_causes([premises, case.rule.follows].concat(), case.site.entity),
+            impact: Some(impact),
+            possible_causes: self.possible_causes(rules, case.site.entity),
             ..Judgement::new(case.rule.level.verdict(), finding.message)
         }
     }
 
     /// Runs a case and puts the device back.
-    fn run(&self, case: &Case<'_>) -> Ran {
+    pub(super) fn run(&self, case: &Case<'_>) -> Ran {
         let Bench { keeper, device, .. } = &**self.bench;
         if case.rule.scope.sets_up_pipelines && keeper.park(device) {
             let ran = self.run_once(case);
@@ -114,27 +139,31 @@ impl<'a> Executor<'a> {
     }
 
     fn run_once(&self, case: &Case<'_>) -> Ran {
+        self.perform(|| (case.rule.run)(self.bench, case.site))
+    }
+
+    /// Makes the calls of `work`, and puts the device back.
+    pub(super) fn perform(&self, work: impl FnOnce() -> Outcome) -> Ran {
         let session = &self.bench.session;
         session.reset();
         session.take_restriction();
-        let outcome = catch_unwind(AssertUnwindSafe(|| (case.rule.run)(self.bench, case.site)));
-        let outcome = outcome.unwrap_or_else(|_| Err(Stop::Error(PANICKED.into())));
-        let outcome = self.bench.unless_blocked(outcome);
+        let outcome = self.bench.unless_blocked(unless_it_panics(work));
         let restriction = session.take_restriction();
-        let trace = if matches!(outcome, Err(Stop::Finding(_))) { session.trace() } else { Trace::default() };
+        let has_calls = matches!(&outcome, Err(Stop::Finding(finding)) if finding.encore.is_none());
+        let trace = if has_calls { session.trace() } else { Trace::default() };
         self.put_back();
         Ran { outcome, restriction, trace }
     }
 
     /// What will not go back is reported once, when the job ends.
-    fn put_back(&self) {
+    pub(super) fn put_back(&self) {
         self.bench.keeper.put_back(&self.bench.device);
     }
 
     /// The first case of `rules` that is broken on the entity of `site` and accounts for `finding`.
     fn first_cause(&mut self, rules: &[&'static str], site: &Site, finding: &Finding) -> Option<CaseId> {
         rules.iter().find_map(|&id| {
-            let causes = &self.showing((id, site.entity)).causes;
+            let causes = &self.standing((id, site.entity)).causes;
             causes.iter().find(|cause| cause.reach.covers(finding, site)).map(|cause| cause.case.clone())
         })
     }
@@ -147,7 +176,7 @@ impl<'a> Executor<'a> {
             if !seen.insert(id) {
                 continue;
             }
-            let restricted = &self.showing((id, entity)).restricted;
+            let restricted = &self.standing((id, entity)).restricted;
             if !restricted.is_empty() {
                 cases.extend_from_slice(restricted);
                 rules.extend(rule::find(id).map_or(&[][..], |rule| rule.follows));
@@ -157,42 +186,47 @@ impl<'a> Executor<'a> {
         cases
     }
 
-    fn showing(&mut self, key @ (id, entity): RuleOnEntity) -> &Showing {
-        if !self.showings.contains_key(&key) {
+    fn standing(&mut self, key @ (id, entity): RuleOnEntity) -> &Standing {
+        if !self.standings.contains_key(&key) {
             // A rule may lead back to itself by way of the TRY premises.
-            self.showings.insert(key, Showing::default());
-            let showing = rule::find(id).map(|rule| self.examine(rule, entity));
-            self.showings.insert(key, showing.unwrap_or_default());
+            self.standings.insert(key, Standing::default());
+            let standing = rule::find(id).map(|rule| self.examine(rule, entity));
+            self.standings.insert(key, standing.unwrap_or_default());
         }
-        &self.showings[&key]
+        &self.standings[&key]
     }
 
     /// The rule's cases run now, selected or not, so that a verdict does not depend on the filter.
-    fn examine(&mut self, rule: &'static Rule, entity: Option<usize>) -> Showing {
-        let (plan, device, mut showing) = (self.plan, &self.bench.device, Showing::default());
+    fn examine(&mut self, rule: &'static Rule, entity: Option<usize>) -> Standing {
+        let (plan, device, mut standing) = (self.plan, &self.bench.device, Standing::default());
         let cases = || plan.cases_of(rule).filter(|case| case.site.entity == entity);
         if self.sound.get(&(rule.id.as_str(), entity)) == Some(&cases().count()) {
-            return showing;
+            return standing;
         }
         for case in cases() {
             let ran = self.run(&case);
             let Err(Stop::Finding(finding)) = ran.outcome else {
-                showing.restricted.extend(ran.restriction.map(|_| case.id(device)));
+                standing.restricted.extend(ran.restriction.map(|_| case.id(device)));
                 continue;
             };
             if self.first_cause(premises(&finding), case.site, &finding).is_some() {
                 continue;
             }
-            let root = self.first_cause(rule.follows, case.site, &finding);
-            showing
+            let root = self.first_cause(&[finding.same_as, rule.follows].concat(), case.site, &finding);
+            standing
                 .causes
                 .push(Cause { case: root.unwrap_or_else(|| case.id(device)), reach: finding.reach });
             if finding.reach == Reach::ENTITY {
                 break;
             }
         }
-        showing
+        standing
     }
+}
+
+pub fn unless_it_panics(rule: impl FnOnce() -> Outcome) -> Outcome {
+    let panicked = |_| Err(Stop::Error("the rule panicked: a bug in subdev-conform".into()));
+    catch_unwind(AssertUnwindSafe(rule)).unwrap_or_else(panicked)
 }
 
 /// A finding that only TRY state shows rests on TRY state being sound.

@@ -287,5 +287,5 @@ pub fn recover(args: &Args) -> Result<Exit, RunError> {
     let output = args.output.prepare(&rule_ids())?;
     output.spare(&args.journal)?;
     let report = read(&args.journal).map_err(report::ReportError::from)?.into_report();
-    Ok(output.finish(&report)?)
+    Ok(output.finish(&super::record::rounded_off(report))?)
 }

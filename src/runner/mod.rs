@@ -6,6 +6,7 @@ mod find;
 mod interrupt;
 pub mod journal;
 mod options;
+mod places;
 mod plan;
 mod process;
 mod progress;
@@ -13,8 +14,10 @@ mod protocol;
 mod record;
 pub mod restore;
 mod resume;
+mod retrial;
 mod saved;
 mod supervise;
+mod symptoms;
 mod testimony;
 mod turn;
 mod unbinding;
@@ -32,6 +35,7 @@ use find::{Search, Survey};
 use journal::Journal;
 use options::Settings;
 pub use options::{Options, RERUN_PREFIX, Source};
+pub use places::PLACES;
 use process::Pool;
 use progress::Progress;
 use protocol::{Job, Task};
@@ -88,12 +92,8 @@ pub fn run(options: &Options) -> Result<Exit, RunError> {
         // The driver that died may have been the only one.
         Err(RunError::Refused(note)) if !probe_crashes.is_empty() => {
             let blank = record::blank_report(options, &[]);
-            return Ok(output.finish(&Report {
-                results: probe_crashes,
-                notes: vec![note],
-                complete: true,
-                ..blank
-            })?);
+            let report = Report { results: probe_crashes, notes: vec![note], complete: true, ..blank };
+            return Ok(output.finish(&record::rounded_off(report))?);
         }
         prepared => prepared?,
     };
@@ -134,7 +134,7 @@ pub fn run(options: &Options) -> Result<Exit, RunError> {
     if report.complete && report.results.is_empty() {
         return Err(RunError::NothingSelected);
     }
-    report.notes.extend(record::digests(&report.results));
+    let report = record::rounded_off(report);
     // Removing the workers' trace instances is mostly waiting, so the reports are written meanwhile.
     let exit = std::thread::scope(|scope| {
         scope.spawn(|| drop(shared));
@@ -221,7 +221,8 @@ fn carry_out(options: &Options, shared: &Shared, survey: Survey, task: Task) -> 
     let lockstep = shared.journal.is_some() && !options.resuming.unsynced;
     let alone = lockstep || options.settings.unbind || !survey.can_read_log || survey.chosen.len() == 1;
     let without_programs = options.output.is_terminal_only() && shared.journal.is_none();
-    let settings = Settings { without_programs, ..options.settings.clone() };
+    let seeks_symptoms = !without_programs || options.output.has_baseline();
+    let settings = Settings { without_programs, seeks_symptoms, ..options.settings.clone() };
     let judge = |chosen: Chosen| {
         let progress = shared.earlier.progress_on(&chosen.device);
         shared.judge(Job { lockstep, alone, progress, ..Job::new(settings.clone(), chosen, task) })

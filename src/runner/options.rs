@@ -1,6 +1,7 @@
 //! The options of a run.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -10,6 +11,7 @@ use crate::device::kernel::Linux;
 use crate::device::seam::System;
 use crate::graph::pipeline::hints::Hints;
 use crate::report::{self, libtest::Filter};
+use crate::rule::Latitude;
 use crate::sim::{SimError, SimulatedHost, Simulator};
 
 #[derive(Debug, clap::Args)]
@@ -59,8 +61,17 @@ pub struct Settings {
     /// Also unbind each driver and bind it again, receivers too: the suite `lifecycle`. A crash may take a reboot
     #[arg(long, conflicts_with_all = ["sim", "try_only"])]
     pub unbind: bool,
+    /// Walk each sub-device for this many random steps: the suite `sequences`
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    pub steps: Option<u32>,
+    /// Go on with random steps for this long on each media device
+    #[arg(long, value_name = "SECONDS", value_parser = clap::value_parser!(u32).range(1..))]
+    pub soak: Option<u32>,
     #[command(flatten)]
     pub hints: Hints,
+    /// Whether anything will read the faults that lie behind a case's first.
+    #[arg(skip)]
+    pub seeks_symptoms: bool,
     /// Whether no report will hold the C reproducers.
     #[arg(skip)]
     pub without_programs: bool,
@@ -101,6 +112,26 @@ fn quote(word: &str) -> String {
 }
 
 impl Settings {
+    pub fn latitude(&self) -> Latitude {
+        Latitude {
+            seed: self.seed,
+            risky: self.risky,
+            may_stream: !self.filter.skips_suite("streamon"),
+            steps: self.steps,
+            soak: Duration::from_secs(self.soak.unwrap_or(0).into()),
+            hints: self.hints.clone(),
+        }
+    }
+
+    /// What two runs must share to meet the same symptoms. `None` if no other run would.
+    pub fn conditions(&self) -> Option<String> {
+        let mut words = vec![env!("CARGO_PKG_VERSION").to_owned(), format!("seed={}", self.seed)];
+        words.extend(self.steps.map(|steps| format!("steps={steps}")));
+        let flags = [(self.try_only, "try-only"), (self.risky, "risky")];
+        words.extend(flags.into_iter().filter(|&(is_on, _)| is_on).map(|(_, name)| name.to_owned()));
+        self.soak.is_none().then(|| words.join(" "))
+    }
+
     /// The shell command that runs the case `id` again.
     pub fn rerun(&self, id: &CaseId) -> String {
         let mut words = vec![std::env::var(RERUN_PREFIX).unwrap_or_else(|_| "subdev-conform".to_owned())];
@@ -109,6 +140,9 @@ impl Settings {
         self.source.fault.iter().for_each(|fault| add("--fault", fault));
         if self.seed != 1 {
             add("--seed", &self.seed.to_string());
+        }
+        for (flag, number) in [("--steps", self.steps), ("--soak", self.soak)] {
+            number.into_iter().for_each(|number| add(flag, &number.to_string()));
         }
         self.hints.arguments().for_each(|(option, text)| add(option, text));
         add("--exact", id.as_str());

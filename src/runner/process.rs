@@ -16,16 +16,13 @@ use serde::Serialize;
 
 use super::interrupt;
 use super::protocol::{Channel, Event};
-use crate::device::log::{CAPACITY, Trace};
+use crate::device::log::{STOP_FLAG, Trace};
 use crate::device::seam::task_name;
 use crate::device::tracing;
 use crate::input::MIB;
 
 /// Names the program that runs a binary of another architecture, where the kernel does not do so by itself.
 const EMULATOR: &str = "SUBDEV_CONFORM_EMULATOR";
-
-/// The byte after the call log. Once it is set, the worker starts no further case.
-pub const STOP_FLAG: usize = CAPACITY;
 
 /// How often a silent worker is looked at.
 const TICK: Duration = Duration::from_millis(100);

@@ -10,11 +10,12 @@ use super::find::{Search, Survey};
 use super::options::Settings;
 use super::resume::Progress;
 use super::saved::Slot;
-use crate::case::{CaseId, Planned, Reason, Restriction, Skip, Verdict};
+use crate::case::{CaseId, Impact, Planned, Reason, Restriction, Skip, Symptom, Verdict};
 use crate::device::{Doing, Hazard};
 use crate::graph::snapshot::{Left, Snapshot};
 use crate::graph::{Chosen, Device};
 use crate::report::model::{CaseResult, Evidence};
+use crate::rule::{Finding, Outcome, Stop};
 
 /// Borrowed when it is sent.
 #[derive(Debug, Serialize, Deserialize)]
@@ -93,6 +94,8 @@ pub enum Event {
     Note(String),
     /// The case goes on to this. Its time starts anew.
     Doing(Doing),
+    /// The case is a long one. Its time starts anew.
+    Alive,
     /// An entity has been unbound, which the next verdict says.
     Unbound,
     /// No more cases will run. The last restore begins.
@@ -119,6 +122,10 @@ pub struct Judgement {
     pub possible_causes: Vec<CaseId>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub evidence: Option<Box<Evidence>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub impact: Option<Impact>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub symptoms: Vec<Symptom>,
 }
 
 impl Judgement {
@@ -131,14 +138,47 @@ impl Judgement {
             restricted_by: None,
             possible_causes: Vec::new(),
             evidence: None,
+            impact: None,
+            symptoms: Vec::new(),
+        }
+    }
+
+    /// `weigh` judges a finding.
+    pub fn of(outcome: Outcome, weigh: impl FnOnce(Finding) -> Self) -> Self {
+        match outcome {
+            Ok(()) => Self::new(Verdict::Pass, ""),
+            Err(Stop::Skip(skip)) => skip.into(),
+            Err(Stop::Error(message)) => Self::new(Verdict::Error, message),
+            Err(Stop::Finding(finding)) => weigh(*finding),
         }
     }
 
     pub fn into_result(self, case: Planned, device: &Device) -> CaseResult {
-        let Self { verdict, message, reason, cause, restricted_by, possible_causes, evidence } = self;
+        let Self {
+            verdict,
+            message,
+            reason,
+            cause,
+            restricted_by,
+            possible_causes,
+            evidence,
+            impact,
+            symptoms,
+        } = self;
         let entity = case.entity.map(|entity| device.entities[entity].name.clone());
         let bare = CaseResult::bare(case.id, verdict);
-        CaseResult { entity, message, reason, cause, restricted_by, possible_causes, evidence, ..bare }
+        CaseResult {
+            entity,
+            message,
+            reason,
+            cause,
+            restricted_by,
+            possible_causes,
+            evidence,
+            impact,
+            symptoms,
+            ..bare
+        }
     }
 }
 

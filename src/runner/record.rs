@@ -1,6 +1,6 @@
 //! What a report says about the run itself: kernel, selection and topology.
 
-use super::Options;
+use super::{Options, places, symptoms};
 use crate::device::host::Identity;
 use crate::device::seam::Node;
 use crate::graph::{Chosen, Device, Entity};
@@ -23,7 +23,10 @@ pub fn blank_report(options: &Options, chosen: &[Chosen]) -> Report {
             try_only: settings.try_only,
             risky: settings.risky,
             unbind: settings.unbind,
+            steps: settings.steps,
+            soak: settings.soak,
         },
+        symptoms_under: settings.conditions(),
         complete: false,
         devices: chosen.iter().map(|chosen| device(&chosen.device)).collect(),
         notes: Vec::new(),
@@ -34,8 +37,16 @@ pub fn blank_report(options: &Options, chosen: &[Chosen]) -> Report {
     }
 }
 
-/// The lines in which suites sum up their verdicts on an entity.
-pub fn digests(results: &[CaseResult]) -> Vec<String> {
+/// Adds what can be said only once all results are in.
+pub fn rounded_off(mut report: Report) -> Report {
+    symptoms::settle_impacts(&mut report.results);
+    places::resolve(&mut report.results);
+    report.notes.extend(digests(&report.results));
+    report
+}
+
+/// The lines in which suites sum up their verdicts.
+fn digests(results: &[CaseResult]) -> Vec<String> {
     let mut lines = Vec::new();
     for digest in inventory::iter::<Digest> {
         let mut entities: Vec<(&CaseResult, Vec<Ending<'_>>)> = Vec::new();
@@ -48,9 +59,9 @@ pub fn digests(results: &[CaseResult]) -> Vec<String> {
                 None => entities.push((result, vec![ending])),
             }
         }
-        for (first, endings) in entities {
-            lines.push((digest.line)(first.entity.as_deref().unwrap_or_default(), &endings));
-        }
+        let named =
+            entities.into_iter().map(|(first, all)| (first.entity.as_deref().unwrap_or_default(), all));
+        lines.extend((digest.lines)(&Vec::from_iter(named)));
     }
     lines
 }

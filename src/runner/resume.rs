@@ -94,11 +94,8 @@ impl Earlier {
         let fatal = in_trials.into_iter().map(|death| Precedent { case: death.case, symptom: None });
         let reported =
             self.results_on(device).filter(|result| rule::unbinds(&result.rule)).flat_map(|result| {
-                let symptoms = result
-                    .evidence
-                    .iter()
-                    .flat_map(|evidence| evidence.actual.iter().chain(&evidence.other_symptoms));
-                symptoms.map(|symptom| Precedent { case: result.id.clone(), symptom: Some(symptom.clone()) })
+                let own = result.symptoms.iter().filter(|symptom| symptom.same_as.is_none());
+                own.map(|symptom| Precedent { case: result.id.clone(), symptom: Some(symptom.key.clone()) })
             });
         Progress {
             done: self.results_on(device).map(|result| result.id.clone()).collect(),

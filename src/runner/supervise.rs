@@ -239,6 +239,7 @@ impl Supervisor<'_> {
                         worker.send(&())?;
                     }
                 }
+                Event::Alive => {}
                 Event::Unbound => self.job.unbound = true,
                 Event::Closing => self.announce(false),
                 Event::Finished(left) => {

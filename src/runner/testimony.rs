@@ -15,15 +15,17 @@ pub fn without_calls(rule: &Rule, finding: &Finding, rerun: String) -> Box<Evide
     Box::new(Evidence {
         statement: rule.statement(),
         citation: rule.citation.to_owned(),
+        inference: rule.inference(),
         subject: Some(subject(finding.subject.unwrap_or_default())),
         expected: finding.expected.clone(),
         actual: finding.actual.clone(),
-        calls: Vec::new(),
+        calls: finding.deeds.clone(),
         rectangles: finding.rectangles.clone(),
         kernel_log: finding.kernel_log.clone(),
         rerun,
         reproducer: None,
-        other_symptoms: Vec::new(),
+        harm: Vec::new(),
+        locations: Vec::new(),
     })
 }
 
@@ -43,7 +45,7 @@ pub fn with_calls(
     about.extend(exhibit.caveat.map(str::to_owned));
 
     let mut evidence = without_calls(rule, finding, settings.rerun(id));
-    evidence.calls = evidence::describe(&exhibit.shown, finding.shows_colorimetry);
+    evidence.calls.extend(evidence::describe(&exhibit.shown, finding.shows_colorimetry));
     evidence.calls.extend(exhibit.caveat.map(str::to_owned));
     evidence.reproducer = (!exhibit.needed.is_empty() && !settings.without_programs)
         .then(|| evidence::program(&about, exhibit, device));

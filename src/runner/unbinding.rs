@@ -2,18 +2,19 @@
 //!
 //! Nothing is replayed for their evidence, and no case is run for the sake of another: that could cost a reboot.
 
+use std::cmp::Reverse;
 use std::collections::HashSet;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 
-use super::execute::{PANICKED, same_cause};
+use super::execute::{same_cause, unless_it_panics};
 use super::options::Settings;
 use super::plan::{Case, Plan};
 use super::protocol::Judgement;
-use super::testimony;
-use crate::case::{CaseId, Reason, Skip, Verdict};
-use crate::device::Doing;
-use crate::rule::{self, Bench, Finding, Precedent, Stop};
+use super::symptoms::{self, Showing};
+use super::{places, testimony};
+use crate::case::{CaseId, Reason, Skip, Symptom, Verdict};
+use crate::device::{Doing, Operations};
+use crate::rule::{self, Bench, Finding, Precedent};
 
 pub struct Unbinder<'a> {
     pub bench: &'a Rc<Bench>,
@@ -27,38 +28,39 @@ impl Unbinder<'_> {
         self.bench.keeper.unpark(&self.bench.device);
         self.bench.keeper.keep_no_handle();
         self.bench.session.reset();
-        let outcome = catch_unwind(AssertUnwindSafe(|| (case.rule.run)(self.bench, case.site)));
+        // The rig names the functions only while the driver is bound as it was found.
+        let operations = case.site.entity.map(|entity| self.bench.operations(entity)).unwrap_or_default();
+        let outcome = unless_it_panics(|| (case.rule.run)(self.bench, case.site));
         self.judged.insert(case.id(&self.bench.device));
-        match outcome.unwrap_or_else(|_| Err(Stop::Error(PANICKED.into()))) {
-            Ok(()) => Judgement::new(Verdict::Pass, ""),
-            Err(Stop::Skip(skip)) => skip.into(),
-            Err(Stop::Error(message)) => Judgement::new(Verdict::Error, message),
-            Err(Stop::Finding(finding)) => self.weigh(case, *finding),
-        }
+        Judgement::of(outcome, |finding| self.weigh(case, finding, &operations))
     }
 
-    /// Reports the first symptom that the rule has not reported for this entity yet, and names the others.
-    fn weigh(&self, case: &Case<'_>, mut finding: Finding) -> Judgement {
+    /// Reports the worst symptom that the rule has not reported for this entity yet.
+    fn weigh(&self, case: &Case<'_>, mut finding: Finding, operations: &Operations) -> Judgement {
         let (id, mut history) = (case.id(&self.bench.device), self.bench.history.borrow_mut());
-        let reporter = |finding: &Finding| {
+        let others = std::mem::take(&mut finding.others);
+        let found = Vec::from_iter([finding].into_iter().chain(others).map(Showing::without_calls));
+        let all = Vec::from_iter(found.iter().map(|showing| showing.symptom(case.rule)));
+        let reporter = |symptom: &Symptom| {
             let is_same = |earlier: &&Precedent| {
-                earlier.case.parts().group() == id.parts().group() && earlier.symptom == finding.actual
+                earlier.case.parts().group() == id.parts().group()
+                    && earlier.symptom.as_ref() == Some(&symptom.key)
             };
             history.iter().find(is_same).map(|earlier| earlier.case.clone())
         };
-        let (others, cause) = (std::mem::take(&mut finding.others), reporter(&finding));
-        let new = Vec::from_iter([finding].into_iter().chain(others).filter(|each| reporter(each).is_none()));
-        let Some(finding) = new.first() else { return same_cause(&cause.unwrap_or(id)) };
-        let precedent = |each: &Finding| Precedent { case: id.clone(), symptom: each.actual.clone() };
-        history.extend(new.iter().map(precedent));
+        let new = found.iter().zip(&all).filter(|(_, symptom)| reporter(symptom).is_none());
+        let worst = new.min_by_key(|(_, symptom)| Reverse(symptom.impact));
+        let symptoms =
+            symptoms::distinct(all.iter().map(|each| Symptom { same_as: reporter(each), ..each.clone() }));
+        let Some((Showing { finding, .. }, &Symptom { impact, .. })) = worst else {
+            return Judgement { symptoms, ..same_cause(&reporter(&all[0]).unwrap_or(id)) };
+        };
+        history.extend(
+            symptoms.iter().map(|each| Precedent { case: id.clone(), symptom: Some(each.key.clone()) }),
+        );
 
         let mut evidence = testimony::without_calls(case.rule, finding, self.settings.rerun(&id));
-        let mut others = Vec::from_iter(new.iter().filter_map(|other| other.actual.as_ref()));
-        let mut seen = HashSet::<_>::from_iter(&finding.actual);
-        others.retain(|&other| seen.insert(other));
-        evidence.other_symptoms = others.iter().copied().cloned().collect();
-        let others = others.into_iter().map(|other| format!("(in this or a later trial, also: {other})"));
-        evidence.calls = finding.deeds.iter().cloned().chain(others).collect();
+        evidence.locations = places::answering(operations, &[], &finding.functions);
         let earlier = self
             .plan
             .cases_of(case.rule)
@@ -66,6 +68,8 @@ impl Unbinder<'_> {
         let earlier = earlier.map(|other| other.id(&self.bench.device));
         Judgement {
             evidence: Some(evidence),
+            impact: Some(impact),
+            symptoms,
             possible_causes: earlier.filter(|other| !self.judged.contains(other)).collect(),
             ..Judgement::new(case.rule.level.verdict(), finding.message.clone())
         }

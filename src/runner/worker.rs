@@ -12,19 +12,18 @@ use std::os::fd::{AsFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::rc::Rc;
 
-use memmap2::MmapMut;
-
 use super::execute::Executor;
 use super::plan::{Case, Plan, watching_case};
-use super::process::STOP_FLAG;
 use super::protocol::{Channel, Event, Job, Judgement, Request, Task};
 use super::saved::Slot;
+use super::symptoms::{self, Showing};
 use super::unbinding::Unbinder;
 use super::watch::Lookout;
 use super::{RunError, resume, testimony};
 use crate::case::{CaseId, Planned, Reason, Skip, Verdict};
 use crate::device::seam::task_name;
 use crate::device::{At, Blocked, Hazard, HeldBack, Session, Upset, Which, Word, kernel, tracing};
+use crate::evidence;
 use crate::exit::Exit;
 use crate::graph::snapshot::{Left, Snapshot};
 use crate::graph::{Device, users};
@@ -41,10 +40,9 @@ pub fn serve() -> Result<Exit, RunError> {
     nix::sys::prctl::set_name(&name).map_err(io::Error::from)?;
     let mut channel = Channel::new(UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?));
     let log = File::from(io::stdout().as_fd().try_clone_to_owned()?);
-    let shared = kernel::map_log(&log)?;
     while let Ok(Some(request)) = channel.receive::<Request>() {
-        let last = answer(request, &log, &shared, &mut channel)
-            .unwrap_or_else(|error| Event::Failed(error.to_string()));
+        let last =
+            answer(request, &log, &mut channel).unwrap_or_else(|error| Event::Failed(error.to_string()));
         let _ = channel.send(&last);
     }
     tracing::remove(std::process::id());
@@ -58,7 +56,7 @@ fn close_inherited_files() {
     open.into_iter().filter(|&fd| fd > 2).for_each(|fd| _ = nix::unistd::close(fd));
 }
 
-fn answer(request: Request, log: &File, shared: &MmapMut, channel: &mut Channel) -> Result<Event, RunError> {
+fn answer(request: Request, log: &File, channel: &mut Channel) -> Result<Event, RunError> {
     match request {
         Request::Find(search) => {
             let session = Session::with_log(search.source.system()?, true, kernel::map_log(log)?);
@@ -71,17 +69,8 @@ fn answer(request: Request, log: &File, shared: &MmapMut, channel: &mut Channel)
             let lookout = Lookout::start(session.system(), *alone);
             let (hazards, unbound) = (job.hazards.clone(), job.unbound);
             pass_words_on(&session, channel.try_clone()?, job.lockstep);
-            Work {
-                job: &job,
-                session: &session,
-                channel,
-                shared,
-                lookout,
-                hazards,
-                unbound,
-                has_rebound: false,
-            }
-            .carry_out()
+            Work { job: &job, session: &session, channel, lookout, hazards, unbound, has_rebound: false }
+                .carry_out()
         }
     }
 }
@@ -90,6 +79,7 @@ fn answer(request: Request, log: &File, shared: &MmapMut, channel: &mut Channel)
 fn pass_words_on(session: &Session, mut channel: Channel, lockstep: bool) {
     session.listen(Box::new(move |word| match word {
         Word::Note(note) => _ = channel.send(&Event::Note(note)),
+        Word::Alive => _ = channel.send(&Event::Alive),
         Word::Doing(doing) => {
             if channel.send(&Event::Doing(doing)).is_ok() && lockstep {
                 let _ = channel.receive::<()>();
@@ -102,7 +92,6 @@ struct Work<'a> {
     job: &'a Job,
     session: &'a Rc<Session>,
     channel: &'a mut Channel,
-    shared: &'a MmapMut,
     lookout: Lookout<'a>,
     /// The job's, and those that keep us out of other programs' way.
     hazards: Vec<Hazard>,
@@ -170,7 +159,7 @@ impl Work<'_> {
 
     fn run_cases(&mut self, device: &Device, snapshot: &Snapshot) -> io::Result<()> {
         let (job, session) = (self.job, self.session);
-        if job.task == Task::Restore || self.must_stop() {
+        if job.task == Task::Restore || session.must_stop() {
             return Ok(());
         }
         if job.snapshot.is_some() {
@@ -185,9 +174,7 @@ impl Work<'_> {
             device.clone(),
             snapshot.clone(),
             job.chosen.entities.clone(),
-            settings.seed,
-            settings.risky,
-            settings.hints.clone(),
+            settings.latitude(),
         );
         bench.history.replace(job.progress.history.clone());
         let plan = Plan::new(&bench, settings.unbind);
@@ -209,7 +196,7 @@ impl Work<'_> {
         let mut unbinder =
             Unbinder { bench: &bench, plan: &plan, settings, judged: job.progress.done.clone() };
         for (planned, case) in planned.iter().zip(&cases).filter(|_| job.task == Task::Judge) {
-            if self.must_stop() {
+            if session.must_stop() {
                 break;
             }
             let judgement = match case {
@@ -240,10 +227,6 @@ impl Work<'_> {
         obstacle
     }
 
-    fn must_stop(&self) -> bool {
-        std::hint::black_box(&self.shared[..])[STOP_FLAG] != 0
-    }
-
     /// Sends an event after which a case starts.
     fn report(&mut self, event: &Event) -> io::Result<()> {
         self.channel.send(event)?;
@@ -269,15 +252,21 @@ impl Work<'_> {
             };
             self.channel.send(&event)?;
         }
+        self.session.take_provocation();
         Ok(())
     }
 
     fn observed(&self, rule: &'static Rule, device: &Device, sighting: Sighting) -> Event {
-        let Sighting { entity, during, finding } = sighting;
-        let case = watching_case(rule, device, entity);
-        let rerun = self.job.settings.rerun(during.as_ref().unwrap_or(&case.id));
+        let Sighting { entity, during, mut finding } = sighting;
+        let (case, settings) = (watching_case(rule, device, entity), &self.job.settings);
+        let exhibit = evidence::as_made(&self.session.take_provocation().unwrap_or_default());
+        let id = during.as_ref().unwrap_or(&case.id);
+        let all = std::mem::take(&mut finding.others).into_iter().chain([finding.clone()]);
+        let symptoms = symptoms::distinct(all.map(|each| Showing::without_calls(each).symptom(rule)));
         let judgement = Judgement {
-            evidence: Some(testimony::without_calls(rule, &finding, rerun)),
+            evidence: Some(testimony::with_calls(rule, id, &finding, &exhibit, device, settings)),
+            impact: symptoms.iter().map(|symptom| symptom.impact).max(),
+            symptoms,
             cause: during.filter(|during| *during != case.id),
             ..Judgement::new(rule.level.verdict(), finding.message)
         };

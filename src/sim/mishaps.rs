@@ -23,8 +23,14 @@ impl Lines {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).extend(lines);
     }
 
-    fn take(&self) -> Vec<String> {
-        std::mem::take(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+    /// The lines from `place` on. It moves `place` to their end.
+    fn since(&self, place: &mut usize) -> Vec<String> {
+        let lines = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        lines[std::mem::replace(place, lines.len())..].to_vec()
+    }
+
+    fn end(&self) -> usize {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).len()
     }
 }
 
@@ -34,31 +40,31 @@ impl Mishaps {
     }
 }
 
-struct Reader(Arc<Kernel>);
+/// It holds how many lines have been read.
+struct Reader(Arc<Kernel>, usize);
 
 hookable!(
     /// Reading the log.
     impl Simulator {
         pub fn open_log(&self) -> nix::Result<Box<dyn KernelLog>> {
-            Ok(Box::new(Reader(Arc::clone(&self.0))))
+            Ok(Box::new(Reader(Arc::clone(&self.0), self.0.mishaps.log.end())))
         }
     }
 );
 
 pub fn watch_bus(kernel: &Arc<Kernel>) -> Box<dyn BusWatch> {
-    kernel.mishaps.bus.take();
-    Box::new(Reader(Arc::clone(kernel)))
+    Box::new(Reader(Arc::clone(kernel), kernel.mishaps.bus.end()))
 }
 
 impl KernelLog for Reader {
     fn read(&mut self, lines: &mut Vec<String>) -> bool {
-        lines.extend(self.0.mishaps.log.take());
+        lines.extend(self.0.mishaps.log.since(&mut self.1));
         true
     }
 }
 
 impl BusWatch for Reader {
     fn writes(&mut self) -> Result<Vec<String>, String> {
-        Ok(self.0.mishaps.bus.take())
+        Ok(self.0.mishaps.bus.since(&mut self.1))
     }
 }

@@ -3,7 +3,7 @@
 mod rounding;
 mod targets;
 
-use super::cite::{G_CROP, ORDER, SELECTIONS};
+use super::cite::SELECTIONS;
 use super::steps::{Relation, before_crop, check_all, cite, requests, shares_canvas};
 use crate::rule::prelude::*;
 
@@ -14,7 +14,7 @@ rule! {
     /// Every actual target has its BOUNDS target.
     ///
     /// A failing driver answers for CROP but gives `EINVAL` for CROP_BOUNDS.
-    has_bounds, Must, TARGET_TYPES, each Target
+    has_bounds, Must, TARGET_TYPES, each Target, at most Formal
 }
 fn has_bounds(target: &Target) -> Outcome {
     let mut exercised = false;
@@ -37,7 +37,12 @@ rule! {
     /// A driver adjusts a rectangle that it does not support, and does not refuse it.
     ///
     /// A failing driver returns `EINVAL` for a rectangle that reaches outside the image.
-    adjusts, Must, G_CROP, each Target
+    ///
+    /// Inferred: The text says that selections do all that the old crop calls do, and those must adjust, not refuse.
+    adjusts, Must,
+    "vidioc-subdev-g-selection.rst, Description; dev-subdev.rst, Selections: cropping, scaling and \
+    composition",
+    each Target
 }
 fn adjusts(target: &Target) -> Outcome {
     target.each_state(|which| {
@@ -54,7 +59,10 @@ rule! {
     /// `S_SELECTION` returns the rectangle that `G_SELECTION` then gives.
     ///
     /// A failing driver stores the adjusted rectangle but returns the request.
-    reads_back, Must, G_CROP, each Target
+    ///
+    /// Inferred: The text says that selections do all that the old crop calls do, and those return what they have
+    /// set.
+    reads_back, Must, "vidioc-subdev-g-selection.rst, Description", each Target
 }
 fn reads_back(target: &Target) -> Outcome {
     target.require_active()?;
@@ -65,7 +73,9 @@ rule! {
     /// A driver replaces an empty rectangle with one that the hardware can provide.
     ///
     /// A failing driver has no lower limit, or cuts a rectangle outside the image down to nothing.
-    never_empty, Must, G_CROP, each Target, follows ["bounds.reads-back"]
+    ///
+    /// Inferred: The text says that selections do all that the old crop calls do, and those adjust to the hardware.
+    never_empty, Must, "vidioc-subdev-g-selection.rst, Description", each Target, follows ["bounds.reads-back"]
 }
 fn never_empty(target: &Target) -> Outcome {
     target.each_state(|which| {
@@ -162,7 +172,13 @@ rule! {
     ///
     /// The rule moves the rectangle to the far corner before each format. Beside the usual requests, it halves the
     /// width and the height one at a time.
-    inside_after_format, Must, SELECTIONS, each Target, follows ["bounds.inside-bounds", "bounds.inside-previous"]
+    ///
+    /// Inferred: The text says that a rectangle lies inside its bounds and a crop inside its image, with no
+    /// exception.
+    inside_after_format, Must,
+    "dev-subdev.rst, Selections: cropping, scaling and composition; v4l2-selection-targets.rst, Selection \
+    targets",
+    each Target, follows ["bounds.inside-bounds", "bounds.inside-previous"]
 }
 fn inside_after_format(target: &Target) -> Outcome {
     let previous = Relation::inside_previous(target, target.port()).filter(|_| target.id == target::CROP);
@@ -194,10 +210,15 @@ fn inside_after_format(target: &Target) -> Outcome {
 }
 
 rule! {
-    /// The bounds of a crop rectangle follow the size of the step before it.
+    /// The bounds of a crop rectangle lie inside the step before it, whatever size that has.
     ///
     /// A failing driver reports the hardware's limit, or the size from before the last change, as CROP_BOUNDS.
-    follow_previous, Must, ORDER, each Target, follows ["bounds.inside-previous", "bounds.inside-after-format"]
+    ///
+    /// Inferred: The text says that bounds are the least area that holds all valid crops, and that crops fit the
+    /// image.
+    follow_previous, Must,
+    "dev-subdev.rst, BOUNDS targets; dev-subdev.rst, Selections: cropping, scaling and composition",
+    each Target, follows ["bounds.inside-previous", "bounds.inside-after-format"]
 }
 fn follow_previous(target: &Target) -> Outcome {
     require!(target.id == target::CROP, because NotApplicable, "compose bounds need not follow the step before");

@@ -141,6 +141,8 @@ rule! {
     /// A rectangle that the driver has returned is not changed again when it is set as it is.
     ///
     /// A failing driver aligns before it clamps, so its own answer is off the grid and moves a second time.
+    ///
+    /// Inferred: The text says that the closest possible rectangle should be used, and a returned one is possible.
     fixed_point, Should, SELECTIONS, each Target,
     follows ["bounds.reads-back", "bounds.inside-bounds", "bounds.never-empty"]
 }

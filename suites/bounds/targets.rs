@@ -3,11 +3,9 @@
 use super::TARGETS;
 use crate::device::CallError;
 use crate::rule::prelude::*;
-use crate::suites::cite::G_CROP;
+use crate::suites::formats::SLACK;
 use crate::suites::steps::Relation;
 use crate::uapi::subdev::{Crop, MAX_STREAM, Selection, UNDEFINED_WHICH, client_capability};
-
-const DISCOVERY: &str = "vidioc-subdev-g-selection.rst, Discovering supported features";
 
 /// Checks `body` in both states without writing to either.
 fn each_readable(stream: &Stream, item: Item, body: impl Fn(Which, Rect) -> Outcome) -> Outcome {
@@ -31,6 +29,9 @@ rule! {
     /// The default crop rectangle is not empty, and lies inside the crop bounds.
     ///
     /// A failing driver gives the two in different coordinates.
+    ///
+    /// Inferred: The text says that the default is a suggested crop of the whole picture, and that crops fit the
+    /// bounds.
     default_inside, Must, TARGETS, each Stream
 }
 fn default_inside(stream: &Stream) -> Outcome {
@@ -47,6 +48,9 @@ rule! {
     /// The native size has a width and a height, and its left and top are zero.
     ///
     /// A failing driver returns the active pixel area, with its offset, for NATIVE_SIZE.
+    ///
+    /// Inferred: The text says that left and top are zero and that this is the size of the device, so it is not
+    /// empty.
     native_at_origin, Must, TARGETS, each Stream
 }
 fn native_at_origin(stream: &Stream) -> Outcome {
@@ -54,6 +58,54 @@ fn native_at_origin(stream: &Stream) -> Outcome {
     each_readable(stream, native, |which, rect| {
         ensure!(!rect.is_empty(), "{native} is empty ({which})");
         ensure_eq!(Rect::sized(rect.size()), rect, "{native} does not start at the origin ({which})");
+        Ok(())
+    })
+}
+
+rule! {
+    /// The crop bounds are the smallest rectangle that holds every crop rectangle: some crop reaches each edge.
+    ///
+    /// A failing driver reports the whole pixel array or the hardware's limit, and allows less. The rule asks for the
+    /// bounds, and for a small rectangle in each corner. An edge that is missed by rounding passes.
+    are_smallest, Should, "dev-subdev.rst, BOUNDS targets", each Target,
+    follows ["bounds.inside-bounds", "bounds.follow-previous", "bounds.reads-back", "bounds.adjusts"]
+}
+fn are_smallest(target: &Target) -> Outcome {
+    require!(target.id == target::CROP, because NotApplicable, "a scaler need not reach its bounds");
+    let edges = |rect: Rect| {
+        let (left, top) = (i64::from(rect.left), i64::from(rect.top));
+        [-left, -top, left + i64::from(rect.width), top + i64::from(rect.height)]
+    };
+    target.each_state(|which| {
+        target.require_settable(which)?;
+        let bounds = target.selection(which, target.at, target::CROP_BOUNDS)?;
+        let small = bounds.with_size((bounds.width / 4, bounds.height / 4));
+        let lefts = [0, bounds.width - small.width].map(|offset| bounds.left.saturating_add_unsigned(offset));
+        let tops = [0, bounds.height - small.height].map(|offset| bounds.top.saturating_add_unsigned(offset));
+        let corners = lefts.into_iter().flat_map(|left| tops.map(|top| Rect { left, top, ..small }));
+        let mut answers = Vec::new();
+        for request in [bounds].into_iter().chain(corners) {
+            answers.push(target.set_rect(which, request, 0)?);
+            if edges(answers[0]) == edges(bounds) {
+                return Ok(());
+            }
+        }
+        require!(
+            answers.iter().any(|&answer| answer != answers[0]),
+            "the driver has one crop rectangle only"
+        );
+        for (edge, name) in ["left", "top", "right", "bottom"].into_iter().enumerate() {
+            let nearest = answers.iter().copied().max_by_key(|&answer| edges(answer)[edge]).unwrap_or(bounds);
+            if edges(bounds)[edge] - edges(nearest)[edge] > i64::from(SLACK) {
+                let message =
+                    format!("no crop rectangle reaches the {name} edge of {} ({which})", target.bounds());
+                return finding(message)
+                    .values(bounds, nearest)
+                    .rectangle("bounds", bounds)
+                    .rectangle("nearest", nearest)
+                    .stop();
+            }
+        }
         Ok(())
     })
 }
@@ -92,7 +144,9 @@ rule! {
     /// Only actual targets configure the hardware: a request for a bounds or default rectangle changes nothing.
     ///
     /// A failing driver's `set_selection` does not look at the target.
-    not_settable, Must, "vidioc-subdev-g-selection.rst, Types of selection targets", each Stream
+    ///
+    /// Inferred: The text says that the actual targets are those that configure the hardware, and names no defaults.
+    not_settable, Must, "vidioc-subdev-g-selection.rst, Types of selection targets", each Stream, at most Hostile
 }
 fn not_settable(stream: &Stream) -> Outcome {
     set_derived(stream, |item, which, before, _| {
@@ -105,7 +159,7 @@ rule! {
     /// A request for a bounds or default rectangle is refused.
     ///
     /// A failing driver uses one function for `get_selection` and `set_selection`.
-    refuses_set, Should, "v4l2-compliance's practice", each Stream, follows ["bounds.not-settable"]
+    refuses_set, Should, "v4l2-compliance's practice", each Stream, at most Formal, follows ["bounds.not-settable"]
 }
 fn refuses_set(stream: &Stream) -> Outcome {
     set_derived(stream, |item, which, _, accepted| match accepted {
@@ -133,7 +187,7 @@ rule! {
     /// The rule asks for undefined targets, and for the defined ones that the pad lacks. `ENOTTY` passes, except when
     /// reading from a pad that has another target. A pad with Raspberry Pi's `SENSOR_DATA` code may answer with the
     /// rectangles of the image.
-    unsupported_target, Must, DISCOVERY, each Stream, follows ["bounds.not-settable"]
+    unsupported_target, Must, "vidioc-subdev-g-selection.rst, Return Value", each Stream, follows ["bounds.not-settable"]
 }
 fn unsupported_target(stream: &Stream) -> Outcome {
     const UNDEFINED: [u32; 4] = [4, 7, 0x104, u32::MAX];
@@ -166,7 +220,11 @@ rule! {
     /// The selection calls give `EINVAL` for a pad or stream that does not exist, and for an undefined `which`.
     ///
     /// A failing kernel checks these for formats only.
-    rejects_bad_request, Must, "vidioc-subdev-g-selection.rst, Return Value", each Subdev
+    ///
+    /// Inferred: The text names the pad and which but not the stream, and gives EINVAL for any invalid parameter.
+    rejects_bad_request, Must,
+    "vidioc-subdev-g-selection.rst, Return Value; gen-errors.rst, Generic Error Codes",
+    each Subdev, at most Hostile
 }
 fn rejects_bad_request(subdev: &Subdev) -> Outcome {
     let Some((at, &id)) =
@@ -212,7 +270,9 @@ rule! {
     /// The legacy crop calls read and set the same rectangle as the CROP target.
     ///
     /// A failing kernel drops `which` or the stream when it turns one call into the other.
-    legacy_crop_agrees, Must, G_CROP, each Target, follows ["bounds.reads-back", "bounds.fixed-point"]
+    ///
+    /// Inferred: The text says that selections replace the old crop calls and do all that those do.
+    legacy_crop_agrees, Must, "vidioc-subdev-g-selection.rst, Description", each Target, follows ["bounds.reads-back", "bounds.fixed-point"]
 }
 fn legacy_crop_agrees(target: &Target) -> Outcome {
     require!(target.id == target::CROP, because NotApplicable, "the legacy calls know the crop rectangle only");

@@ -32,7 +32,9 @@ rule! {
     /// number fit its type and dimensions.
     ///
     /// A failing driver declares a private control and leaves part of it out.
-    described, Must, QUERY, each Panel
+    described, Must,
+    "vidioc-queryctrl.rst, Description; extended-controls.rst, Enumerating Extended Controls",
+    each Panel
 }
 fn described(panel: &Panel) -> Outcome {
     check_each(panel, |control| {
@@ -65,7 +67,10 @@ rule! {
     /// arrays and compound types, and no control is both read-only and write-only.
     ///
     /// A failing driver assigns to the flags where it means to add one.
-    flags_fit_type, Must, QUERY, each Panel
+    ///
+    /// Inferred: The text ties two flags to types, forbids reading a button, and makes the two access flags
+    /// opposites.
+    flags_fit_type, Must, "vidioc-queryctrl.rst, Description and Control Flags", each Panel, at most Formal
 }
 fn flags_fit_type(panel: &Panel) -> Outcome {
     check_each(panel, |control| {
@@ -92,6 +97,8 @@ rule! {
     /// the limits.
     ///
     /// A failing driver writes to a control's limits itself, and leaves the default outside them.
+    ///
+    /// Inferred: The text gives the limits and step of each type, and makes the default a value of the control.
     limits, Must, QUERY, each Panel
 }
 fn limits(panel: &Panel) -> Outcome {
@@ -116,7 +123,7 @@ rule! {
     /// A control's maximum and default are a whole number of steps from its minimum.
     ///
     /// A failing driver offers a maximum or a default that can never be set.
-    limits_on_step, Should, PRACTICE, each Panel, follows ["controls.limits"]
+    limits_on_step, Should, PRACTICE, each Panel, at most Formal, follows ["controls.limits"]
 }
 fn limits_on_step(panel: &Panel) -> Outcome {
     require!(panel.usable().any(QueryExtControl::is_integer), because NotApplicable, "the sub-device has no integer control");
@@ -148,7 +155,10 @@ rule! {
     /// A standard control has the type that its definition gives it, and is read-only if that says so.
     ///
     /// A failing driver declares the control itself, or overwrites the flags that the framework gave it.
-    as_defined, Must, "control.rst and ext-ctrls-{camera,image-source,image-process}.rst, the control ids", each Panel
+    as_defined, Must,
+    "control.rst, Control IDs; ext-ctrls-camera.rst, Camera Control IDs; ext-ctrls-image-source.rst, Image \
+    Source Control IDs; ext-ctrls-image-process.rst, Image Process Control IDs",
+    each Panel
 }
 fn as_defined(panel: &Panel) -> Outcome {
     let definition = |control: &QueryExtControl| STANDARD.into_iter().find(|row| row.0 == control.id);
@@ -169,7 +179,7 @@ rule! {
     /// A sub-device lists no control that is disabled for good, or that only a codec has a use for.
     ///
     /// A failing driver creates a control and then hides it, or offers `MIN_BUFFERS_FOR_CAPTURE`.
-    no_useless_controls, Should, PRACTICE, each Panel
+    no_useless_controls, Should, PRACTICE, each Panel, at most Formal
 }
 fn no_useless_controls(panel: &Panel) -> Outcome {
     check_each(panel, |control| {
@@ -200,7 +210,9 @@ rule! {
     ///
     /// A failing driver writes to the control's value or limits behind the framework's back. Volatile controls
     /// are left out: what they give depends on whether the hardware is running.
-    value_within_limits, Must, QUERY, each Panel, follows ["controls.limits", "controls.menu-items"]
+    ///
+    /// Inferred: The text makes the limits bounds of the value, and has a value change to stay within them.
+    value_within_limits, Must, "vidioc-queryctrl.rst, Description; control.rst, User Controls", each Panel, follows ["controls.limits", "controls.menu-items"]
 }
 fn value_within_limits(panel: &Panel) -> Outcome {
     require!(panel.steady().next().is_some(), "no control has a steady value");

@@ -43,7 +43,9 @@ rule! {
     /// The extended calls succeed with a count of zero.
     ///
     /// A failing driver refuses the call with which programs test for `V4L2_CTRL_WHICH_CUR_VAL`.
-    takes_empty_list, Must, EXTENDED, each Panel
+    ///
+    /// Inferred: The text allows a count of zero, and says that only very old drivers refuse it for current values.
+    takes_empty_list, Must, EXTENDED, each Panel, at most Formal
 }
 fn takes_empty_list(panel: &Panel) -> Outcome {
     calls(panel).into_iter().try_for_each(|(name, call)| {
@@ -59,7 +61,9 @@ rule! {
     /// Controls can be read, tried and set all in one call, with the values that they have one by one.
     ///
     /// A failing driver handles the first entry only, or refuses controls of several classes.
-    all_at_once, Must, EXTENDED, each Panel, follows ["controls.takes-valid-values", "controls.value-within-limits"]
+    ///
+    /// Inferred: The text lets one call handle many controls, but is at odds with itself on mixing classes.
+    all_at_once, Should, EXTENDED, each Panel, follows ["controls.takes-valid-values", "controls.value-within-limits"]
 }
 fn all_at_once(panel: &Panel) -> Outcome {
     let read = |controls: Vec<&QueryExtControl>| -> Outcome<(Vec<ControlRef>, Vec<ControlValue>)> {
@@ -101,7 +105,7 @@ rule! {
     /// The calls that get, set and try give `EINVAL` for an id that the sub-device does not have.
     ///
     /// A failing driver passes over what it does not know.
-    rejects_bad_id, Must, "vidioc-g-ctrl.rst and vidioc-g-ext-ctrls.rst, Return Value", each Panel
+    rejects_bad_id, Must, "vidioc-g-ctrl.rst and vidioc-g-ext-ctrls.rst, Return Value", each Panel, at most Hostile
 }
 fn rejects_bad_id(panel: &Panel) -> Outcome {
     for id in [0, UNKNOWN_ID] {
@@ -133,7 +137,7 @@ rule! {
     /// of the control at fault.
     ///
     /// A failing driver makes a program believe that the controls before that index were set.
-    error_index, Must, EXTENDED, each Panel, follows ["controls.rejects-bad-id"]
+    error_index, Must, EXTENDED, each Panel, at most Formal, follows ["controls.rejects-bad-id"]
 }
 fn error_index(panel: &Panel) -> Outcome {
     for (name, call) in calls(panel) {
@@ -153,7 +157,7 @@ rule! {
     /// `S_EXT_CTRLS` sets no control unless all are valid.
     ///
     /// A failing driver sets each control as it comes to it.
-    all_or_nothing, Must, EXTENDED, each Panel, follows ["controls.rejects-bad-id"]
+    all_or_nothing, Must, EXTENDED, each Panel, at most Hostile, follows ["controls.rejects-bad-id"]
 }
 fn all_or_nothing(panel: &Panel) -> Outcome {
     let with_value = |control: &&QueryExtControl| Some((control.reference(), panel.another_value(control)?));
@@ -171,7 +175,9 @@ rule! {
     /// With a class in `which`, the extended calls take controls of that class and give `EINVAL` for any other.
     ///
     /// A failing driver does not look at `which`.
-    keeps_to_class, Must, EXTENDED, each Panel, follows ["controls.takes-valid-values", "controls.value-within-limits"]
+    ///
+    /// Inferred: The text requires every control to be of the given class, and gives EINVAL for a bad id or which.
+    keeps_to_class, Must, EXTENDED, each Panel, at most Hostile, follows ["controls.takes-valid-values", "controls.value-within-limits"]
 }
 fn keeps_to_class(panel: &Panel) -> Outcome {
     let mut exercised = false;
@@ -199,7 +205,7 @@ rule! {
     /// A failing driver answers with the current value, or sets the control.
     ///
     /// The rule first moves one control off its default, so that the two values differ.
-    defaults_are_read_only, Must, EXTENDED, each Panel, follows ["controls.keeps-to-class"]
+    defaults_are_read_only, Must, EXTENDED, each Panel, at most Hostile, follows ["controls.keeps-to-class"]
 }
 fn defaults_are_read_only(panel: &Panel) -> Outcome {
     require!(panel.steady().next().is_some(), "no control has a steady value");

@@ -81,6 +81,8 @@ rule! {
     /// user controls from `V4L2_CID_PRIVATE_BASE` on.
     ///
     /// A failing driver drops the flags or a limit in the older call.
+    ///
+    /// Inferred: The text describes the shared members of both queries alike, and has private ids listed in turn.
     legacy_query_agrees, Must, QUERY, each Panel, follows ["controls.list-ends", "controls.lists-agree"]
 }
 fn legacy_query_agrees(panel: &Panel) -> Outcome {
@@ -122,7 +124,12 @@ rule! {
     ///
     /// A failing driver leaves a control panel without the title of a page, or with an empty page. The kernel
     /// gives no entry to a class that has compound types only, and that passes.
-    classes, Must, "extended-controls.rst, Creating Control Panels", each Panel, follows ["controls.list-ends"]
+    ///
+    /// Inferred: The text starts each class with such an entry, which is added along with its first control.
+    classes, Must,
+    "extended-controls.rst, Creating Control Panels; Documentation/driver-api/media/v4l2-controls.rst, \
+    V4L2_CTRL_TYPE_CTRL_CLASS Controls",
+    each Panel, at most Formal, follows ["controls.list-ends"]
 }
 fn classes(panel: &Panel) -> Outcome {
     require!(panel.entries().any(|control| control.kind < kind::U8), because NotApplicable, "every control has a compound type");
@@ -152,6 +159,9 @@ rule! {
     ///
     /// A failing driver has an empty string as its default item, or a maximum beyond its table. A menu of more
     /// than 256 items is read no further.
+    ///
+    /// Inferred: The text makes the default a value of the menu, and calls an item that cannot be queried
+    /// unsupported.
     menu_items, Must, QUERY, each Panel, follows ["controls.limits"]
 }
 fn menu_items(panel: &Panel) -> Outcome {
@@ -187,7 +197,7 @@ rule! {
     /// is no menu.
     ///
     /// A failing driver reads past the end of a menu's table.
-    rejects_bad_query, Must, ERRORS, each Panel
+    rejects_bad_query, Must, ERRORS, each Panel, at most Hostile
 }
 fn rejects_bad_query(panel: &Panel) -> Outcome {
     for id in [0, UNKNOWN_ID] {
@@ -215,7 +225,7 @@ rule! {
     /// The control calls return zero in their reserved fields.
     ///
     /// A failing kernel hands back what the caller left there, or memory of its own.
-    zeroes_reserved, Must, "vidioc-queryctrl.rst and vidioc-g-ext-ctrls.rst, Description", each Panel
+    zeroes_reserved, Must, "vidioc-queryctrl.rst and vidioc-g-ext-ctrls.rst, Description", each Panel, at most Formal
 }
 fn zeroes_reserved(panel: &Panel) -> Outcome {
     const DIRT: u32 = u32::MAX;

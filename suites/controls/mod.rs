@@ -3,6 +3,7 @@
 mod description;
 mod extended;
 mod listing;
+mod nodes;
 pub(super) mod panel;
 mod values;
 

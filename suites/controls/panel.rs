@@ -119,7 +119,7 @@ impl Panel {
 
     /// The steady controls that take a value. Trying one never reaches the hardware.
     pub fn adjustable(&self) -> impl Iterator<Item = &QueryExtControl> {
-        self.steady().filter(|control| control.is_writable())
+        self.steady().filter(|control| control.is_writable() && !self.session().shuns_control(control.id))
     }
 
     /// The adjustable controls, with the limits that they have now.

@@ -12,7 +12,7 @@ rule! {
     ///
     /// A failing driver shows the flag but does not enforce it. The table of flags says `EINVAL` for a read-only
     /// control, so that passes too.
-    enforces_access, Must, EXTENDED_ERRORS, each Panel
+    enforces_access, Must, EXTENDED_ERRORS, each Panel, at most Hostile
 }
 fn enforces_access(panel: &Panel) -> Outcome {
     let mut exercised = false;
@@ -65,7 +65,10 @@ rule! {
     ///
     /// A failing driver's `s_ctrl` has no case for the control, or talks to hardware that is switched off. Controls
     /// that press, move or light something are only tried, unless the run has `--risky`.
-    takes_valid_values, Must, EXTENDED, each Panel, follows ["controls.limits", "controls.limits-on-step"]
+    ///
+    /// Inferred: The text refuses values that are out of bounds, unsuitable or in conflict, and busy or inactive
+    /// controls.
+    takes_valid_values, Must, "vidioc-g-ext-ctrls.rst, Description and Return Value", each Panel, follows ["controls.limits", "controls.limits-on-step"]
 }
 fn takes_valid_values(panel: &Panel) -> Outcome {
     let mut exercised = false;
@@ -112,6 +115,8 @@ rule! {
     ///
     /// A failing driver loses the upper half of a 64-bit value or the tail of an array, or stores another value
     /// than it reports.
+    ///
+    /// Inferred: The text says that the call sets the value, and hands back the new one if it has adjusted it.
     reads_back, Must, EXTENDED, each Panel
 }
 fn reads_back(panel: &Panel) -> Outcome {
@@ -157,7 +162,7 @@ rule! {
     /// lacks is refused.
     ///
     /// A failing driver passes the value on to the hardware as it is.
-    limits_values, Must, EXTENDED, each Panel, follows ["controls.limits"]
+    limits_values, Must, EXTENDED, each Panel, at most Hostile, follows ["controls.limits"]
 }
 fn limits_values(panel: &Panel) -> Outcome {
     let mut exercised = false;
@@ -233,6 +238,8 @@ rule! {
     /// `TRY_EXT_CTRLS` changes no control.
     ///
     /// A failing driver's `try_ctrl` stores the value, or updates another control from it.
+    ///
+    /// Inferred: The text says that trying checks values and does not access the hardware.
     try_changes_nothing, Must, EXTENDED, each Panel
 }
 fn try_changes_nothing(panel: &Panel) -> Outcome {
@@ -259,6 +266,8 @@ rule! {
     ///
     /// A failing driver keeps two copies of a value. The text promises the older calls for user controls only,
     /// but the kernel has them for every class.
+    ///
+    /// Inferred: The text has both sets of calls get and set the current value, the older for user controls only.
     legacy_calls_agree, Should, G_CTRL, each Panel, follows ["controls.reads-back", "controls.takes-valid-values"]
 }
 fn legacy_calls_agree(panel: &Panel) -> Outcome {
@@ -299,7 +308,7 @@ rule! {
     /// `G_CTRL` and `S_CTRL` give `EINVAL` for a control whose value does not fit in 32 bits.
     ///
     /// A failing driver returns half of a 64-bit value, or of a pointer.
-    legacy_calls_refuse_wide, Should, PRACTICE, each Panel
+    legacy_calls_refuse_wide, Should, PRACTICE, each Panel, at most Formal
 }
 fn legacy_calls_refuse_wide(panel: &Panel) -> Outcome {
     require!(!panel.usable().all(QueryExtControl::is_narrow), because NotApplicable, "every control has a 32-bit value");

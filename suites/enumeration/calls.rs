@@ -15,7 +15,7 @@ rule! {
     /// A pad that lists sizes also lists codes, and one that lists intervals also lists sizes.
     ///
     /// A failing driver lacks the call that tells an application what to pass to the next one.
-    lists_come_together, Should, PRACTICE, each Stream, follows ["enumeration.both-states"]
+    lists_come_together, Should, PRACTICE, each Stream, at most Formal, follows ["enumeration.both-states"]
 }
 fn lists_come_together(stream: &Stream) -> Outcome {
     let survey = Survey::of(stream);
@@ -49,7 +49,7 @@ rule! {
     /// A list, a format or a rectangle that can be read in one of TRY and ACTIVE can be read in the other.
     ///
     /// A failing driver refuses every request whose `which` is not ACTIVE.
-    both_states, Should, PRACTICE, each Stream, follows ["isolation.fresh-defaults", "isolation.try-matches-active"]
+    both_states, Should, PRACTICE, each Stream, at most Formal, follows ["isolation.fresh-defaults", "isolation.try-matches-active"]
 }
 fn both_states(stream: &Stream) -> Outcome {
     require!(readable_states(stream).count() == 2, "ACTIVE state has another routing table");
@@ -122,7 +122,7 @@ rule! {
     ///
     /// A failing driver has no `set_fmt`, or passes on `ENOIOCTLCMD` from another sub-device, and so stops every
     /// tool that configures a pipeline pad by pad.
-    format_can_be_set, Should, PRACTICE, each Subdev
+    format_can_be_set, Should, PRACTICE, each Subdev, at most Formal
 }
 fn format_can_be_set(subdev: &Subdev) -> Outcome {
     let Some(port) = subdev.layout().ports.iter().find(|port| port.format.is_some()) else {

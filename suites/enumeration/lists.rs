@@ -3,6 +3,7 @@
 use std::fmt;
 use std::rc::Rc;
 
+use crate::device::log::CallId;
 use crate::device::{CallError, Handle, LIST_LIMIT, SizeRange};
 use crate::rule::prelude::*;
 use crate::rule::spread;
@@ -77,6 +78,7 @@ pub struct Entry {
     /// Whether the fields that the application fills in came back as they were.
     pub echoes: bool,
     pub reserved_is_zero: bool,
+    pub call: CallId,
 }
 
 impl Query {
@@ -102,6 +104,7 @@ impl Query {
                     value: Listed::Code(got.code),
                     echoes: [got.index, got.which, got.pad, got.stream] == address,
                     reserved_is_zero: got.reserved == [0; 6],
+                    call: handle.session().last_call(),
                 }
             }
             Kind::Sizes { code } => {
@@ -114,6 +117,7 @@ impl Query {
                     value: Listed::Sizes(SizeRange { min, max }),
                     echoes: [got.index, got.which, got.pad, got.stream] == address && got.code == code,
                     reserved_is_zero: got.reserved == [0; 7],
+                    call: handle.session().last_call(),
                 }
             }
             Kind::Intervals { code, size: (width, height) } => {
@@ -126,6 +130,7 @@ impl Query {
                     echoes: [got.index, got.which, got.pad, got.stream] == address
                         && [got.code, got.width, got.height] == [code, width, height],
                     reserved_is_zero: got.reserved == [0; 7],
+                    call: handle.session().last_call(),
                 }
             }
         })

@@ -3,7 +3,7 @@
 pub(super) mod calls;
 pub(super) mod lists;
 mod states;
-mod truth;
+pub(super) mod truth;
 
 use lists::{Entry, Kind, List, Listed, MARK, Query, Survey};
 
@@ -13,8 +13,8 @@ use crate::rule::prelude::*;
 use crate::uapi::bus_code::{code, is_metadata};
 use crate::uapi::subdev::{MAX_STREAM, UNDEFINED_WHICH, client_capability};
 
-const CODES: &str = "vidioc-subdev-enum-mbus-code.rst, Description";
-const SIZES: &str = "vidioc-subdev-enum-frame-size.rst, Description";
+pub(super) const CODES: &str = "vidioc-subdev-enum-mbus-code.rst, Description";
+pub(super) const SIZES: &str = "vidioc-subdev-enum-frame-size.rst, Description";
 const FAR_INDEX: u32 = 1 << 16;
 const ALL_DESCRIPTIONS: &str = "vidioc-subdev-enum-{mbus-code,frame-size,frame-interval}.rst, Description";
 const ALL_ERRORS: &str = "vidioc-subdev-enum-{mbus-code,frame-size,frame-interval}.rst, Return Value";
@@ -66,7 +66,7 @@ rule! {
     ///
     /// A failing driver has a hole in its list, which hides the entries after it, or compares the index as a
     /// signed number.
-    rejects_bad_index, Must, ALL_ERRORS, each Stream, follows ["enumeration.lists-end"]
+    rejects_bad_index, Must, ALL_ERRORS, each Stream, at most Hostile, follows ["enumeration.lists-end"]
 }
 fn rejects_bad_index(stream: &Stream) -> Outcome {
     let survey = Survey::of(stream);
@@ -136,7 +136,7 @@ rule! {
     /// An enumeration call leaves the fields that the application fills in as they are.
     ///
     /// A failing driver counts `index` down while it searches, or writes its own code over the one asked for.
-    echoes_request, Should, "v4l2-compliance's practice", each Stream
+    echoes_request, Should, "v4l2-compliance's practice", each Stream, at most Formal
 }
 fn echoes_request(stream: &Stream) -> Outcome {
     check_entries(stream, |query, entry| {
@@ -148,7 +148,7 @@ rule! {
     /// An enumeration call sets its reserved fields to zero.
     ///
     /// A failing kernel hands back what the caller left there.
-    zeroes_reserved, Must, ALL_DESCRIPTIONS, each Stream
+    zeroes_reserved, Must, ALL_DESCRIPTIONS, each Stream, at most Formal
 }
 fn zeroes_reserved(stream: &Stream) -> Outcome {
     check_entries(stream, |query, entry| {
@@ -184,7 +184,7 @@ rule! {
     /// A pad lists no code twice.
     ///
     /// A failing driver walks a table of modes or pixel formats in which several rows share a code.
-    codes_are_unique, Must, CODES, each Stream, follows ["enumeration.lists-end", "enumeration.entries-are-filled"]
+    codes_are_unique, Must, CODES, each Stream, at most Formal, follows ["enumeration.lists-end", "enumeration.entries-are-filled"]
 }
 fn codes_are_unique(stream: &Stream) -> Outcome {
     expect_no_repeats(stream, |list| list.query.kind == Kind::Codes)
@@ -195,7 +195,9 @@ rule! {
     ///
     /// A failing driver lists rows of its mode table that differ only in what an application cannot see. The
     /// text forbids repeats outright for codes alone.
-    no_repeats, Should, CODES, each Stream, follows ["enumeration.lists-end", "enumeration.entries-are-filled"]
+    ///
+    /// Inferred: The text forbids repeats in a list of codes, and says nothing of repeated sizes or intervals.
+    no_repeats, Should, CODES, each Stream, at most Formal, follows ["enumeration.lists-end", "enumeration.entries-are-filled"]
 }
 fn no_repeats(stream: &Stream) -> Outcome {
     expect_no_repeats(stream, |list| list.query.kind != Kind::Codes)
@@ -227,7 +229,12 @@ rule! {
     /// The enumeration calls give `EINVAL` for a pad or stream that does not exist, and for an undefined `which`.
     ///
     /// A failing kernel checks these for formats only.
-    rejects_bad_request, Must, ALL_ERRORS, each Stream,
+    ///
+    /// Inferred: The text names the pad and which but not the stream, and gives EINVAL for any invalid parameter.
+    rejects_bad_request, Must,
+    "vidioc-subdev-enum-{mbus-code,frame-size,frame-interval}.rst, Return Value; gen-errors.rst, Generic \
+    Error Codes",
+    each Stream, at most Hostile,
     follows ["formats.rejects-bad-pad", "formats.rejects-bad-which", "formats.rejects-bad-stream"]
 }
 fn rejects_bad_request(stream: &Stream) -> Outcome {
@@ -253,7 +260,7 @@ rule! {
     ///
     /// The rule asks for an undefined code, and for the codes that only the pads at the other side of the sub-device
     /// list. Such a code passes if `S_FMT` can be brought to take it.
-    sizes_reject_bad_code, Must, "vidioc-subdev-enum-frame-size.rst, Return Value", each Stream
+    sizes_reject_bad_code, Must, "vidioc-subdev-enum-frame-size.rst, Return Value", each Stream, at most Hostile
 }
 fn sizes_reject_bad_code(stream: &Stream) -> Outcome {
     let with = |code, sound| Query { kind: Kind::Sizes { code }, ..sound };
@@ -287,7 +294,7 @@ rule! {
     /// `ENUM_FRAME_INTERVAL` gives `EINVAL` for a code, a width or a height that the pad does not have.
     ///
     /// A failing driver lists the same intervals whatever it is asked, or those of the nearest mode.
-    intervals_reject_bad_format, Must, "vidioc-subdev-enum-frame-interval.rst, Return Value", each Stream
+    intervals_reject_bad_format, Must, "vidioc-subdev-enum-frame-interval.rst, Return Value", each Stream, at most Hostile
 }
 fn intervals_reject_bad_format(stream: &Stream) -> Outcome {
     expect_refused(stream, "intervals", |sound| {

@@ -3,7 +3,6 @@
 use super::lists::{Kind, Listed, Query};
 use crate::device::log::CallId;
 use crate::rule::prelude::*;
-use crate::suites::cite::G_FMT;
 use crate::suites::steps::reroute;
 
 /// How many entries of a list are compared.
@@ -16,7 +15,11 @@ rule! {
     ///
     /// The rule compares the first four entries of each list, and where a shorter list ends. Between the readings it
     /// moves the formats and rectangles of the other state, and for ACTIVE state the routes too.
-    states_are_apart, Must, G_FMT, each Stream,
+    ///
+    /// Inferred: The text says that TRY formats are independent of ACTIVE ones and leave the device alone.
+    states_are_apart, Must,
+    "vidioc-subdev-g-fmt.rst, Description; dev-subdev.rst, Format Negotiation",
+    each Stream,
     follows [
         "enumeration.entries-are-filled", "isolation.active-leaves-try", "isolation.try-leaves-active",
         "isolation.try-selection-leaves-active",

@@ -37,7 +37,9 @@ rule! {
     ///
     /// A failing driver compares the code with its current one, or with the first in its table. A source whose
     /// sizes may depend on a sink is asked about its current code only.
-    codes_have_sizes, Should, SIZES, each Stream,
+    ///
+    /// Inferred: The text says that each code of a pad has its own list of sizes, and not that the list has entries.
+    codes_have_sizes, Should, SIZES, each Stream, at most Formal,
     follows ["enumeration.lists-end", "enumeration.entries-are-filled", "enumeration.both-states"]
 }
 fn codes_have_sizes(stream: &Stream) -> Outcome {
@@ -79,6 +81,8 @@ rule! {
     ///
     /// A failing driver lists from one table and checks against another. A code counts as settable if it is so
     /// under any code of the sink that governs the pad.
+    ///
+    /// Inferred: The text says that the listed codes are those available on the pad, which other pads may affect.
     codes_can_be_set, Must, CODES, each Stream,
     follows [
         "enumeration.lists-end", "enumeration.entries-are-filled", "formats.one-field-sticks",
@@ -125,6 +129,9 @@ rule! {
     ///
     /// A failing driver lists modes that belong to another code or lane count, or its search misses the last
     /// mode. A size that needs another crop rectangle counts as settable.
+    ///
+    /// Inferred: The text says that the listed sizes are supported, and makes an exception only for sizes within a
+    /// range.
     sizes_can_be_set, Must, SIZES, each Stream,
     follows ["enumeration.lists-end", "enumeration.entries-are-filled", "formats.fixed-point"]
 }
@@ -166,6 +173,9 @@ rule! {
     ///
     /// A failing driver lists one pair of limits and clamps to another. Pads whose size follows from a rectangle,
     /// another pad or a video signal are not judged.
+    ///
+    /// Inferred: The text calls the limits the least and the greatest size, and lets sizes between them be
+    /// unsupported.
     range_ends_can_be_set, Should, SIZES, each Stream,
     follows ["enumeration.lists-end", "enumeration.entries-are-filled", "formats.fixed-point"]
 }
@@ -206,7 +216,12 @@ rule! {
     ///
     /// On a pad that no sink governs, the rule also tries each unlisted code of a family that the pad lists (RGB, YUV
     /// or Bayer), and each code of no such family, in TRY state.
-    code_is_listed, Must, CODES, each Stream,
+    ///
+    /// Inferred: The text says that the list gives the codes available on the pad, and that a returned one is
+    /// supported.
+    code_is_listed, Must,
+    "vidioc-subdev-enum-mbus-code.rst, Description; dev-subdev.rst, Format Negotiation",
+    each Stream,
     follows [
         "enumeration.lists-end", "enumeration.entries-are-filled", "enumeration.codes-are-unique",
         "enumeration.rejects-bad-index", "formats.replaces-unknown-code", "formats.fixed-point",
@@ -244,17 +259,21 @@ fn likely_omissions(listed: &[u32]) -> Vec<u32> {
 /// Only a source's list can have changed since it was `listed`, so that one alone is read again for a code that it had.
 fn expect_listed(stream: &Stream, which: Which, listed: &[u32], answer: Format) -> Outcome {
     let query = Query::new(which, stream.at, Kind::Codes);
-    if !is_governed(stream) && listed.contains(&answer.code)
-        || stream.quietly(|| query.read(stream)).codes().any(|code| code == answer.code)
-    {
+    if !is_governed(stream) && listed.contains(&answer.code) {
         return Ok(());
     }
-    finding(format!("S_FMT({which}) on {} returns a code that it does not list", stream.at))
-        .values(query.read(stream).summary(), Listed::Code(answer.code))
-        .stop()
+    let message = format_args!("S_FMT({which}) on {} returns a code that it does not list", stream.at);
+    expect_among(&query.read(stream), answer.code, message)
 }
 
-fn holds(range: SizeRange, (width, height): (u32, u32)) -> bool {
+pub fn expect_among(codes: &List, code: u32, message: impl std::fmt::Display) -> Outcome {
+    if codes.codes().any(|listed| listed == code) {
+        return Ok(());
+    }
+    finding(message.to_string()).values(codes.summary(), Listed::Code(code)).stop()
+}
+
+pub fn holds(range: SizeRange, (width, height): (u32, u32)) -> bool {
     (range.min.0..=range.max.0).contains(&width) && (range.min.1..=range.max.1).contains(&height)
 }
 
@@ -266,6 +285,8 @@ rule! {
     ///
     /// The rule asks for the extremes and for common sizes. On a source it also asks for each listed code, since a
     /// code may take another way through the sub-device.
+    ///
+    /// Inferred: The text says that the list gives the sizes that the pad supports, and not that it is complete.
     size_is_listed, Should, SIZES, each Stream,
     follows [
         "enumeration.lists-end", "enumeration.entries-are-filled", "enumeration.no-repeats",

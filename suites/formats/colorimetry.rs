@@ -81,6 +81,9 @@ rule! {
     ///
     /// A failing driver stores what it is given, and so claims a conversion that nobody asked for or that it cannot
     /// make. That is a warning: the page on `S_FMT` has applications fill in every member, and does not name the flag.
+    ///
+    /// Inferred: The text says that the driver sets colorimetry, and that an application may ask for one with
+    /// SET_CSC.
     conversion_needs_flag, Should, "subdev-formats.rst, Media Bus Formats", each Stream,
     follows ["propagation.source-leaves-sink", "formats.reads-back"]
 }

@@ -1,6 +1,8 @@
 //! A format request is adjusted, never refused, and what comes back can be relied on.
 
+mod again;
 mod colorimetry;
+mod harm;
 
 use super::cite::{G_FMT, NEGOTIATION};
 use crate::device::CallError;
@@ -90,6 +92,8 @@ rule! {
     /// A driver replaces an empty image size with one that the hardware can provide.
     ///
     /// A failing driver has no lower limit, or rounds down to zero after applying it.
+    ///
+    /// Inferred: The text says that a format is adjusted to one that the hardware can give, and names no least size.
     never_empty, Must, G_FMT, each Stream
 }
 fn never_empty(stream: &Stream) -> Outcome {
@@ -118,14 +122,20 @@ rule! {
 fn replaces_field_any(stream: &Stream) -> Outcome {
     require_image(stream)?;
     let is_actual = |format: &Format| format.field != field::ANY;
-    expect_sound(stream, |format| !is_actual(format), is_actual, "an actual field order")
+    let mut outcome = expect_sound(stream, |format| !is_actual(format), is_actual, "an actual field order");
+    if let Err(Stop::Finding(finding)) = &mut outcome {
+        finding.sequel = Some(harm::of_field_any(stream.index, stream.at));
+    }
+    outcome
 }
 
 rule! {
     /// A driver replaces a field order that does not exist with one that the hardware has.
     ///
     /// A failing driver replaces `V4L2_FIELD_ANY` only, and stores every other value.
-    replaces_unknown_field, Must, G_FMT, each Stream, follows ["formats.replaces-field-any"]
+    ///
+    /// Inferred: The text says that a format is adjusted to suit the hardware, and does not name the field order.
+    replaces_unknown_field, Should, G_FMT, each Stream, follows ["formats.replaces-field-any"]
 }
 fn replaces_unknown_field(stream: &Stream) -> Outcome {
     let exists = |format: &Format| format.field <= field::INTERLACED_BT;
@@ -176,6 +186,9 @@ rule! {
     /// A failing driver starts from a default that it does not support.
     ///
     /// A flipped sensor may answer a TRY request with another Bayer order.
+    ///
+    /// Inferred: The text says that a format returned in negotiation can be set unchanged, and does not name
+    /// defaults.
     default_is_accepted, Must, NEGOTIATION, each Stream,
     follows [
         "formats.fixed-point", "formats.reads-back", "formats.replaces-field-any", "propagation.source-size-follows",
@@ -221,7 +234,9 @@ rule! {
     /// A supported format is applied also when it differs from the current one in a single field.
     ///
     /// A failing driver skips the update when the mode is unchanged, and so loses a new bus code.
-    one_field_sticks, Must, NEGOTIATION, each Stream, follows ["formats.fixed-point", "formats.reads-back"]
+    ///
+    /// Inferred: The text says that S_FMT applies a request, and adjusts it to what the hardware can do.
+    one_field_sticks, Must, "vidioc-subdev-g-fmt.rst, Description", each Stream, follows ["formats.fixed-point", "formats.reads-back"]
 }
 fn one_field_sticks(stream: &Stream) -> Outcome {
     let formats = stream.formats()?;
@@ -341,6 +356,29 @@ fn is_nearer(known: Format, answer: Format, request: Format) -> bool {
         && gains(known.height, answer.height, request.height)
 }
 
+rule! {
+    /// A sub-device that has a format on any pad has one on pad 0, where programs test for support.
+    ///
+    /// A failing driver has formats on its source pad only, and gives `EINVAL` for its inputs. One with routing is
+    /// not judged, since its pad 0 need not carry a stream.
+    pad_zero_shows_support, Must, "dev-subdev.rst, Pad-level Formats", each Subdev, at most Formal
+}
+fn pad_zero_shows_support(subdev: &Subdev) -> Outcome {
+    require!(subdev.facts().routes.is_none(), because NotApplicable, "the sub-device has routing");
+    let Some(port) = subdev.layout().ports.iter().find(|port| port.format.is_some()) else {
+        return skip_as(Reason::NotImplemented, "no pad has a format");
+    };
+    subdev.format(Active, port.at)?;
+    match subdev.format(Active, At::pad(0)) {
+        Err(CallError { errno: Errno::EINVAL, .. }) => {
+            finding(format!("G_FMT on pad 0 denies the support that {} has", port.at))
+                .values("a format", "EINVAL")
+                .stop()
+        }
+        result => Ok(result.map(drop)?),
+    }
+}
+
 /// Makes both format calls on a working pad, with the argument spoilt by `spoil`.
 fn expect_refused(subdev: &Subdev, what: &str, spoil: impl Fn(PadFormat) -> PadFormat) -> Outcome {
     let Some((at, format)) = subdev.layout().ports.iter().find_map(|port| Some((port.at, port.format?)))
@@ -374,7 +412,7 @@ rule! {
     /// The format calls give `EINVAL` for a pad that does not exist.
     ///
     /// A failing kernel lets the pad number through to the driver, which indexes an array with it.
-    rejects_bad_pad, Must, G_FMT_ERRORS, each Subdev
+    rejects_bad_pad, Must, G_FMT_ERRORS, each Subdev, at most Hostile
 }
 fn rejects_bad_pad(subdev: &Subdev) -> Outcome {
     [subdev.entity().pad_count(), u32::MAX].into_iter().try_for_each(|pad| {
@@ -386,7 +424,7 @@ rule! {
     /// The format calls give `EINVAL` for a `which` that is neither TRY nor ACTIVE.
     ///
     /// A failing kernel treats everything but TRY as ACTIVE.
-    rejects_bad_which, Must, G_FMT_ERRORS, each Subdev
+    rejects_bad_which, Must, G_FMT_ERRORS, each Subdev, at most Hostile
 }
 fn rejects_bad_which(subdev: &Subdev) -> Outcome {
     expect_refused(subdev, "an undefined `which`", |sound| PadFormat { which: UNDEFINED_WHICH, ..sound })
@@ -396,7 +434,11 @@ rule! {
     /// The format calls give `EINVAL` for a stream that the pad does not carry.
     ///
     /// A failing kernel ignores the stream, and reads or changes stream 0.
-    rejects_bad_stream, Must, "dev-subdev.rst, Understanding streams", each Subdev
+    ///
+    /// Inferred: The text gives EINVAL for any invalid parameter, and names no error for a missing stream as such.
+    rejects_bad_stream, Must,
+    "gen-errors.rst, Generic Error Codes; dev-subdev.rst, Understanding streams",
+    each Subdev, at most Hostile
 }
 fn rejects_bad_stream(subdev: &Subdev) -> Outcome {
     let knows_streams = subdev.client_capabilities() & client_capability::STREAMS != 0;

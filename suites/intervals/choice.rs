@@ -13,6 +13,8 @@ rule! {
     /// A failing driver lists one table of rates for all modes, though the larger ones are slower.
     ///
     /// The rule goes through the listed sizes, and one format with another code.
+    ///
+    /// Inferred: The text says that the listed intervals are those available for the given code and size.
     listed_can_be_set, Must, ENUMERATION, each Interval,
     follows ["intervals.adjusts", "intervals.fixed-point", "intervals.leaves-format", "enumeration.lists-end"]
 }
@@ -47,6 +49,8 @@ rule! {
     ///
     /// A failing driver's list stops one entry early. A driver that takes any rate in a range may list a few
     /// common ones only, and is not judged.
+    ///
+    /// Inferred: The text says that all intervals can be listed, but has no way to list a range of them.
     answer_is_listed, Should, ENUMERATION, each Interval,
     follows [
         "intervals.reads-back", "intervals.fixed-point", "intervals.leaves-format", "intervals.listed-can-be-set",

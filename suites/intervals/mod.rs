@@ -40,12 +40,12 @@ const REQUESTS: [Fraction; 10] = [
     seconds(u32::MAX, 1),
 ];
 
-fn is_period(interval: Fraction) -> bool {
+pub(super) fn is_period(interval: Fraction) -> bool {
     interval.numerator != 0 && interval.denominator != 0
 }
 
 /// Whether two fractions have one value, as 1/30 and 2/60 do.
-fn same(a: Fraction, b: Fraction) -> bool {
+pub(super) fn same(a: Fraction, b: Fraction) -> bool {
     let cross = |a: Fraction, b: Fraction| u64::from(a.numerator) * u64::from(b.denominator);
     a == b || is_period(a) && is_period(b) && cross(a, b) == cross(b, a)
 }
@@ -124,7 +124,7 @@ impl Interval {
     /// Sets each usual request, and hands `body` the answer. Tells whether the interval ever moved.
     fn answers(&self, which: Which, mut body: impl FnMut(Fraction) -> Outcome) -> Outcome<bool> {
         let (first, mut moved) = (self.quietly(|| self.period(which))?, false);
-        for request in REQUESTS {
+        for request in REQUESTS.into_iter().filter(|&request| !self.avoids_interval(self.at, request)) {
             self.attempt();
             let answer = self.set_period(which, request);
             require!(exists(&answer), because NotImplemented, "the frame interval cannot be set");
@@ -152,6 +152,8 @@ rule! {
     /// `G_FRAME_INTERVAL` fills in a period: neither its numerator nor its denominator is zero.
     ///
     /// A failing driver has no interval until one is set, or fills in half of the fraction.
+    ///
+    /// Inferred: The text says that the driver fills in the time between frames, which a fraction with a zero is not.
     has_period, Must, DESCRIPTION, each Interval
 }
 fn has_period(pad: &Interval) -> Outcome {
@@ -179,7 +181,7 @@ fn has_period(pad: &Interval) -> Outcome {
 
 fn expect_adjusted(pad: &Interval, requests: &[Fraction]) -> Outcome {
     pad.each_period(|which, _| {
-        for &request in requests {
+        for &request in requests.iter().filter(|&&request| !pad.avoids_interval(pad.at, request)) {
             pad.attempt();
             let actual = match pad.set_period(which, request) {
                 Ok(answer) if is_period(answer) => continue,
@@ -218,7 +220,10 @@ rule! {
     /// A driver replaces an interval that has a zero in it with one that the hardware can provide.
     ///
     /// A failing driver stores the zero, refuses it, or divides by it.
-    replaces_zero, Must, DESCRIPTION, each Interval, follows ["intervals.has-period"]
+    ///
+    /// Inferred: The text says that an interval is adjusted to one that the hardware can give, and does not name
+    /// zero.
+    replaces_zero, Must, DESCRIPTION, each Interval, at most Hostile, follows ["intervals.has-period"]
 }
 fn replaces_zero(pad: &Interval) -> Outcome {
     let zeros = [seconds(0, 30), seconds(1, 0), seconds(0, 0)];
@@ -256,6 +261,9 @@ rule! {
     /// An interval that the driver has returned or starts with is not changed again when it is set as it is.
     ///
     /// A failing driver rounds down on the way in and again on the way out, or starts at a rate that it lacks.
+    ///
+    /// Inferred: The text says that the answer should be as near the request as can be, and a returned one is
+    /// possible.
     fixed_point, Should, DESCRIPTION, each Interval, follows ["intervals.adjusts", "intervals.reads-back"]
 }
 fn fixed_point(pad: &Interval) -> Outcome {
@@ -297,7 +305,11 @@ rule! {
     /// A client that has set `INTERVAL_USES_WHICH` can read the frame interval in TRY state too.
     ///
     /// A failing driver gives `EINVAL` unless `which` is ACTIVE, so an application cannot try a rate out.
-    has_try_state, Should, DESCRIPTION, each Interval
+    ///
+    /// Inferred: The text offers a TRY and an ACTIVE interval, but also allows EINVAL for an unsupported which.
+    has_try_state, Should,
+    "vidioc-subdev-g-frame-interval.rst, struct v4l2_subdev_frame_interval",
+    each Interval, at most Formal
 }
 fn has_try_state(pad: &Interval) -> Outcome {
     pad.require_which()?;
@@ -312,7 +324,12 @@ rule! {
     /// Setting a TRY interval leaves the device's interval, format and controls as they were.
     ///
     /// A failing driver's `set_frame_interval` does not look at `which`.
-    try_leaves_active, Must, DESCRIPTION, each Interval
+    ///
+    /// Inferred: The text says this of formats, and gives frame intervals the same choice of TRY and ACTIVE.
+    try_leaves_active, Must,
+    "dev-subdev.rst, Format Negotiation; vidioc-subdev-g-frame-interval.rst, struct \
+    v4l2_subdev_frame_interval",
+    each Interval
 }
 fn try_leaves_active(pad: &Interval) -> Outcome {
     pad.require_which()?;
@@ -348,7 +365,12 @@ rule! {
     /// With the same format, TRY adjusts an interval exactly as ACTIVE does.
     ///
     /// A failing driver returns early for TRY, before it has applied its limits.
-    try_matches_active, Should, DESCRIPTION, each Interval,
+    ///
+    /// Inferred: The text says this of formats, and gives frame intervals the same choice of TRY and ACTIVE.
+    try_matches_active, Should,
+    "dev-subdev.rst, Format Negotiation; vidioc-subdev-g-frame-interval.rst, struct \
+    v4l2_subdev_frame_interval",
+    each Interval,
     follows ["intervals.reads-back", "intervals.fixed-point", "intervals.leaves-format", "intervals.answer-is-listed"]
 }
 fn try_matches_active(pad: &Interval) -> Outcome {
@@ -389,7 +411,11 @@ rule! {
     /// The interval calls give `EINVAL` for a pad or stream that does not exist, and for an undefined `which`.
     ///
     /// A failing kernel checks these for formats only.
-    rejects_bad_request, Must, "vidioc-subdev-g-frame-interval.rst, Return Value", each Interval
+    ///
+    /// Inferred: The text names the pad and which but not the stream, and gives EINVAL for any invalid parameter.
+    rejects_bad_request, Must,
+    "vidioc-subdev-g-frame-interval.rst, Return Value; gen-errors.rst, Generic Error Codes",
+    each Interval, at most Hostile
 }
 fn rejects_bad_request(pad: &Interval) -> Outcome {
     pad.each_period(|which, interval| {
@@ -422,7 +448,7 @@ rule! {
     /// A sub-device has a frame interval on one pad only.
     ///
     /// A failing driver does not look at the pad. What the calls then do is not defined.
-    single_pad, Should, DESCRIPTION, each Subdev
+    single_pad, Should, DESCRIPTION, each Subdev, at most Formal
 }
 fn single_pad(subdev: &Subdev) -> Outcome {
     let mut pads = subdev.layout().ports.iter().filter(|port| port.has_interval).map(|port| port.at);
@@ -438,7 +464,7 @@ rule! {
     /// A pad that lists intervals, or lets one be set, also tells its current interval.
     ///
     /// A failing driver has `enum_frame_interval` or `set_frame_interval` without `get_frame_interval`.
-    can_be_read, Should, "v4l2-compliance's practice", each Stream
+    can_be_read, Should, "v4l2-compliance's practice", each Stream, at most Formal
 }
 fn can_be_read(stream: &Stream) -> Outcome {
     let survey = Survey::of(stream);

@@ -39,7 +39,11 @@ rule! {
     /// A failing driver's `get_fmt` or `get_selection` ignores `which` and answers with the ACTIVE value.
     ///
     /// Formats and rectangles have a case each. For the rectangles of a source, the rule changes its sinks too.
-    active_leaves_try, Must, G_FMT, each Watched
+    ///
+    /// Inferred: The text says this of formats, and that rectangles have TRY and ACTIVE values just as formats do.
+    active_leaves_try, Must,
+    "vidioc-subdev-g-fmt.rst, Description; dev-subdev.rst, Selections: cropping, scaling and composition",
+    each Watched
 }
 fn active_leaves_try(Watched { stream, rectangles }: &Watched) -> Outcome {
     stream.require_active()?;

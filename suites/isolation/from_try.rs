@@ -3,7 +3,7 @@
 use super::{UNMOVED, device_items, is_flipped, move_timing_controls, reach_of, stir};
 use crate::device::{ControlRef, ControlValue};
 use crate::rule::prelude::*;
-use crate::suites::cite::{G_CROP, NEGOTIATION};
+use crate::suites::cite::NEGOTIATION;
 use crate::suites::steps::call_for;
 use crate::uapi::bus_code::code;
 use crate::uapi::control::cid;
@@ -110,7 +110,11 @@ rule! {
     ///
     /// The rule watches the same state as `isolation.try-leaves-active`, control limits and the shortest frame
     /// interval included.
-    try_selection_leaves_active, Must, G_CROP, each Target
+    ///
+    /// Inferred: The text says this of formats, and that rectangles have TRY and ACTIVE values just as formats do.
+    try_selection_leaves_active, Must,
+    "dev-subdev.rst, Selections: cropping, scaling and composition; dev-subdev.rst, Format Negotiation",
+    each Target
 }
 fn try_selection_leaves_active(target: &Target) -> Outcome {
     let rects = target.rects(Try);
@@ -136,7 +140,11 @@ rule! {
     /// `G_SELECTION(TRY)` returns the TRY rectangle last set on the same file handle.
     ///
     /// A failing driver does not store a TRY rectangle, or reads the ACTIVE one instead.
-    try_selection_reads_back, Must, G_CROP, each Target,
+    ///
+    /// Inferred: The text says this of formats, and that drivers keep TRY rectangles just as they keep TRY formats.
+    try_selection_reads_back, Must,
+    "dev-subdev.rst, Selections: cropping, scaling and composition; dev-subdev.rst, Format Negotiation",
+    each Target,
     follows ["isolation.active-leaves-try", "bounds.reads-back"]
 }
 fn try_selection_reads_back(target: &Target) -> Outcome {
@@ -148,7 +156,11 @@ rule! {
     /// another does not change it.
     ///
     /// A failing driver keeps TRY formats in its device structure.
-    try_per_handle, Must, NEGOTIATION, each Stream,
+    ///
+    /// Inferred: The text says this of formats, and that drivers keep TRY rectangles just as they keep TRY formats.
+    try_per_handle, Must,
+    "dev-subdev.rst, Format Negotiation; dev-subdev.rst, Selections: cropping, scaling and composition",
+    each Stream,
     follows ["isolation.active-leaves-try", "isolation.try-leaves-active", "isolation.try-selection-leaves-active"]
 }
 fn try_per_handle(stream: &Stream) -> Outcome {
@@ -177,7 +189,12 @@ rule! {
     ///
     /// A default counts as supported if it is not empty and has a code that the pad lists. A flipped sensor may have
     /// another Bayer order.
-    fresh_defaults, Must, NEGOTIATION, each Stream
+    ///
+    /// Inferred: The text says that returned formats are supported, and that TRY rectangles are kept like TRY
+    /// formats.
+    fresh_defaults, Must,
+    "dev-subdev.rst, Format Negotiation; dev-subdev.rst, Selections: cropping, scaling and composition",
+    each Stream
 }
 fn fresh_defaults(stream: &Stream) -> Outcome {
     /// How many of the listed codes the finding names.

@@ -16,6 +16,8 @@ rule! {
     ///
     /// The rule makes the same TRY requests on three fresh handles: as things stand, after it has changed the ACTIVE
     /// formats and rectangles, and after it has changed the ACTIVE formats and routes.
+    ///
+    /// Inferred: The text says that TRY formats are independent of ACTIVE formats, and names no rectangles or routes.
     try_ignores_active, Must, G_FMT, each Stream,
     follows [
         "isolation.active-leaves-try", "isolation.try-per-handle", "isolation.try-reads-back",
@@ -127,7 +129,11 @@ rule! {
     ///
     /// The rule compares the answers, and then the formats and rectangles of both states. It asks a source a second
     /// time after its sink has been changed, and for its format also under the rectangles that it was found with.
-    try_matches_active, Must, G_FMT, each Stream,
+    ///
+    /// Inferred: The text says this of formats, and that rectangles have TRY and ACTIVE values just as formats do.
+    try_matches_active, Must,
+    "vidioc-subdev-g-fmt.rst, Description; dev-subdev.rst, Selections: cropping, scaling and composition",
+    each Stream,
     follows [
         "isolation.active-leaves-try", "isolation.try-leaves-active", "isolation.try-selection-leaves-active",
         "isolation.try-reads-back", "isolation.try-selection-reads-back", "isolation.try-ignores-active",

@@ -12,6 +12,9 @@ rule! {
     ///
     /// A reset would not show at the defaults, so the rule first moves the formats, the rectangles, blanking and
     /// exposure.
+    ///
+    /// Inferred: The text says that opening a node and trying formats change nothing, and is silent on reads and
+    /// closing.
     queries_leave_active, Must, "func-open.rst, Description; dev-subdev.rst, Format Negotiation", each Stream,
     follows ["isolation.try-leaves-active"]
 }

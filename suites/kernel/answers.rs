@@ -9,7 +9,9 @@ rule! {
     /// A failing driver oopses or hangs when its node is opened, or when a format or a control is read.
     /// The harness reads all this before any case, and reports a driver that dies then under this rule.
     /// The lab does the same for one that dies as it probes.
-    answers, Must, "dev-subdev.rst, Sub-device Interface", each Subdev, watches Watch::CrashesOutsideCases
+    ///
+    /// Inferred: The text tells developers not to crash the kernel, and speaks of deliberate crashes.
+    answers, Must, "Documentation/process/coding-style.rst, 22) Do not crash the kernel", each Subdev, watches Watch::CrashesOutsideCases
 }
 fn answers(subdev: &Subdev) -> Outcome {
     let items: Vec<Item> = subdev.layout().ports.iter().flat_map(|port| port.items()).collect();

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::device::seam::{System, task_name};
-use crate::device::splat::Splat;
+use crate::device::splat::{self, Splat};
 use crate::rule::prelude::*;
 use crate::rule::watch::{LogAccess, Observation, Sight, Sighting, Watch, Watcher};
 
@@ -15,6 +15,8 @@ rule! {
     ///
     /// A failing driver trips a `WARN_ON`, KASAN, UBSAN or lockdep in any case of the run. The finding names that
     /// case and quotes the report. Ordinary messages, errors among them, pass.
+    ///
+    /// Inferred: The text forbids a WARNING that user space can easily cause, and does not mention the checkers.
     log_clean, Must, "Documentation/process/coding-style.rst, Do not WARN lightly", each Subdev,
     watches Watch::run_with::<LoggedBugs>()
 }
@@ -73,12 +75,22 @@ impl LoggedBugs {
             self.repeaters.insert(entity);
             return None;
         }
-        let Quoted { sighting, headlines } = self.quoted.entry(entity).or_insert_with(|| {
-            let message = format!("{}{how}, the kernel logged {headline}", sight.during());
-            Quoted { sighting: sight.blame(entity, finding(message)), headlines: Vec::new() }
+        let Quoted { sighting, headlines } = self.quoted.entry(entity).or_insert_with(|| Quoted {
+            sighting: sight.blame(entity, Finding::default()),
+            headlines: Vec::new(),
         });
         if headlines.len() == QUOTE_LIMIT {
             return None;
+        }
+        let report = Finding {
+            key: Some(format!("a report in {}", splat::function(splat.lines).unwrap_or(&headline))),
+            impact: splat::is_corruption(&headline).then_some(Impact::Fatal),
+            ..finding(format!("{}{how}, the kernel logged {headline}", sight.during()))
+        };
+        if headlines.is_empty() {
+            sighting.finding = report;
+        } else {
+            sighting.finding.others.push(report);
         }
         let quotation = &mut sighting.finding.kernel_log;
         quotation.extend((!headlines.is_empty()).then(|| format!("(another, {})", sight.during())));

@@ -15,6 +15,8 @@ rule! {
     ///
     /// A failing driver gains the kernel a taint flag that no report in the log explains, as when the log may not
     /// be read. Flags that come from loading a module pass. It is a warning, since a taint does not say who caused it.
+    ///
+    /// Inferred: The text says that a taint marks an event that may matter to later problems, and sets no rule.
     untainted, Should, "Documentation/admin-guide/tainted-kernels.rst, Tainted kernels", each Subdev,
     watches Watch::run_with::<NewTaints>()
 }

@@ -2,7 +2,6 @@
 
 use crate::device::seam::BusWatch;
 use crate::rule::prelude::*;
-use crate::suites::cite::G_FMT;
 use crate::text::count;
 
 rule! {
@@ -10,7 +9,9 @@ rule! {
     ///
     /// A failing driver programs its registers whatever `which` says, as the I2C or regmap tracepoints show.
     /// Reading a register passes, with the address and page that must be sent for it.
-    try_leaves_hardware, Must, G_FMT, each Stream
+    ///
+    /// Inferred: The text says that TRY formats leave the state of the hardware untouched, and names only formats.
+    try_leaves_hardware, Must, "dev-subdev.rst, Format Negotiation", each Stream
 }
 fn try_leaves_hardware(stream: &Stream) -> Outcome {
     let Some(node) = &stream.entity().node else { return skip("no node") };

@@ -4,10 +4,11 @@ use std::ops::Deref;
 use std::rc::Rc;
 
 use super::stand::Stand;
-use super::trial::{Symptom, Trial};
+use super::trial::{Ending, Symptom, Trial};
 use super::{probing, races, removal, streaming};
 use crate::case::Skip;
 use crate::device::seam::Node;
+use crate::device::splat;
 use crate::rule::prelude::*;
 use crate::rule::{Bench, Precedent, Scope, Site};
 
@@ -168,8 +169,19 @@ impl<const TRAITS: u8> Trials<TRAITS> {
         let judged = Vec::from_iter(self.iter().filter_map(|trial| Some((trial, symptoms(trial)?))));
         require!(!judged.is_empty(), "{lack}");
         let mut findings = judged.into_iter().flat_map(|(trial, symptoms)| {
-            symptoms.into_iter().map(|Symptom { text, detail, quotation }| Finding {
+            symptoms.into_iter().map(|Symptom { text, detail, quotation, frame }| Finding {
                 message: format!("{}: {text}", trial.what),
+                key: Some(text.clone()),
+                impact: match quotation.first() {
+                    Some(headline) if splat::is_corruption(headline) => Some(Impact::Fatal),
+                    _ => trial.is_injected.then_some(Impact::Hostile),
+                },
+                functions: (trial.ending == Ending::Remove && !trial.is_injected)
+                    .then(|| "remove".to_owned())
+                    .into_iter()
+                    .chain(frame)
+                    .chain(trial.frames.clone())
+                    .collect(),
                 actual: Some(text),
                 kernel_log: quotation,
                 deeds: trial.deeds.iter().cloned().chain(detail).collect(),
@@ -178,7 +190,9 @@ impl<const TRAITS: u8> Trials<TRAITS> {
         });
         match findings.next() {
             Some(first) => Finding { others: findings.collect(), ..first }.stop(),
-            None => self.last().and_then(|last| last.shortfall.clone()).map_or(Ok(()), |why| Err(Stop::Skip(why))),
+            None => {
+                self.last().and_then(|last| last.shortfall.clone()).map_or(Ok(()), |why| Err(Stop::Skip(why)))
+            }
         }
     }
 }

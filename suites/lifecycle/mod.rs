@@ -27,7 +27,9 @@ rule! {
     ///
     /// A failing driver uses a pointer that it has not checked, frees in the wrong order, leaves a timer running, or
     /// takes two locks in two orders. What the media core does with a node that outlives its driver is only noted.
-    survives, Must, "Documentation/process/coding-style.rst, Do not WARN lightly", each Ordeal
+    ///
+    /// Inferred: The text forbids needless crashes, and warnings for expected events, and does not mention unbinding.
+    survives, Must, "Documentation/process/coding-style.rst, 22) Do not crash the kernel", each Ordeal
 }
 fn survives(ordeal: &Ordeal) -> Outcome {
     ordeal.judge("the kernel's log cannot be read", |trial| {
@@ -48,6 +50,8 @@ rule! {
     /// A failing driver ignores a write that did not reach the chip or a clock that did not start, turns
     /// `EPROBE_DEFER` into another error, or returns 0 from an error path. A write that is sent again passes, as does
     /// a failed read, and an allocation without which the sub-device turns out the same.
+    ///
+    /// Inferred: The text has a probe return 0 once the device is set up, allows a deferral, and omits starts.
     reports_failure, Should, DRIVER, each Setback
 }
 fn reports_failure(setback: &Setback) -> Outcome {
@@ -62,6 +66,8 @@ rule! {
     ///
     /// A failing driver returns early from its power-up, has no power-down in its remove, or powers down a chip
     /// that runtime PM has already suspended. Or it holds a clock a second time, so that runtime PM cannot stop it.
+    ///
+    /// Inferred: The text has a failed probe and a remove release their resources, and does not mention streams.
     balances_power, Should, DRIVER, each Ordeal
 }
 fn balances_power(ordeal: &Ordeal) -> Outcome {
@@ -91,7 +97,10 @@ rule! {
     /// A failing driver leaves runtime PM enabled, disables it twice, keeps a reference or puts one too many. After
     /// the next probe the chip then never goes off, or never comes on. The reference of a stream that is running at an
     /// unbinding passes, since the media core does not stop that stream.
-    balances_runtime_pm, Should, "Documentation/power/runtime_pm.rst, Runtime PM Initialization, Device Probing and Removal",
+    ///
+    /// Inferred: The text has a remove undo the runtime PM changes of the probe, and does not mention failures.
+    balances_runtime_pm, Should,
+    "Documentation/power/runtime_pm.rst, 5. Runtime PM Initialization, Device Probing and Removal",
     each Ordeal
 }
 fn balances_runtime_pm(ordeal: &Ordeal) -> Outcome {
@@ -115,6 +124,8 @@ rule! {
     /// A failing driver lacks a call such as `v4l2_ctrl_handler_free`, `v4l2_subdev_cleanup` or
     /// `v4l2_fwnode_endpoint_free` on one path. Memory counts as leaked if more of it piles up when the trial is
     /// made again.
+    ///
+    /// Inferred: The text has a failed probe and a remove release their resources, and does not mention streams.
     frees_memory, Should, DRIVER, each Ordeal
 }
 fn frees_memory(ordeal: &Ordeal) -> Outcome {
@@ -124,6 +135,7 @@ fn frees_memory(ordeal: &Ordeal) -> Outcome {
             let detail = format!("{} bytes are still in use, from {}", leak.size, leak.frame);
             Symptom {
                 detail: Some(detail),
+                frame: Some(leak.frame.clone()),
                 ..Symptom::new(format!("{}, memory from {origin} has leaked", trial.ending))
             }
         };
@@ -136,6 +148,8 @@ rule! {
     ///
     /// A failing driver lacks a `fwnode_handle_put` on one path, or has one too many, which frees a node that is
     /// in use after a few bindings.
+    ///
+    /// Inferred: The text has a failed probe and a remove release their resources, and does not name firmware nodes.
     puts_firmware_nodes, Should, DRIVER, each Removal
 }
 fn puts_firmware_nodes(removal: &Removal) -> Outcome {
@@ -156,7 +170,12 @@ rule! {
     ///
     /// A failing driver does not unregister its sub-device, a video node or its media device on one
     /// path. The kernel then keeps a pointer into freed memory.
-    unregisters, Must, "Documentation/driver-api/media/v4l2-subdev.rst, Subdev registration", each Removal
+    ///
+    /// Inferred: The text has a remove unregister the sub-device, whose structure is invalid afterwards.
+    unregisters, Must,
+    "Documentation/driver-api/media/v4l2-subdev.rst, I2C sub-device drivers; \
+    Documentation/driver-api/media/v4l2-dev.rst, Video device cleanup",
+    each Removal
 }
 fn unregisters(removal: &Removal) -> Outcome {
     removal.judge("no trial ended without the driver", |trial| {
@@ -170,6 +189,8 @@ rule! {
     ///
     /// A failing driver keeps state in a static variable, keeps a name or a resource that it then cannot get again,
     /// or believes after a failed start that it streams. A receiver is also asked to take its source back.
+    ///
+    /// Inferred: The text has a failed probe and a remove release their resources, and a deferred probe tried again.
     comes_back, Should, DRIVER, each Ordeal
 }
 fn comes_back(ordeal: &Ordeal) -> Outcome {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::stand::Stand;
 use super::streaming::Switch;
@@ -20,6 +20,8 @@ use crate::suites::kernel::other_settings;
 const STARTS: usize = 8;
 /// Each thread makes at least this many calls.
 const CALLS: usize = 100;
+/// No further start is made after this long. A driver that warns in every call is very slow, and does not hang.
+const PATIENCE: Duration = Duration::from_secs(8);
 const POLL: Duration = Duration::from_millis(5);
 
 /// What one thread asks for, over and over.
@@ -135,7 +137,8 @@ pub fn with_starts(stand: &mut Stand) -> Outcome {
     stand.begin("calls from several threads".to_owned(), CoreShare::None)?;
     let race = |stand: &mut Stand, switch: Option<&Switch<'_>>| {
         let crowd = Crowd::gather(stand, &live, lists.clone());
-        for round in 1..=STARTS {
+        let began = Instant::now();
+        for round in (1..=STARTS).take_while(|_| began.elapsed() < PATIENCE) {
             switch.map(Switch::cycle);
             crowd.wait_for_calls(round * CALLS / STARTS);
         }

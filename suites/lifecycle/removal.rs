@@ -93,8 +93,10 @@ impl Stand {
 pub fn idle(stand: &mut Stand) -> Outcome {
     let Some(live) = stand.begin_bound(PLAIN_CYCLE)? else { return Ok(()) };
     // Some drivers set up more at their first stream.
-    if stand.rig().is_ok() && Switch::with(stand, &live, |_, switch| Ok(switch.cycle())).is_ok() {
-        stand.note("start and stop a stream");
+    if stand.rig().is_ok()
+        && let Ok(result) = Switch::with(stand, &live, |_, switch| Ok(switch.cycle()))
+    {
+        stand.note(format!("start and stop a stream -> {}", verdict_of(result)));
     }
     // `power.off-when-idle` has a sensor's clock.
     if stand.bench.device.entities[stand.entity].function != function::CAM_SENSOR

@@ -145,6 +145,10 @@ impl Stand {
 
     pub fn arm(&mut self, mishap: &Mishap) -> Outcome {
         self.note(format!("from here on, {mishap}"));
+        self.trial.is_injected = !matches!(mishap, Mishap::Error(_, _, Errno::EAGAIN));
+        if let Mishap::Error(step, ..) | Mishap::Fill(step, ..) = mishap {
+            self.trial.frames.clone_from(&step.frames);
+        }
         if let (Mishap::Error(step @ Step { kind: StepKind::Allocation, .. }, ..), Some(failslab)) =
             (mishap, &self.failslab)
         {

@@ -5,13 +5,13 @@ use std::rc::Rc;
 use super::probing::{errors, odd_reads, own, shortages, thinned};
 use super::stand::{Stand, tool, verdict_of};
 use super::trial::Ending;
-use crate::device::CoreShare;
 use crate::device::trials::{Mishap, Step, StepKind};
+use crate::device::{CoreShare, Handle};
 use crate::graph::End;
 use crate::graph::pipeline::{Rig, StartError};
 use crate::rule::prelude::*;
 use crate::rule::{Bench, Scope, Site};
-use crate::suites::power::{Chip, Transmitter};
+use crate::suites::power::{Transmitter, match_links};
 use crate::suites::streamon::scope::Stage;
 use crate::uapi::subdev::Route;
 
@@ -37,7 +37,9 @@ impl Switch<'_> {
                 return skip_as(Reason::NotApplicable, "no stream leads through the sub-device");
             };
             let transmitter = Transmitter::enter(live, site)?;
-            Chip::on_bridge(&transmitter)?.match_links();
+            // Some drivers power the chip while the node is open, which is no part of a trial.
+            let _open: &Handle = &transmitter;
+            match_links(live);
             return body(stand, Switch::Bridge(transmitter));
         }
         let sites = Stage::sites(live);
@@ -149,7 +151,8 @@ fn stream_with(stand: &mut Stand, switch: &Switch<'_>, phase: Phase, mishap: &Mi
     let starts = comeback.is_ok();
     if is_still_on {
         stand.trial.balance = None;
-    } else {
+    } else if starts || stand.trial.balance.as_ref().is_none_or(|balance| balance.usage_count == 0) {
+        // The rig has put a wrong count right, and so may have taken away a reference that the driver relies on.
         stand.trial.comeback = Some(comeback);
     }
     if phase == Phase::Start {

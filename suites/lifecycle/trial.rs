@@ -48,6 +48,10 @@ pub struct Trial {
     pub what: String,
     pub deeds: Vec<String>,
     pub ending: Ending,
+    /// Whether something was made to go wrong that does not on a sound board.
+    pub is_injected: bool,
+    /// The driver's frames at the step that was failed, innermost first.
+    pub frames: Vec<String>,
     pub reports: Option<Vec<Report>>,
     /// Whether the call gave the answer that it owed, or else what it did.
     pub answer: Option<Result<(), String>>,
@@ -89,11 +93,13 @@ pub struct Symptom {
     /// It ends the deeds.
     pub detail: Option<String>,
     pub quotation: Vec<String>,
+    /// The frame of the driver in which it lies.
+    pub frame: Option<String>,
 }
 
 impl Symptom {
     pub fn new(text: String) -> Self {
-        Self { text, detail: None, quotation: Vec::new() }
+        Self { text, detail: None, quotation: Vec::new(), frame: None }
     }
 
     pub fn quoting(self, lines: &[String]) -> Self {

@@ -152,7 +152,7 @@ rule! {
     /// The format, selection, crop and interval calls return their reserved fields as zeros.
     ///
     /// A failing driver copies a format from a variable that it has not cleared, and so leaks kernel memory.
-    clears_reserved, Must, CALLS, each Subdev
+    clears_reserved, Must, CALLS, each Subdev, at most Formal
 }
 fn clears_reserved(subdev: &Subdev) -> Outcome {
     each_exchange(subdev, &|exchange| expect_zeroed(&exchange.reserved, &exchange.call))
@@ -163,7 +163,9 @@ rule! {
     ///
     /// A failing driver clears the whole argument, or changes the pad to reuse the code of another. A program
     /// that passes the answer to the next call then addresses something else.
-    echoes_input, Must, CALLS, each Subdev
+    ///
+    /// Inferred: The text has the driver fill in the answer, and promises of len_routes alone that it stays.
+    echoes_input, Should, "vidioc-subdev-g-fmt.rst and vidioc-subdev-g-routing.rst, Description", each Subdev, at most Formal
 }
 fn echoes_input(subdev: &Subdev) -> Outcome {
     each_exchange(subdev, &|Exchange { call, inputs, .. }| {
@@ -189,7 +191,7 @@ rule! {
     ///
     /// A failing driver passes on the result of a helper that returns a count or a mask. Programs that compare
     /// the result with 0 take that for an error, and so does a bridge driver that makes the call.
-    returns_zero, Must, "vidioc-subdev-g-fmt.rst and the pages of the other calls on pads, Return Value", each Subdev
+    returns_zero, Must, "vidioc-subdev-g-fmt.rst and the pages of the other calls on pads, Return Value", each Subdev, at most Formal
 }
 fn returns_zero(subdev: &Subdev) -> Outcome {
     let check = |call: &str| {
@@ -240,6 +242,9 @@ rule! {
     /// Getting a format, a rectangle or an interval fills in every member, whatever the caller's memory held.
     ///
     /// A failing driver sets the size and the code one by one, and forgets the field order or the colorimetry.
+    ///
+    /// Inferred: The text says that the driver fills in the members of a format or an interval, and implies it for
+    /// rectangles.
     fills_answer, Must, G_FMT, each Subdev
 }
 fn fills_answer(subdev: &Subdev) -> Outcome {

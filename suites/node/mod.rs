@@ -151,7 +151,9 @@ rule! {
     /// A null pointer in place of an argument gives `EFAULT`.
     ///
     /// A failing kernel ignores the result of copying the answer out, and reports success.
-    rejects_null, Must, ERRORS, each Subdev, follows ["node.reports-capabilities"]
+    ///
+    /// Inferred: The text gives EFAULT as the error for a failed copy to or from user space.
+    rejects_null, Must, ERRORS, each Subdev, at most Hostile, follows ["node.reports-capabilities"]
 }
 fn rejects_null(subdev: &Subdev) -> Outcome {
     subdev.quietly(|| subdev.call(ioctl::SUBDEV_QUERYCAP, Capability::default()))?;
@@ -166,7 +168,7 @@ rule! {
     /// The node gives `ENOTTY` for an ioctl that it does not know, and leaves the argument alone.
     ///
     /// A failing driver has an `ioctl` operation of its own, which ends in `EINVAL` or in success.
-    unknown_ioctls, Must, ERRORS, each Subdev
+    unknown_ioctls, Must, "gen-errors.rst, Generic Error Codes; func-ioctl.rst, Return Value", each Subdev, at most Formal
 }
 fn unknown_ioctls(subdev: &Subdev) -> Outcome {
     expect_unknown_ioctls(subdev, b'V')
@@ -176,6 +178,8 @@ rule! {
     /// The node can be open a hundred times at once.
     ///
     /// A failing driver claims something in its `open` operation that only one handle can have.
+    ///
+    /// Inferred: The text says that a device can be open more than once, and gives no number.
     many_opens, Should, "open.rst, Multiple Opens; v4l2-compliance's practice", each Subdev
 }
 fn many_opens(subdev: &Subdev) -> Outcome {
@@ -186,7 +190,9 @@ rule! {
     /// A driver that has `LOG_STATUS` reports success.
     ///
     /// A failing driver returns the error of a register read, because it has not powered the chip up.
-    logs_status, Should, "vidioc-log-status.rst, Description; v4l2-compliance's practice", each Subdev
+    ///
+    /// Inferred: The text says that the call logs the status of the device, and names no error of its own.
+    logs_status, Should, "vidioc-log-status.rst, Description; v4l2-compliance's practice", each Subdev, at most Formal
 }
 fn logs_status(subdev: &Subdev) -> Outcome {
     match subdev.call_raw(ioctl::LOG_STATUS.number, &mut Argument::default()) {

@@ -55,7 +55,12 @@ rule! {
     /// A read-only node gives `EPERM` for ACTIVE formats, selections, intervals and routes, timings and standards.
     ///
     /// A failing kernel lacks the check in one of the calls, and a program can change the device under its bridge.
-    read_only_refuses_active, Must, READ_ONLY, each Subdev
+    ///
+    /// Inferred: The text gives EPERM for each of these but routes, and bars changes of state on a read-only node.
+    read_only_refuses_active, Must,
+    "vidioc-subdev-g-fmt.rst and the pages of the other calls that set something, Description; \
+    dev-subdev.rst, Sub-device Interface",
+    each Subdev
 }
 fn read_only_refuses_active(subdev: &Subdev) -> Outcome {
     require!(is_read_only(subdev), because NotApplicable, "the node is not read-only");
@@ -69,6 +74,9 @@ rule! {
     /// A read-only node lets its TRY state be set.
     ///
     /// A failing kernel gives `EPERM` without a look at `which`, and programs cannot negotiate.
+    ///
+    /// Inferred: The text allows TRY formats, rectangles and intervals on a read-only node, and does not mention
+    /// routes.
     read_only_allows_try, Must, READ_ONLY, each Subdev
 }
 fn read_only_allows_try(subdev: &Subdev) -> Outcome {
@@ -83,7 +91,11 @@ rule! {
     /// A node that refuses ACTIVE formats with `EPERM` reports that it is read-only.
     ///
     /// A failing driver makes the check itself, where its bridge should register read-only nodes.
-    read_only_is_reported, Must, super::QUERYCAP, each Subdev, follows ["node.reports-capabilities"]
+    ///
+    /// Inferred: The text gives a read-only node as the cause of EPERM from S_FMT, and has a flag for such a node.
+    read_only_is_reported, Must,
+    "vidioc-subdev-querycap.rst, Description; vidioc-subdev-g-fmt.rst, Return Value",
+    each Subdev, follows ["node.reports-capabilities"]
 }
 fn read_only_is_reported(subdev: &Subdev) -> Outcome {
     let Some(port) = subdev.layout().ports.iter().find(|port| port.format.is_some()) else {

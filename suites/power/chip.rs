@@ -109,7 +109,7 @@ impl<'a> Chip<'a> {
 
     /// Gives the driver's own error, for a rule that is about it.
     pub fn try_start(self) -> Result<Streaming<'a>, CallError> {
-        self.match_links();
+        match_links(&self.0.bench);
         self.0.session().touch(self.0.path());
         self.0.call(ioctl::RIG_START, []).map(|_| Streaming(Some(self)))
     }
@@ -143,23 +143,23 @@ impl<'a> Chip<'a> {
         };
         once(bench, (first_of_chip.unwrap_or(self.0.index), 0, At::default()), stream)
     }
+}
 
-    /// Gives each sink the size and the code of its source, as the bridge validates links before it starts.
-    pub fn match_links(self) {
-        let (device, session) = (&self.0.bench.device, self.0.session());
-        let open = |entity: usize| session.open_subdev(device.entities[entity].subdev_path()?).ok();
-        let enabled = Vec::from_iter(device.links.iter().filter(|link| link.is_enabled()));
-        // The links are in no order, so a format may take a round for each.
-        for link in enabled.iter().cycle().take(enabled.len().pow(2)) {
-            let Some((source, sink)) = open(link.source.entity).zip(open(link.sink.entity)) else { continue };
-            let ends = session.quietly(|| {
-                (source.format(Active, At::pad(link.source.pad)), sink.format(Active, At::pad(link.sink.pad)))
-            });
-            if let (Ok(wanted), Ok(found)) = ends
-                && (wanted.code, wanted.size()) != (found.code, found.size())
-            {
-                let _ = sink.set_format(Active, At::pad(link.sink.pad), wanted);
-            }
+/// Gives each sink the size and the code of its source, as the bridge validates links before it starts.
+pub fn match_links(bench: &Bench) {
+    let (device, session) = (&bench.device, &bench.session);
+    let open = |entity: usize| session.open_subdev(device.entities[entity].subdev_path()?).ok();
+    let enabled = Vec::from_iter(device.links.iter().filter(|link| link.is_enabled()));
+    // The links are in no order, so a format may take a round for each.
+    for link in enabled.iter().cycle().take(enabled.len().pow(2)) {
+        let Some((source, sink)) = open(link.source.entity).zip(open(link.sink.entity)) else { continue };
+        let ends = session.quietly(|| {
+            (source.format(Active, At::pad(link.source.pad)), sink.format(Active, At::pad(link.sink.pad)))
+        });
+        if let (Ok(wanted), Ok(found)) = ends
+            && (wanted.code, wanted.size()) != (found.code, found.size())
+        {
+            let _ = sink.set_format(Active, At::pad(link.sink.pad), wanted);
         }
     }
 }

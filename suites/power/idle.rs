@@ -16,7 +16,7 @@ rule! {
     ///
     /// A failing driver never calls `pm_runtime_enable`. Its chip is always on, or waits for a receiver to call
     /// `s_power`, which newer ones do not.
-    uses_runtime_pm, Must, POWER, each Camera
+    uses_runtime_pm, Must, POWER, each Camera, at most Formal
 }
 fn uses_runtime_pm(camera: &Camera) -> Outcome {
     // The rig's answer is a call, which a reproducer can make.
@@ -36,7 +36,7 @@ rule! {
     /// A sensor's driver has no `s_power` operation.
     ///
     /// A failing driver has kept that deprecated operation beside runtime PM.
-    no_s_power, Must, POWER, each Camera, follows ["power.uses-runtime-pm"]
+    no_s_power, Must, POWER, each Camera, at most Formal, follows ["power.uses-runtime-pm"]
 }
 fn no_s_power(camera: &Camera) -> Outcome {
     require!(Chip::of(camera)?.facts()?.has(chip_flag::CAN_STREAM), because Unobservable, "the chip is not attached to the lab's bridge");
@@ -99,6 +99,8 @@ rule! {
     /// again, or puts what it did not get, so that it goes off in the middle of a stream.
     ///
     /// On the lab's bridge, the rule also sets each control during a stream.
+    ///
+    /// Inferred: The text wants the chip on for register access and streaming, and not kept on without need.
     requests_leave_power, Should, POWER, each Camera
 }
 fn requests_leave_power(camera: &Camera) -> Outcome {
@@ -125,7 +127,11 @@ rule! {
     ///
     /// A failing driver uses `gpiod_set_value`, which brings a WARNING on a board that has the line on an I2C
     /// expander. The text does not forbid the call, but a sensor's driver can always sleep.
-    lines_may_sleep, Should, "Documentation/driver-api/gpio/consumer.rst, GPIO Access That May Sleep", each Camera
+    ///
+    /// Inferred: The text requires these calls for a line that may sleep, and only the board decides which lines do.
+    lines_may_sleep, Should,
+    "Documentation/driver-api/gpio/consumer.rst, GPIO Access That May Sleep",
+    each Camera
 }
 fn lines_may_sleep(camera: &Camera) -> Outcome {
     let chip = Chip::startable(camera)?;

@@ -8,7 +8,6 @@ use super::scope::{Camera, KNOBS, Knob};
 use crate::rule::prelude::*;
 use crate::uapi::control::{QueryExtControl, cid, control_flag};
 
-const FRAMEWORK: &str = "Documentation/driver-api/media/camera-sensor.rst, Control framework";
 /// The controls that leave exposure and gain to the chip, and the value of each that does not.
 const MANUAL: [(u32, i64); 2] = [(cid::EXPOSURE_AUTO, 1), (cid::AUTOGAIN, 0)];
 const LEFT_TO_CHIP: u32 = control_flag::INACTIVE | control_flag::VOLATILE;
@@ -109,7 +108,12 @@ rule! {
     ///
     /// A failing driver has no case for the control in `s_ctrl`, takes a streaming chip for one that is off, or
     /// writes nothing to switch a test pattern off. One that applies a control only at the start should grab it.
-    control_reaches_chip, Should, FRAMEWORK, each Knob, follows ["power.on-while-streaming"]
+    ///
+    /// Inferred: The text has s_ctrl write to a chip that is on, and grabs controls that cannot change in a stream.
+    control_reaches_chip, Should,
+    "Documentation/driver-api/media/camera-sensor.rst, Control framework; \
+    Documentation/driver-api/media/v4l2-controls.rst, Active and Grabbed Controls",
+    each Knob, follows ["power.on-while-streaming"]
 }
 fn control_reaches_chip(knob: &Knob) -> Outcome {
     let control = &knob.control;
@@ -131,6 +135,8 @@ rule! {
     ///
     /// The rule takes neighbouring bytes for a number, in either byte order. One such number must only rise or only
     /// fall.
+    ///
+    /// Inferred: The text defines blanking and gain as quantities, and says nothing of registers.
     control_moves_one_way, Should, "ext-ctrls-image-source.rst, Image Source Control IDs", each Knob
 }
 fn control_moves_one_way(knob: &Knob) -> Outcome {
@@ -166,7 +172,11 @@ rule! {
     /// which overwrites the control.
     ///
     /// For a control that cannot be set during a stream, two values must give two different starts.
-    control_applies_at_start, Should, FRAMEWORK, each Knob,
+    ///
+    /// Inferred: The text says that values are cached, and recommends the call that passes them to the hardware.
+    control_applies_at_start, Should,
+    "Documentation/driver-api/media/v4l2-controls.rst, Accessing Control Values",
+    each Knob,
     follows ["power.control-reaches-chip", "power.on-while-streaming"]
 }
 fn control_applies_at_start(knob: &Knob) -> Outcome {

@@ -14,7 +14,7 @@ mod scope;
 mod starts;
 mod system_sleep;
 
-pub(super) use self::chip::Chip;
+pub(super) use self::chip::{Chip, match_links};
 pub(super) use self::scope::Transmitter;
 
 const POWER: &str = "Documentation/driver-api/media/camera-sensor.rst, Power management";

@@ -40,6 +40,8 @@ rule! {
     ///
     /// A line counts as released at the level that it has during a stream, so either polarity passes. So does a
     /// reset pulse after the supplies are on.
+    ///
+    /// Inferred: The text has the driver handle supplies and GPIOs to power the chip up, and gives no order.
     reset_follows_power, Should, POWER, each Camera
 }
 fn reset_follows_power(camera: &Camera) -> Outcome {
@@ -72,6 +74,8 @@ rule! {
     ///
     /// A failing driver asks for it released, and gives the chip a pulse later. That works, but until the supplies
     /// are on the line drives a chip that has no power. As with the rule before, the source is sensors' data sheets.
+    ///
+    /// Inferred: The text has the driver handle GPIOs to power the chip up and down, and gives no initial state.
     reset_is_held_at_first, Should, POWER, each Camera,
     follows ["power.reset-follows-power", "power.on-while-streaming"]
 }
@@ -97,7 +101,10 @@ rule! {
     ///
     /// A failing driver passes the level of an active-low pin, where 1 means "asserted". It then works only with
     /// firmware that gives the wrong polarity. A driver whose binding is in use may have to stay so.
-    reset_is_logical, Should, "Documentation/driver-api/gpio/consumer.rst, The active low and open drain semantics",
+    ///
+    /// Inferred: The text says that a logical 1 makes a line active, and does not mention reset lines.
+    reset_is_logical, Should,
+    "Documentation/driver-api/gpio/consumer.rst, The active low and open drain semantics",
     each Camera, follows ["power.on-while-streaming"]
 }
 fn reset_is_logical(camera: &Camera) -> Outcome {

@@ -6,12 +6,10 @@ use super::POWER;
 use super::chip::{Chip, Recording, refused};
 use super::scope::{Camera, Transmitter};
 use crate::rule::prelude::*;
-use crate::suites::cite::G_FMT;
 use crate::suites::kernel::other_settings;
 use crate::text::count;
 use crate::uapi::bus_code::code;
 
-const MODES: &str = "drivers/camera-sensor.rst, Sensor internal pipeline configuration";
 /// No more sizes, and no more codes, are started than this.
 const MODE_LIMIT: usize = 4;
 
@@ -20,6 +18,8 @@ rule! {
     ///
     /// A failing driver forgets in its stop that it streams no more, or keeps a lock or a resource. The lab's bridge
     /// does this to whatever is attached to it, so that the `kernel` suite sees the code that starts a stream.
+    ///
+    /// Inferred: The text has the receiver start and stop the transmitter, and does not limit how often.
     restarts, Should, "Documentation/driver-api/media/tx-rx.rst, Transmitter drivers", each Transmitter
 }
 fn restarts(transmitter: &Transmitter) -> Outcome {
@@ -70,6 +70,8 @@ rule! {
     /// dirty. The text only implies this, by letting the chip go off between streams.
     ///
     /// The rule compares with the first start of the run, so it needs a driver that has not streamed since its probe.
+    ///
+    /// Inferred: The text lets the chip lose its power between streams, and does not mention its registers.
     start_programs_again, Should, POWER, each Camera
 }
 fn start_programs_again(camera: &Camera) -> Outcome {
@@ -119,7 +121,11 @@ rule! {
     ///
     /// A failing driver always sends the same mode table, or offers a bit depth or a colour order that it never
     /// programs. The chip then sends something other than the format says.
-    modes_differ, Should, MODES, each Camera, follows ["formats.reads-back"]
+    ///
+    /// Inferred: The text says that setting a format configures the device, and does not mention registers.
+    modes_differ, Should,
+    "vidioc-subdev-g-fmt.rst, Description; drivers/camera-sensor.rst, Register list-based drivers",
+    each Camera, follows ["formats.reads-back"]
 }
 fn modes_differ(camera: &Camera) -> Outcome {
     camera.require_active()?;
@@ -131,7 +137,9 @@ rule! {
     ///
     /// A failing driver programs its mode only in its runtime resume callback. Behind a lens that shares its power,
     /// or within an autosuspend delay, the chip then streams in the former mode.
-    mode_applies_while_on, Should, MODES, each Camera, follows ["power.modes-differ", "formats.reads-back"]
+    ///
+    /// Inferred: The text says that setting a format configures the device, and does not say when.
+    mode_applies_while_on, Should, "vidioc-subdev-g-fmt.rst, Description", each Camera, follows ["power.modes-differ", "formats.reads-back"]
 }
 fn mode_applies_while_on(camera: &Camera) -> Outcome {
     camera.require_active()?;
@@ -167,7 +175,9 @@ rule! {
     ///
     /// A failing driver updates its blanking or its mode whatever `which` says, and is saved only by the chip being
     /// off while it is idle.
-    try_leaves_stream, Must, G_FMT, each Camera,
+    ///
+    /// Inferred: The text says that TRY formats leave the state of the hardware untouched, and names only formats.
+    try_leaves_stream, Must, "dev-subdev.rst, Format Negotiation", each Camera,
     follows ["kernel.try-leaves-hardware", "isolation.try-leaves-active"]
 }
 fn try_leaves_stream(camera: &Camera) -> Outcome {
@@ -191,7 +201,9 @@ rule! {
     /// A failing driver returns from a bus error in its start without a put, or with two.
     ///
     /// The lab fails one transfer of the start: the first, one in the middle, and some near the end.
-    off_after_failed_start, Should, POWER, each Camera, follows ["power.off-after-stream"]
+    ///
+    /// Inferred: The text pairs a get at the start with a put at the stop, and does not mention a failed start.
+    off_after_failed_start, Should, POWER, each Camera, at most Hostile, follows ["power.off-after-stream"]
 }
 fn off_after_failed_start(camera: &Camera) -> Outcome {
     let chip = Chip::startable(camera)?;

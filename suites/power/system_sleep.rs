@@ -23,6 +23,8 @@ rule! {
     /// A sensor comes through system sleep as it went in, and streams again once the receiver restarts it.
     ///
     /// A failing driver's sleep callbacks return an error, talk to a chip that is off, or leave it on.
+    ///
+    /// Inferred: The text has the bridge stop the sensor at system suspend, and restart it at resume.
     survives_sleep, Should, POWER, each Camera,
     follows ["power.off-after-stream", "power.start-programs-again", "power.restarts"]
 }

@@ -6,6 +6,7 @@ mod results;
 
 use super::cite::{NEGOTIATION, ORDER};
 use super::steps::{Relation, call_for, check_all, cite, composes, downstream, requests};
+use crate::device::Session;
 use crate::graph::state::Reading;
 use crate::rule::Port;
 use crate::rule::prelude::*;
@@ -77,7 +78,7 @@ fn size_reaches_source(stream: &Stream) -> Outcome {
             let small = stream.set(which, large.with_size(halve.of(large.size(), &before)))?;
             let after = stream.state(which, &items);
             for (was, now) in before.0.iter().zip(&after.0) {
-                exercised |= follows_size(stream, which, [large, small], [was, now])?;
+                exercised |= follows_size(stream.session(), stream.at, which, [large, small], [was, now])?;
             }
         }
         require!(exercised, "the sink takes no smaller size");
@@ -86,8 +87,9 @@ fn size_reaches_source(stream: &Stream) -> Outcome {
 }
 
 /// Judges a source before and after its sink went from `large` to `small`. False if it had no need to follow.
-fn follows_size(
-    stream: &Stream,
+pub fn follows_size(
+    session: &Session,
+    sink: At,
     which: Which,
     [large, small]: [Format; 2],
     [was, now]: [&Reading; 2],
@@ -102,8 +104,8 @@ fn follows_size(
     } else {
         return Ok(narrower || lower);
     };
-    cite(stream, [was, now]);
-    finding(format!("the {side} in {} does not follow {} ({which})", now.item, stream.at))
+    [was, now].iter().for_each(|reading| session.cite(reading.call));
+    finding(format!("the {side} in {} does not follow {sink} ({which})", now.item))
         .values(format_args!("a {side} of about {length}"), &now.value)
         .about(now.item)
         .stop()
@@ -165,7 +167,9 @@ rule! {
     /// A failing driver grows the sink format to hold a crop rectangle, or resets the crop when it scales.
     ///
     /// The rule first moves the earlier rectangles off their defaults, so that a reset shows.
-    earlier_steps_stay, Must, ORDER, each Target
+    ///
+    /// Inferred: The text says that a change is passed on to later steps, and does not say that earlier ones stay.
+    earlier_steps_stay, Should, ORDER, each Target
 }
 fn earlier_steps_stay(target: &Target) -> Outcome {
     let earlier = target.earlier();
@@ -352,6 +356,8 @@ rule! {
     ///
     /// A failing driver only ever clamps its sources, or skips the update for some sizes. Crop rectangles may
     /// stay where they were, so the rule opens them fully before it compares.
+    ///
+    /// Inferred: The text says that a sink format should reach the sources and reset scaling, whatever came before.
     shrink_then_grow, Should, NEGOTIATION, each Stream,
     follows [
         "propagation.size-reaches-source", "propagation.scaling-resets", "propagation.source-size-follows",

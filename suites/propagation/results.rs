@@ -11,6 +11,8 @@ rule! {
     ///
     /// A failing driver passes on the request instead of what it made of it, and so reports a size or a code that
     /// it does not support.
+    ///
+    /// Inferred: The text says that a format returned in negotiation can be set unchanged, and G_FMT is part of that.
     result_is_accepted, Must, NEGOTIATION, each Stream,
     follows [
         "formats.fixed-point", "formats.default-is-accepted", "propagation.source-size-follows",
@@ -63,6 +65,8 @@ rule! {
     ///
     /// A failing driver copies the four members one by one, and forgets one. A source that takes over none of
     /// them is not judged.
+    ///
+    /// Inferred: The text has a source convert the colorimetry that it receives on request, and leave the rest alone.
     colorimetry_reaches_source, Should, "subdev-formats.rst, Media Bus Formats", each Stream
 }
 fn colorimetry_reaches_source(stream: &Stream) -> Outcome {

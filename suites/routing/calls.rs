@@ -37,7 +37,7 @@ rule! {
     /// A sub-device has the STREAMS capability exactly if it answers `G_ROUTING`.
     ///
     /// With a failing kernel, applications that go by the capability miss the routes, or ask for them in vain.
-    matches_capability, Should, PRACTICE, each Subdev
+    matches_capability, Should, PRACTICE, each Subdev, at most Formal
 }
 fn matches_capability(subdev: &Subdev) -> Outcome {
     require_streams_api(subdev)?;
@@ -68,6 +68,9 @@ rule! {
     /// A failing driver builds its default table in memory that it did not clear, or swaps the pads.
     ///
     /// A table with more than 256 routes fails too, since no call can read it.
+    ///
+    /// Inferred: The text gives a route a sink pad, a source pad and listed flags, and has drivers zero what is
+    /// reserved.
     table_is_valid, Must, "vidioc-subdev-g-routing.rst, struct v4l2_subdev_route", each Router,
     follows ["routing.internal-pads-are-sinks"]
 }
@@ -96,7 +99,7 @@ rule! {
     /// Both routing calls set the reserved fields of their argument to zero.
     ///
     /// A failing kernel hands back what it was given, so the fields can never be put to use.
-    clears_reserved, Must, "vidioc-subdev-g-routing.rst, struct v4l2_subdev_routing", each Router
+    clears_reserved, Must, "vidioc-subdev-g-routing.rst, struct v4l2_subdev_routing", each Router, at most Formal
 }
 fn clears_reserved(router: &Router) -> Outcome {
     let count = router.own_routes().len();
@@ -218,7 +221,7 @@ rule! {
     /// `S_ROUTING` refuses a `num_routes` above `len_routes`.
     ///
     /// A failing kernel reads routes from beyond the array, or drops some without saying so.
-    rejects_long_count, Should, G_ROUTING, each Router
+    rejects_long_count, Must, "vidioc-subdev-g-routing.rst, Return Value", each Router, at most Hostile
 }
 fn rejects_long_count(router: &Router) -> Outcome {
     require_len_routes(router)?;

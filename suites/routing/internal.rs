@@ -18,6 +18,9 @@ rule! {
     /// An internal pad is a sink, and has no link.
     ///
     /// A failing driver marks the origin of a stream as a source, or sets the flag on an external pad.
+    ///
+    /// Inferred: The text says that internal pads are sinks for streams that arise inside, and does not mention
+    /// links.
     internal_pads_are_sinks, Must, INTERNAL, each Generator
 }
 fn internal_pads_are_sinks(router: &Generator) -> Outcome {
@@ -42,7 +45,7 @@ rule! {
     /// An internal pad has stream 0 and no other.
     ///
     /// A failing driver checks the pads of a route but not its streams. It may refuse or adjust the table.
-    internal_pads_have_one_stream, Must, INTERNAL, each Generator
+    internal_pads_have_one_stream, Must, INTERNAL, each Generator, at most Hostile
 }
 fn internal_pads_have_one_stream(router: &Generator) -> Outcome {
     let is_internal = |route: &Route| router.entity().is_internal(route.sink_pad);
@@ -127,6 +130,41 @@ fn left_out_routes_return(router: &Generator) -> Outcome {
     })
 }
 
+rule! {
+    /// A route from an internal pad that has been on can be switched on again, and then has a format.
+    ///
+    /// A failing driver drops the route, or the stream's state, once it is inactive.
+    routes_switch_on_again, Should, DEVICE_TYPES, each Generator,
+    follows ["routing.reads-back", "routing.left-out-routes-return"]
+}
+fn routes_switch_on_again(router: &Generator) -> Outcome {
+    let own = router.own_routes();
+    let is_optional =
+        |&index: &usize| router.entity().is_internal(own[index].sink_pad) && !is_immutable(&own[index]);
+    router.each_state(|which| {
+        let mut exercised = false;
+        for index in (0..own.len()).filter(is_optional) {
+            let route = Route { flags: own[index].flags | route_flag::ACTIVE, ..own[index] };
+            let is_on_with = |changed: Route| {
+                let mut table = own.to_vec();
+                table[index] = changed;
+                router.set_routes(which, &table).map(|table| has_active(&table, &route))
+            };
+            router.attempt();
+            if is_on_with(route) != Ok(true) || is_on_with(switched_off(route)) != Ok(false) {
+                continue;
+            }
+            exercised = true;
+            ensure!(is_on_with(route) == Ok(true), "route {route} cannot be switched on again ({which})");
+            let format = router.read(which, Item::Format(route.source())).value;
+            let has_format = format.area().is_some_and(|area| !area.is_empty());
+            ensure!(has_format, "route {route} has no format once it is on again ({which})");
+        }
+        require!(exercised, "no route from an internal pad can be switched on and off");
+        Ok(())
+    })
+}
+
 /// The bits in a sample, where the name of a generic metadata code or of a one-sample code gives them.
 fn depth(code: u32) -> Option<&'static str> {
     let name = code::ALL.find(code)?;
@@ -137,7 +175,10 @@ rule! {
     /// Embedded data that has the width or the bit depth of its image keeps it when the image changes.
     ///
     /// A failing driver sets the format of the embedded data once, for its default mode.
-    embedded_data_follows_image, Should, "dev-subdev.rst with the internal pads patches, Internal pads setup example",
+    ///
+    /// Inferred: The text gives an example in which the format of the image decides that of the embedded data.
+    embedded_data_follows_image, Should,
+    "dev-subdev.rst with the internal pads patches, Internal pads setup example",
     each Generator
 }
 fn embedded_data_follows_image(router: &Generator) -> Outcome {

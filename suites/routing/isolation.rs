@@ -3,7 +3,6 @@
 use super::scope::Router;
 use super::{configure, show};
 use crate::rule::prelude::*;
-use crate::suites::cite::NEGOTIATION;
 
 /// Sets each table on `which` of the case's handle, and calls `check` after each that the driver takes.
 /// Setting even the same table resets the streams, so it has something to leak.
@@ -24,7 +23,11 @@ rule! {
     /// Setting a TRY routing table leaves the device's routes, formats and rectangles as they were.
     ///
     /// A failing driver's `set_routing` works on the active state, whichever state it is given.
-    try_leaves_active, Must, NEGOTIATION, each Router
+    ///
+    /// Inferred: The text says this of formats, and gives routing tables the same choice of TRY and ACTIVE.
+    try_leaves_active, Must,
+    "dev-subdev.rst, Format Negotiation; vidioc-subdev-g-routing.rst, struct v4l2_subdev_routing",
+    each Router
 }
 fn try_leaves_active(router: &Router) -> Outcome {
     let items = match router.require_active() {
@@ -46,7 +49,11 @@ rule! {
     /// Setting the ACTIVE routing table changes the TRY state of no file handle, open or opened later.
     ///
     /// A failing driver answers `G_ROUTING(TRY)` from the active state, or starts new handles from it.
-    active_leaves_try, Must, NEGOTIATION, each Router,
+    ///
+    /// Inferred: The text says this of formats, and gives routing tables the same choice of TRY and ACTIVE.
+    active_leaves_try, Must,
+    "vidioc-subdev-g-fmt.rst, Description; vidioc-subdev-g-routing.rst, struct v4l2_subdev_routing",
+    each Router,
     follows ["isolation.active-leaves-try", "isolation.fresh-ignores-active"]
 }
 fn active_leaves_try(router: &Router) -> Outcome {
@@ -64,7 +71,11 @@ rule! {
     /// A TRY routing table set on one file handle does not show on another.
     ///
     /// A failing driver keeps TRY routes in its device structure.
-    try_per_handle, Must, NEGOTIATION, each Router,
+    ///
+    /// Inferred: The text says this of formats, and gives routing tables the same choice of TRY and ACTIVE.
+    try_per_handle, Must,
+    "dev-subdev.rst, Format Negotiation; vidioc-subdev-g-routing.rst, struct v4l2_subdev_routing",
+    each Router,
     follows ["isolation.try-per-handle", "routing.try-leaves-active", "routing.active-leaves-try"]
 }
 fn try_per_handle(router: &Router) -> Outcome {
@@ -94,7 +105,11 @@ rule! {
     ///
     /// Beside the tables that the driver takes, the rule sends those that drivers tend to refuse: colliding routes,
     /// many streams, high stream ids and bad pads.
-    try_matches_active, Must, NEGOTIATION, each Router,
+    ///
+    /// Inferred: The text says this of formats, and gives routing tables the same choice of TRY and ACTIVE.
+    try_matches_active, Should,
+    "dev-subdev.rst, Format Negotiation; vidioc-subdev-g-routing.rst, struct v4l2_subdev_routing",
+    each Router,
     follows ["routing.try-leaves-active", "routing.active-leaves-try", "routing.replaces-table"]
 }
 fn try_matches_active(router: &Router) -> Outcome {

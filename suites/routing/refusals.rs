@@ -34,7 +34,7 @@ rule! {
     /// `S_ROUTING` gives `EINVAL` for a pad that does not exist or that faces the wrong way.
     ///
     /// A failing kernel stores the route, or drops it and reports success.
-    rejects_bad_pads, Must, ERRORS, each Router
+    rejects_bad_pads, Must, ERRORS, each Router, at most Hostile
 }
 fn rejects_bad_pads(router: &Router) -> Outcome {
     let tables = bad_pads(router)?;
@@ -99,7 +99,7 @@ rule! {
     /// is judged: it has three routes or more, and is taken without its first as well as without its last.
     /// The core of Linux 7.3 itself gives `E2BIG` for more than 8 active routes, so there only a driver's lower limit
     /// can fail.
-    too_many_routes, Must, ERRORS, each Router
+    too_many_routes, Must, ERRORS, each Router, at most Hostile
 }
 fn too_many_routes(router: &Router) -> Outcome {
     let route = router.some_route()?;
@@ -146,6 +146,8 @@ rule! {
     /// A table that is refused changes neither the routes nor any format or rectangle.
     ///
     /// A failing driver stores the table, or resets its streams, before it has checked everything.
+    ///
+    /// Inferred: The text lists errors for tables that cannot be set, and does not say what state they leave.
     refusal_changes_nothing, Should, ERRORS, each Router
 }
 fn refusal_changes_nothing(router: &Router) -> Outcome {

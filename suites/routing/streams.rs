@@ -1,11 +1,10 @@
 //! The streams that a table creates: their defaults, their independence, and the way that formats take.
 
 use super::scope::{Routed, Router};
-use super::{DEVICE_TYPES, G_ROUTING, INTERACTION, all_steps, generates, nudge, switched_off};
+use super::{DEVICE_TYPES, INTERACTION, all_steps, generates, nudge, switched_off};
 use crate::graph::snapshot::streams;
 use crate::rule::Port;
 use crate::rule::prelude::*;
-use crate::suites::cite::NEGOTIATION;
 use crate::suites::steps::call_for;
 use crate::uapi::bus_code::is_metadata;
 use crate::uapi::subdev::{MAX_STREAM, PadFormat, Route};
@@ -82,7 +81,9 @@ rule! {
     ///
     /// The rule moves every format off its default, and then sets the same table and each other one that the driver
     /// takes.
-    resets_formats, Must, G_ROUTING, each Routed, follows ["routing.replaces-table"]
+    resets_formats, Must,
+    "vidioc-subdev-g-routing.rst, Description; dev-subdev.rst, Configuring streams",
+    each Routed, follows ["routing.replaces-table"]
 }
 fn resets_formats(router: &Routed) -> Outcome {
     let formats: Vec<_> =
@@ -96,7 +97,9 @@ rule! {
     ///
     /// A failing driver keeps its rectangles outside the sub-device state. The text also lets a device that
     /// generates streams keep their configuration, so one with internal pads may do either.
-    resets_selections, Must, G_ROUTING, each Routed, follows ["routing.resets-formats"]
+    resets_selections, Must,
+    "vidioc-subdev-g-routing.rst, Description; dev-subdev.rst, Configuring streams",
+    each Routed, follows ["routing.resets-formats"]
 }
 fn resets_selections(router: &Routed) -> Outcome {
     let rects: Vec<_> =
@@ -112,7 +115,11 @@ rule! {
     /// may keep those of the routes that it still lists.
     ///
     /// The rule asks under the case's table, with all of its routes switched off, and with its second half left out.
-    rejects_unrouted_streams, Must, INTERACTION, each Routed, follows ["formats.rejects-bad-stream"]
+    ///
+    /// Inferred: The text says that routes declare the streams, and not whether an inactive route has a format.
+    rejects_unrouted_streams, Must,
+    "dev-subdev.rst, Configuring streams; gen-errors.rst, Generic Error Codes",
+    each Routed, follows ["formats.rejects-bad-stream"]
 }
 fn rejects_unrouted_streams(router: &Routed) -> Outcome {
     let own = router.own_routes();
@@ -162,7 +169,12 @@ rule! {
     ///
     /// A failing driver updates only the first route of a stream that fans out, or assumes the same stream id on
     /// both sides. Only sources that had the size of their sink are judged, so a scaler does not trip it.
-    formats_follow_routes, Should, NEGOTIATION, each Routed, follows ["routing.new-streams-have-defaults"]
+    ///
+    /// Inferred: The text says that formats should pass from sinks to sources, and that data flows along each route.
+    formats_follow_routes, Should,
+    "dev-subdev.rst, Format Negotiation; dev-subdev.rst, Interaction between routes, streams, formats and \
+    selections",
+    each Routed, follows ["routing.new-streams-have-defaults"]
 }
 fn formats_follow_routes(router: &Routed) -> Outcome {
     router.each_state(|which| {

@@ -1,6 +1,6 @@
 //! The driver goes by what the board's firmware says.
 
-use super::{MOUNTING, Sensor};
+use super::Sensor;
 use crate::device::seam::Firmware;
 use crate::rule::prelude::*;
 use crate::suites::controls::panel::MENU_LIMIT;
@@ -77,7 +77,12 @@ rule! {
     /// `CAMERA_SENSOR_ROTATION` and `CAMERA_ORIENTATION` have the values that the firmware gives.
     ///
     /// A failing driver makes these controls itself, with values that fit one board only.
-    mounting_follows_firmware, Must, MOUNTING, each Sensor
+    ///
+    /// Inferred: The text has drivers report the mounting in these controls, and take it from the firmware.
+    mounting_follows_firmware, Must,
+    "drivers/camera-sensor.rst and Documentation/driver-api/media/camera-sensor.rst, Rotation, orientation \
+    and flipping",
+    each Sensor
 }
 fn mounting_follows_firmware(sensor: &Sensor) -> Outcome {
     let (firmware, mut exercised) = (sensor.firmware()?, false);

@@ -8,8 +8,6 @@ use crate::uapi::bus_code::{code, is_bayer};
 use crate::uapi::control::{QueryExtControl, cid, control_flag as flag};
 use crate::uapi::subdev::CodeEnum;
 
-const FLAGS: &str = "vidioc-queryctrl.rst, Control Flags";
-
 /// What toggling one flip did to a Bayer code.
 struct Toggle<'a> {
     flip: &'a QueryExtControl,
@@ -70,7 +68,11 @@ rule! {
     /// A flip has `MODIFY_LAYOUT` exactly if it changes the sensor's Bayer code.
     ///
     /// Programs go by the flag: with a failing driver they take the colours to be where they are not.
-    flips_modify_layout, Should, FLAGS, each Sensor
+    ///
+    /// Inferred: The text requires the flag where a control can change the layout, and does not forbid it elsewhere.
+    flips_modify_layout, Should,
+    "vidioc-queryctrl.rst, Control Flags; buffer.rst, Interactions between formats, controls and buffers",
+    each Sensor, at most Formal
 }
 fn flips_modify_layout(sensor: &Sensor) -> Outcome {
     each_toggle(sensor, "the sensor does not take a Bayer format", |toggle| {
@@ -88,7 +90,11 @@ rule! {
     /// Once a flip has changed the Bayer order, `G_FMT` gives the new code.
     ///
     /// A failing driver works the code out in `set_fmt` only, so the format is stale until it is set again.
-    flips_reach_format, Should, FLAGS, each Sensor
+    ///
+    /// Inferred: The text says that a control may change the bus format, and that G_FMT gives the current format.
+    flips_reach_format, Should,
+    "vidioc-queryctrl.rst, Control Flags; vidioc-subdev-g-fmt.rst, Description",
+    each Sensor
 }
 fn flips_reach_format(sensor: &Sensor) -> Outcome {
     each_toggle(sensor, "no flip changes the Bayer code", |toggle| {
@@ -109,6 +115,8 @@ rule! {
     /// Once a flip has changed the Bayer order, the new code is one that the sensor lists.
     ///
     /// A failing driver applies the flips in `set_fmt` only, and lists codes that it then does not take.
+    ///
+    /// Inferred: The text says that the call lists the codes that a pad has, and does not mention controls.
     flips_reach_list, Should, "vidioc-subdev-enum-mbus-code.rst, Description", each Sensor,
     follows ["enumeration.code-is-listed"]
 }
@@ -138,7 +146,9 @@ rule! {
     /// stays.
     ///
     /// A failing driver has the two flips, or two rows of its table of codes, the wrong way round.
-    flips_mirror_order, Should, "subdev-formats.rst, Bayer Formats", each Sensor
+    ///
+    /// Inferred: The text says that a flip mirrors the picture, and that a Bayer code names the order of colours.
+    flips_mirror_order, Should, "subdev-formats.rst, Bayer Formats; control.rst, Control IDs", each Sensor
 }
 fn flips_mirror_order(sensor: &Sensor) -> Outcome {
     each_toggle(sensor, "no flip changes the Bayer code", |toggle| {
@@ -161,6 +171,8 @@ rule! {
     ///
     /// A failing driver reads `ctrl->val` outside its control operations, where that holds the last value tried and
     /// not the control's own.
+    ///
+    /// Inferred: The text says that trying only checks a value, and does not mention the list of codes.
     tried_flips_stay_out, Should, "vidioc-g-ext-ctrls.rst, Description", each Sensor,
     follows ["controls.try-changes-nothing"]
 }

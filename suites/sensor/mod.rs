@@ -9,6 +9,7 @@ mod wiring;
 use std::ops::Deref;
 use std::rc::Rc;
 
+pub(super) use self::timing::{ends, expect_exposure_fits};
 use crate::rule::prelude::*;
 use crate::rule::{Bench, Port, Scope, Site};
 use crate::uapi::bus_code::{code, is_bayer};
@@ -16,7 +17,7 @@ use crate::uapi::control::cid;
 use crate::uapi::media::function;
 use crate::uapi::subdev::colorspace;
 
-const MANDATORY: &str = "libcamera's sensor_driver_requirements.rst, Mandatory Requirements";
+pub(super) const MANDATORY: &str = "libcamera's sensor_driver_requirements.rst, Mandatory Requirements";
 const OPTIONAL: &str = "libcamera's sensor_driver_requirements.rst, Optional Requirements";
 const MOUNTING: &str = "drivers/camera-sensor.rst, Rotation, orientation and flipping";
 const NOT_RAW: &str = "the sensor has no raw format";
@@ -93,7 +94,7 @@ rule! {
     /// A sensor reports the targets `CROP_BOUNDS`, `CROP_DEFAULT` and `CROP`.
     ///
     /// Without them libcamera does not know the pixel array, or which part of it a mode shows.
-    crop_targets, Should, OPTIONAL, each Sensor, follows ["enumeration.can-be-read"]
+    crop_targets, Should, OPTIONAL, each Sensor, at most Formal, follows ["enumeration.can-be-read"]
 }
 fn crop_targets(sensor: &Sensor) -> Outcome {
     let is_lacking = |&id: &u32| {
@@ -110,7 +111,10 @@ rule! {
     ///
     /// A failing driver does not call `v4l2_ctrl_new_fwnode_properties`, or else the board's firmware does not give
     /// the sensor the properties `orientation` and `rotation`.
-    mounting, Should, OPTIONAL, each Sensor
+    mounting, Should,
+    "drivers/camera-sensor.rst, Rotation, orientation and flipping; libcamera's \
+    sensor_driver_requirements.rst, Optional Requirements",
+    each Sensor, at most Formal
 }
 fn mounting(sensor: &Sensor) -> Outcome {
     let lacking = sensor.lacking(&[cid::CAMERA_ORIENTATION, cid::CAMERA_SENSOR_ROTATION]);
@@ -123,6 +127,9 @@ rule! {
     ///
     /// A failing driver keeps the rectangle of a smaller mode, or takes a size that the rectangle cannot fill. No
     /// text says so outright, but raw samples are only binned or skipped, and programs take the factor from these two.
+    ///
+    /// Inferred: The text says that CROP reports the analogue crop rectangle, and does not compare it with the
+    /// format.
     format_fits_crop, Should, OPTIONAL, each Sensor,
     follows [
         "propagation.selection-reaches-later", "propagation.result-is-accepted", "formats.reads-back",
@@ -136,22 +143,28 @@ fn format_fits_crop(sensor: &Sensor) -> Outcome {
     sensor.probe_answers(Active, Probes::All, |_, format| {
         let crop = sensor.selection(Active, sensor.at, target::CROP)?;
         exercised |= is_bayer(format.code);
-        if is_bayer(format.code) && (format.width > crop.width || format.height > crop.height) {
-            return finding(format!("the format of {} is larger than its crop rectangle", sensor.at))
-                .values(format_args!("at most {}x{}", crop.width, crop.height), format)
-                .stop();
-        }
-        Ok(())
+        expect_fits_crop(sensor.at, format, crop)
     })?;
     require!(exercised, because NotApplicable, "{NOT_RAW}");
     Ok(())
+}
+
+pub(super) fn expect_fits_crop(at: At, format: Format, crop: Rect) -> Outcome {
+    if !is_bayer(format.code) || format.width <= crop.width && format.height <= crop.height {
+        return Ok(());
+    }
+    finding(format!("the format of {at} is larger than its crop rectangle"))
+        .values(format_args!("at most {}x{}", crop.width, crop.height), format)
+        .stop()
 }
 
 rule! {
     /// A sensor's Bayer formats have the colorspace `RAW`.
     ///
     /// A failing driver reports `SRGB` or leaves the member at zero, although nothing has processed the samples.
-    bayer_is_raw, Should, "colorspaces-defs.rst, Defining Colorspaces in V4L2", each Sensor,
+    ///
+    /// Inferred: The text gives RAW to images that are barely processed, and does not name Bayer codes.
+    bayer_is_raw, Should, "colorspaces-defs.rst, Defining Colorspaces in V4L2", each Sensor, at most Formal,
     follows ["formats.defined-colorimetry", "node.fills-answer"]
 }
 fn bayer_is_raw(sensor: &Sensor) -> Outcome {
@@ -175,6 +188,8 @@ rule! {
     ///
     /// A failing driver has the offset of the active area wrong, or gives the size of that area for the whole pixel
     /// array.
+    ///
+    /// Inferred: The text makes the native size the pixel array, and the bounds the limit of every crop rectangle.
     bounds_inside_native, Should, "v4l2-selection-targets.rst, Selection targets", each Sensor,
     follows ["bounds.native-at-origin"]
 }

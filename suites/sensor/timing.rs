@@ -58,6 +58,16 @@ impl Sensor {
     }
 }
 
+pub fn expect_exposure_fits(longest: i64, lines: i64) -> Outcome {
+    if longest <= lines {
+        return Ok(());
+    }
+    finding("the maximum of EXPOSURE is more than the frame has lines")
+        .values(format_args!("at most {lines}"), longest)
+        .about(Item::Range(cid::EXPOSURE))
+        .stop()
+}
+
 rule! {
     /// A raw sensor counts exposure in lines, and its longest exposure fits in the frame: the height and `VBLANK`.
     ///
@@ -65,19 +75,15 @@ rule! {
     ///
     /// The rule looks in each mode, with `VBLANK` as it is and at its minimum. A binning sensor may count the lines
     /// of its crop rectangle.
+    ///
+    /// Inferred: The text requires exposure to be counted in lines, and sets no upper limit.
     exposure_fits_frame, Should, MANDATORY, each Sensor
 }
 fn exposure_fits_frame(sensor: &Sensor) -> Outcome {
     let (_, blanking) = sensor.exposure_controls()?;
     let check = || {
-        let (lines, longest) = (sensor.frame_length(blanking)?, sensor.longest_exposure()?);
-        if longest > lines {
-            return finding("the maximum of EXPOSURE is more than the frame has lines")
-                .values(format_args!("at most {lines}"), longest)
-                .about(Item::Range(cid::EXPOSURE))
-                .stop();
-        }
-        Ok(())
+        let lines = sensor.frame_length(blanking)?;
+        expect_exposure_fits(sensor.longest_exposure()?, lines)
     };
     sensor.each_mode(|| {
         check()?;
@@ -95,6 +101,8 @@ rule! {
     ///
     /// A failing driver does not update the limits of `EXPOSURE` when `VBLANK` is set, so a slower frame rate
     /// brings no more light.
+    ///
+    /// Inferred: The text says that vertical blanking lengthens the frame, and does not mention exposure.
     exposure_follows_blanking, Should, TIMING, each Sensor, follows ["sensor.exposure-fits-frame"]
 }
 fn exposure_follows_blanking(sensor: &Sensor) -> Outcome {
@@ -121,6 +129,8 @@ rule! {
     ///
     /// A failing driver updates the limit only when the value of `VBLANK` changes. The rule moves `VBLANK` away and
     /// back, which must leave the limit as it was.
+    ///
+    /// Inferred: The text derives the length of a frame from the crop and blanking, and does not mention exposure.
     exposure_follows_mode, Should, TIMING, each Sensor, follows ["sensor.exposure-fits-frame"]
 }
 fn exposure_follows_mode(sensor: &Sensor) -> Outcome {
@@ -157,6 +167,8 @@ rule! {
     /// program then works out the wrong frame rate.
     ///
     /// The rule goes through the modes forwards, backwards and forwards again.
+    ///
+    /// Inferred: The text derives the frame interval from these controls, and does not say when they are updated.
     blanking_follows_mode, Should, TIMING, each Sensor
 }
 fn blanking_follows_mode(sensor: &Sensor) -> Outcome {
@@ -211,7 +223,7 @@ impl Visit {
 }
 
 /// The least and the most that a control can be.
-fn ends(value: &Value) -> Option<(i64, i64)> {
+pub fn ends(value: &Value) -> Option<(i64, i64)> {
     match *value {
         Value::Range { minimum, maximum, .. } => Some((minimum, maximum)),
         Value::Control(ControlValue::Number(value)) => Some((value, value)),

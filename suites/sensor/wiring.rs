@@ -100,6 +100,8 @@ rule! {
     ///
     /// A failing driver never asks for the rate, or only logs a warning, and programs its PLL for another one. The
     /// link then runs at a frequency that the firmware does not list. The lab makes the clock an eighth faster.
+    ///
+    /// Inferred: The text has the driver read the rate of its clock, and set up its clock tree from that.
     heeds_clock_rate, Should, "Documentation/driver-api/media/camera-sensor.rst, Handling clocks", each Wired
 }
 fn heeds_clock_rate(wired: &Wired) -> Outcome {
@@ -115,6 +117,8 @@ rule! {
     ///
     /// A failing driver does not look at `data-lanes`, and sends on lanes that are not connected. The text only
     /// implies this, by saying that the number comes from the endpoint. The lab takes half of the lanes away.
+    ///
+    /// Inferred: The text says that the number of lanes can be had from the endpoint in the firmware.
     heeds_lane_count, Should, "Documentation/driver-api/media/tx-rx.rst, Pixel rate", each Wired
 }
 fn heeds_lane_count(wired: &Wired) -> Outcome {

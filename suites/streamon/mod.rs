@@ -10,7 +10,6 @@ use crate::rule::prelude::*;
 use scope::Path;
 
 const STREAMON: &str = "vidioc-streamon.rst, Description";
-const STREAMON_ERRORS: &str = "vidioc-streamon.rst, Return Value";
 
 /// Ends the case with a finding unless a pipeline that is known to be valid has started.
 fn expect_start(result: Result<(), StartError>, when: &str) -> Outcome {
@@ -28,6 +27,9 @@ rule! {
     ///
     /// A failing driver compares the wrong pads, or a format that it has not stored, and gives `EPIPE`. That is
     /// a warning, since `EPIPE` stands for every invalid configuration. With any other error the case is skipped.
+    ///
+    /// Inferred: The text guarantees that identical formats on a link are compatible, and not that the pipeline
+    /// starts.
     starts, Should, NEGOTIATION, each Path
 }
 fn starts(path: &Path) -> Outcome {

@@ -93,6 +93,8 @@ rule! {
     ///
     /// A failing driver returns `EBUSY` before it looks at `which`. That is a warning: TRY state is said to be
     /// apart from the device, but the text on `EBUSY` does not except it.
+    ///
+    /// Inferred: The text says that TRY formats are apart from the device, and does not mention streaming.
     try_works_while_streaming, Should, super::NEGOTIATION, each Stage
 }
 fn try_works_while_streaming(stage: &Stage) -> Outcome {
@@ -177,7 +179,12 @@ rule! {
     /// A failing driver refuses with another error, stores the change and then refuses it, or reports success
     /// and drops it. Or it accepts routes, whereupon the core forgets which streams are enabled, so that they are
     /// never disabled and the pipeline does not start again. Only smaller sizes and the same routes are asked for.
-    active_is_busy_or_set, Must, "vidioc-subdev-g-fmt.rst, Return Value", each Stage
+    ///
+    /// Inferred: The text has a set either configure the device or give EBUSY, for which streaming is a typical
+    /// cause.
+    active_is_busy_or_set, Must,
+    "vidioc-subdev-g-fmt.rst, Description and Return Value; gen-errors.rst, Generic Error Codes",
+    each Stage
 }
 fn active_is_busy_or_set(stage: &Stage) -> Outcome {
     while_streaming(stage, Check::ActiveState)?;
@@ -188,7 +195,7 @@ rule! {
     /// While the pipeline streams, disabling one of its links gives `EBUSY`, unless the link is dynamic.
     ///
     /// A failing driver never calls `media_pipeline_start`, so the core does not know that the links are in use.
-    links_are_locked, Must, "../mediactl/media-ioc-setup-link.rst, Description", each Path
+    links_are_locked, Must, "media-ioc-setup-link.rst, Description", each Path
 }
 fn links_are_locked(path: &Path) -> Outcome {
     let device = &path.bench.device;
@@ -214,6 +221,8 @@ rule! {
     /// After STREAMOFF, the sub-devices of the pipeline can be configured again.
     ///
     /// A failing driver keeps the flag or the buffer by which it tells that it streams, and gives `EBUSY` from then on.
+    ///
+    /// Inferred: The text gives EBUSY for a pad that is busy at the time, as with a running stream.
     stop_releases, Must, "vidioc-subdev-g-fmt.rst, Return Value", each Path, follows ["streamon.restarts"]
 }
 fn stop_releases(path: &Path) -> Outcome {

@@ -11,6 +11,7 @@ use std::rc::Rc;
 use crate::graph::pipeline::{self, Choice, Hop, Pipeline, Rig, Side, StartError};
 use crate::rule::prelude::*;
 use crate::rule::{Bench, Scope, Site};
+use crate::uapi::media::link_flag;
 
 /// How many configurations STREAMON may refuse before a pipeline is given up.
 const REFUSALS: usize = 8;
@@ -22,7 +23,7 @@ const PIXEL_FORMATS: usize = 3;
 const PIPELINES: usize = 4;
 
 fn pipelines(bench: &Bench) -> Rc<Vec<Pipeline>> {
-    bench.memo((0, 0, At::default()), || pipeline::plan(&bench.session, &bench.device, &bench.hints))
+    bench.memo((0, 0, At::default()), || pipeline::plan(&bench.session, &bench.device, &bench.latitude.hints))
 }
 
 /// A configuration with which a pipeline has started.
@@ -85,14 +86,23 @@ impl Path {
 
     /// Puts the device back, forgets the calls so far, and sets links and routes. No other rig may be open.
     pub fn rig(&self) -> Outcome<Rig<'_>> {
-        let Bench { session, device, keeper, hints, .. } = &*self.bench;
+        let Bench { session, device, keeper, latitude, .. } = &*self.bench;
         self.pipeline().obstacle.clone().map_or(Ok(()), skip)?;
         self.bench.require_writes()?;
         self.bench.unless_blocked(Ok(()))?;
         keeper.put_back(device);
         session.reset();
-        Rig::new(session, device, self.pipeline(), hints, |link| keeper.is_enabled(device, link))
+        Rig::new(session, device, self.pipeline(), &latitude.hints, |link| keeper.is_enabled(device, link))
             .or_else(skip)
+    }
+
+    /// Sets links and routes from where the device stands now.
+    pub fn rig_from_here(&self) -> Outcome<Rig<'_>> {
+        let Bench { session, device, latitude, .. } = &*self.bench;
+        let Some(media) = device.media_path() else { return skip("no media device") };
+        let flags = session.quietly(|| device.link_flags(&session.open(media)?))?;
+        let is_enabled = |link: usize| flags[link] & link_flag::ENABLED != 0;
+        Rig::new(session, device, self.pipeline(), &latitude.hints, is_enabled).or_else(skip)
     }
 
     /// Looks for a configuration that starts.
@@ -153,7 +163,7 @@ impl Path {
     }
 
     /// The first pipeline that `suits` and starts. Otherwise the case is skipped, as the first one says.
-    fn first(bench: &Rc<Bench>, suits: impl Fn(&Pipeline) -> bool) -> Outcome<Self> {
+    pub fn first(bench: &Rc<Bench>, suits: impl Fn(&Pipeline) -> bool) -> Outcome<Self> {
         let all = pipelines(bench);
         let suited = (0..all.len()).filter(|&index| all[index].captures_stream && suits(&all[index]));
         let mut first = None;

@@ -1,10 +1,11 @@
 //! STREAMON refuses a pipeline that has one thing wrong on one link.
 
+use super::expect_start;
 use super::scope::{Link, Proof};
-use super::{STREAMON_ERRORS, expect_start};
 use crate::graph::pipeline::{Aspect, Break, Ends, Hop, Rig, Side, StartError};
 use crate::rule::prelude::*;
 use crate::uapi::media::pad_flag;
+use crate::uapi::subdev::{Route, route_flag};
 
 const PAD_FORMATS: &str = "dev-subdev.rst, Pad-level Formats";
 
@@ -115,7 +116,9 @@ rule! {
     ///
     /// The rule changes one member at a time, each size both ways. If all of that is refused, it also swaps width and
     /// height, which shows a driver that compares the number of pixels.
-    refuses_mismatch, Should, PAD_FORMATS, each Link
+    ///
+    /// Inferred: The text has STREAMON check for a mismatch of size or code, and lets drivers accept unequal formats.
+    refuses_mismatch, Should, "dev-subdev.rst, Pad-level Formats and Format Negotiation", each Link
 }
 fn refuses_mismatch(link: &Link) -> Outcome {
     let mut accepted: Vec<Answer> = answers(link)?.into_iter().filter(Answer::is_accepted).collect();
@@ -133,7 +136,7 @@ rule! {
     ///
     /// A failing driver returns `EINVAL` from its own check, most often the one of its video node. The case
     /// counts only if the pipeline starts once the mismatch is mended.
-    mismatch_gives_epipe, Must, PAD_FORMATS, each Link
+    mismatch_gives_epipe, Must, PAD_FORMATS, each Link, at most Formal
 }
 fn mismatch_gives_epipe(link: &Link) -> Outcome {
     let Some((answer, errno)) = refusals(link)?.into_iter().find(|&(_, errno)| errno != Errno::EPIPE) else {
@@ -150,7 +153,9 @@ rule! {
     /// A pipeline that was refused for a mismatch starts once the mismatch is mended.
     ///
     /// A failing driver returns from its check without stopping the pipeline or releasing what it had claimed.
-    starts_once_mended, Must, super::NEGOTIATION, each Link
+    ///
+    /// Inferred: The text has each STREAMON check the formats, and guarantees that identical ones are compatible.
+    starts_once_mended, Must, "dev-subdev.rst, Pad-level Formats and Format Negotiation", each Link
 }
 fn starts_once_mended(link: &Link) -> Outcome {
     let refusals = refusals(link)?;
@@ -178,7 +183,9 @@ rule! {
     /// The stream gets another id at one end of the link. A sink without routing takes stream 0, whatever a
     /// source with routing sends it. A failing driver has a `link_validate` of its own that knows no streams.
     /// Any error will do: the core gives `EINVAL`.
-    sink_stream_needs_source, Must, "dev-subdev.rst, Configuring streams", each Link,
+    ///
+    /// Inferred: The text requires a stream id at both ends of a link, and has streams validated at the start.
+    sink_stream_needs_source, Must, "dev-subdev.rst, Understanding streams and Configuring streams", each Link,
     follows ["streamon.refuses-mismatch"]
 }
 fn sink_stream_needs_source(link: &Link) -> Outcome {
@@ -215,12 +222,45 @@ fn refuses_stranded_stream(link: &Link, rig: &Rig, proof: &Proof, side: Side) ->
 }
 
 rule! {
+    /// STREAMON refuses a pipeline whose stream would have to take an inactive route.
+    ///
+    /// The route that feeds the link stays in its table, without `ACTIVE`. A failing driver looks at every route, or
+    /// uses the format of a stream that is gone and crashes, which is why this runs under `--risky` only.
+    ///
+    /// Inferred: The text says that only routes with the flag are active, and has streams validated at the start.
+    inactive_route_carries_nothing, Must, "dev-subdev.rst, Device types and routing setup", each Link,
+    follows ["streamon.sink-stream-needs-source", "routing.rejects-unrouted-streams"]
+}
+fn inactive_route_carries_nothing(link: &Link) -> Outcome {
+    let (entity, at) = link.hop.end(&link.bench.device, Side::Source);
+    require!(link.pipeline().has_routing(entity), because NotApplicable, "the source has no routing");
+    require!(link.bench.may_take_risks(), because NeedsRisky, "starting without a route may crash a driver, so it needs --risky");
+    let (rig, proof) = link.ready()?;
+    let Some(source) = rig.subdev(entity) else { return skip("the source is not open") };
+    let feeds = |route: &Route| route.is_active() && route.source() == at;
+    let mut table = source.routes(Active)?;
+    table.iter_mut().filter(|route| feeds(route)).for_each(|route| route.flags &= !route_flag::ACTIVE);
+    require!(!source.set_routes(Active, &table)?.iter().any(feeds), "not provokable: the route stays active");
+    // New routes have reset the formats, which must not be the reason for a refusal.
+    rig.negotiate(proof.choice);
+    let is_valid = rig.mismatches().iter().all(|(hop, _)| proof.tolerated.contains(hop));
+    require!(is_valid, "not provokable: the formats elsewhere no longer match");
+    match rig.start() {
+        Err(StartError::Refused(_)) => Ok(()),
+        Err(error) => skip(error.to_string()),
+        Ok(()) => finding(format!("STREAMON accepts {}, whose route is inactive", link.name()))
+            .values("an error", "success")
+            .stop(),
+    }
+}
+
+rule! {
     /// STREAMON gives `ENOLINK` if a link that the pipeline needs is disabled.
     ///
     /// A failing driver gives an error of its own choosing, starts although a `MUST_CONNECT` pad has no link, or
     /// follows the missing link and crashes, which is why this runs under `--risky` only. `EPIPE`, for an
     /// invalid configuration, passes too.
-    needs_enabled_link, Must, STREAMON_ERRORS, each Link
+    needs_enabled_link, Must, "vidioc-streamon.rst, Return Value; media-types.rst, Media pad flags", each Link
 }
 fn needs_enabled_link(link: &Link) -> Outcome {
     let device = &link.bench.device;

@@ -41,7 +41,7 @@ fn limits(handle: &Handle, pad: u32) -> Result<TimingsCap, CallError> {
     handle.call(ioctl::SUBDEV_DV_TIMINGS_CAP, TimingsCap { pad, ..TimingsCap::default() })
 }
 
-fn entry(handle: &Handle, pad: u32, index: u32) -> Result<Timings, CallError> {
+pub(super) fn entry(handle: &Handle, pad: u32, index: u32) -> Result<Timings, CallError> {
     Ok(handle
         .call(ioctl::SUBDEV_ENUM_DV_TIMINGS, TimingsEnum { pad, index, ..TimingsEnum::default() })?
         .timings)
@@ -79,7 +79,7 @@ rule! {
     /// A driver with DV timings can get, set, list and describe them, and a receiver can detect them.
     ///
     /// A failing driver has only some of the calls, and programs that find one rely on the others.
-    calls_come_together, Should, "v4l2-compliance's practice", each Digital
+    calls_come_together, Should, "v4l2-compliance's practice", each Digital, at most Formal
 }
 fn calls_come_together(digital: &Digital) -> Outcome {
     let now = current(digital);
@@ -107,6 +107,8 @@ rule! {
     /// The timing capabilities have a defined type, ranges that hold something, and a way to scan.
     ///
     /// A failing driver swaps a minimum and a maximum, or supports neither progressive nor interlaced video.
+    ///
+    /// Inferred: The text defines the type, and says that the ranges and flags describe what the hardware supports.
     capabilities_are_valid, Must, "vidioc-dv-timings-cap.rst, Description", each Digital
 }
 fn capabilities_are_valid(digital: &Digital) -> Outcome {
@@ -128,6 +130,8 @@ rule! {
     /// The list of timings has an entry, and every index beyond its end gives `EINVAL`.
     ///
     /// A failing driver does not check the index, or checks it as a signed number.
+    ///
+    /// Inferred: The text gives EINVAL for an index out of bounds, and does not say that the list has an entry.
     list_ends, Must, ENUM_TIMINGS, each Digital
 }
 fn list_ends(digital: &Digital) -> Outcome {
@@ -163,7 +167,11 @@ rule! {
     /// Every listed timing lies within the capabilities.
     ///
     /// A failing driver lists a table of its own, which has modes that its capabilities leave out.
-    listed_are_supported, Must, ENUM_TIMINGS, each Digital, follows ["timings.capabilities-are-valid"]
+    ///
+    /// Inferred: The text calls the listed timings supported, and has the capabilities give the limits of support.
+    listed_are_supported, Must,
+    "vidioc-enum-dv-timings.rst and vidioc-dv-timings-cap.rst, Description",
+    each Digital, follows ["timings.capabilities-are-valid"]
 }
 fn listed_are_supported(digital: &Digital) -> Outcome {
     let limits = limits(digital, digital.pad)?.bt;
@@ -185,7 +193,9 @@ rule! {
     /// Listing and describing timings returns the caller's pad and index, and zeros in the reserved fields.
     ///
     /// A failing driver copies a constant over the whole argument, and with it over the pad.
-    keeps_request, Must, "vidioc-enum-dv-timings.rst and vidioc-dv-timings-cap.rst, Description", each Digital
+    ///
+    /// Inferred: The text requires zeros in the reserved fields, and has the application set the pad and the index.
+    keeps_request, Must, "vidioc-enum-dv-timings.rst and vidioc-dv-timings-cap.rst, Description", each Digital, at most Formal
 }
 fn keeps_request(digital: &Digital) -> Outcome {
     let mut answered = false;
@@ -223,7 +233,7 @@ rule! {
     /// Listing or describing the timings of a pad that does not exist gives `EINVAL`.
     ///
     /// A failing kernel does not look at the pad.
-    rejects_bad_pad, Must, "vidioc-enum-dv-timings.rst and vidioc-dv-timings-cap.rst, Description", each Digital
+    rejects_bad_pad, Must, "vidioc-enum-dv-timings.rst and vidioc-dv-timings-cap.rst, Description", each Digital, at most Hostile
 }
 fn rejects_bad_pad(digital: &Digital) -> Outcome {
     digital.quietly(|| limits(digital, digital.pad).and(entry(digital, digital.pad, 0)))?;
@@ -244,7 +254,9 @@ rule! {
     /// The rule also asks for each picture at 1000/1001 of its pixel clock. A driver may refuse that or adjust it,
     /// but what it returns must be what `G_DV_TIMINGS` then gives. The reserved fields of the current timings must be
     /// zero.
-    reads_back, Must, G_TIMINGS, each Digital, follows ["timings.listed-are-supported", "timings.list-ends"]
+    ///
+    /// Inferred: The text calls the listed timings supported, and has one call set the timings that the other gets.
+    reads_back, Must, "vidioc-g-dv-timings.rst and vidioc-enum-dv-timings.rst, Description", each Digital, follows ["timings.listed-are-supported", "timings.list-ends"]
 }
 fn reads_back(digital: &Digital) -> Outcome {
     digital.require_active()?;
@@ -280,7 +292,9 @@ rule! {
     ///
     /// A failing driver stores the timings before it checks them. The text asks for `EINVAL`, and `ERANGE`, which
     /// the kernel's receivers give, passes too.
-    rejects_unsuitable, Must, G_TIMINGS, each Digital, follows ["timings.capabilities-are-valid", "timings.reads-back"]
+    ///
+    /// Inferred: The text gives EINVAL for timings that are incorrect or unsuitable, and does not mention adjusting.
+    rejects_unsuitable, Must, G_TIMINGS, each Digital, at most Hostile, follows ["timings.capabilities-are-valid", "timings.reads-back"]
 }
 fn rejects_unsuitable(digital: &Digital) -> Outcome {
     digital.require_active()?;
@@ -320,7 +334,11 @@ rule! {
     /// The format on the bus follows the timings: it is at least their size, and at most half as large again.
     ///
     /// A failing driver keeps the size that it started with, and the receiver of the bus expects the wrong frames.
-    format_follows, Should, "v4l2-compliance's practice", each Digital, follows ["timings.reads-back"]
+    ///
+    /// Inferred: The text says that setting timings updates the format of a video node, and gives no sizes.
+    format_follows, Should,
+    "dv-timings.rst, Digital Video (DV) Timings; v4l2-compliance's practice",
+    each Digital, follows ["timings.reads-back"]
 }
 fn format_follows(digital: &Digital) -> Outcome {
     /// How many of the listed timings are set at most.
@@ -350,7 +368,9 @@ rule! {
     /// Detecting timings succeeds, or says that the signal is missing, unstable, out of range or not digital.
     ///
     /// A failing driver gives `EINVAL` or `EIO` when nothing is plugged in, or reports an empty picture.
-    detection_answers, Must, QUERY_TIMINGS, each Digital
+    ///
+    /// Inferred: The text gives an error for each way in which detection can fail, and timings otherwise.
+    detection_answers, Must, "vidioc-query-dv-timings.rst, Description and Return Value", each Digital
 }
 fn detection_answers(digital: &Digital) -> Outcome {
     use Errno::{ENODATA, ENOLCK, ENOLINK, ENOTTY, ERANGE};

@@ -92,6 +92,8 @@ rule! {
     /// An EDID that is set is the one that is then read.
     ///
     /// A failing driver writes only the first block. It may change the CEC address and that block's checksum.
+    ///
+    /// Inferred: The text says that an EDID is set as a whole, and that reading gives the current one.
     edid_reads_back, Must, G_EDID, each Connector
 }
 fn edid_reads_back(connector: &Connector) -> Outcome {
@@ -141,7 +143,7 @@ rule! {
     /// The EDID calls return their reserved fields as zeros.
     ///
     /// A failing driver relies on the core, which does not clear them for these calls.
-    edid_clears_reserved, Must, G_EDID, each Connector
+    edid_clears_reserved, Must, G_EDID, each Connector, at most Formal
 }
 fn edid_clears_reserved(connector: &Connector) -> Outcome {
     let (result, answer) = connector.transfer(ioctl::SUBDEV_G_EDID, 0, &mut []);
@@ -177,7 +179,7 @@ rule! {
     /// A failing driver cuts the EDID short, or does not say how much it can take.
     ///
     /// The rule also checks that this number of blocks is taken, and that one more is not.
-    edid_too_large, Must, G_EDID, each Connector, follows ["timings.edid-reads-back"]
+    edid_too_large, Must, G_EDID, each Connector, at most Hostile, follows ["timings.edid-reads-back"]
 }
 fn edid_too_large(connector: &Connector) -> Outcome {
     connector.quietly(|| connector.install())?;
@@ -206,7 +208,10 @@ rule! {
     /// The EDID calls refuse a pad or a start block that does not exist, over 256 blocks, and a bad pointer.
     ///
     /// A failing driver writes an EDID from the middle, or reads beyond its end.
-    edid_rejects_bad_request, Must, G_EDID, each Connector, follows ["timings.edid-reads-back"]
+    ///
+    /// Inferred: The text refuses a bad pad and a write from mid-EDID, allows 256 blocks, and omits a read past the
+    /// end.
+    edid_rejects_bad_request, Must, G_EDID, each Connector, at most Hostile, follows ["timings.edid-reads-back"]
 }
 fn edid_rejects_bad_request(connector: &Connector) -> Outcome {
     let total = (connector.some_edid()?.len() / EDID_BLOCK) as u32;

@@ -10,9 +10,9 @@ use std::marker::PhantomData;
 use std::ops::Deref;
 use std::rc::Rc;
 
-use crate::device::{CallError, Handle};
+use crate::device::{CallError, Handle, LIST_LIMIT};
 use crate::rule::prelude::*;
-use crate::rule::{Bench, Scope, Site};
+use crate::rule::{Bench, Scope, Site, spread};
 
 /// Something that only some sub-devices have.
 trait Feature {
@@ -55,6 +55,15 @@ impl<F> With<F> {
     fn missing_pad(&self) -> u32 {
         if self.bench.device.node.is_some() { self.entity().pad_count().max(1) } else { u16::MAX.into() }
     }
+}
+
+/// Some of the timings and the standards that a sub-device lists, as requests.
+pub(super) fn choices(handle: &Handle) -> Vec<(Item, Value)> {
+    let timings = Vec::from_iter((0..LIST_LIMIT).map_while(|index| digital::entry(handle, 0, index).ok()));
+    let standards =
+        Vec::from_iter((0..LIST_LIMIT).map_while(|index| Some(standards::entry(handle, index).ok()?.id)));
+    let timings = spread(&timings).map(|timings| (Item::Timings, Value::timings(timings)));
+    timings.chain(spread(&standards).map(|id| (Item::Standard, Value::Standard(id)))).collect()
 }
 
 fn exists<T>(result: &Result<T, CallError>) -> bool {

@@ -29,7 +29,7 @@ impl Feature for Standards {
     }
 }
 
-fn entry(handle: &Handle, index: u32) -> Result<Standard, CallError> {
+pub(super) fn entry(handle: &Handle, index: u32) -> Result<Standard, CallError> {
     handle.call(ioctl::SUBDEV_ENUMSTD, Standard { index, _gap: 0, _tail: 0, ..junk() })
 }
 
@@ -82,6 +82,8 @@ rule! {
     /// Every listed standard can be set, and the current standard is then among those asked for.
     ///
     /// A failing driver programs the chip and forgets to store the standard. It may refuse a set of several.
+    ///
+    /// Inferred: The text has one call select the standard that the other gets, and refuse an unsupported one.
     standard_reads_back, Must, G_STD, each Analogue, follows ["timings.standards-are-valid"]
 }
 fn standard_reads_back(analogue: &Analogue) -> Outcome {
@@ -109,7 +111,11 @@ rule! {
     /// A format whose size cannot be chosen has another height under a 625-line standard than under a 525-line one.
     ///
     /// A failing driver has the height of one standard built in, and the receiver of the bus expects the wrong frames.
-    format_follows_standard, Should, "dev-subdev.rst, Format Negotiation", each Analogue,
+    ///
+    /// Inferred: The text says that setting a standard can change the format, and speaks of video nodes.
+    format_follows_standard, Should,
+    "buffer.rst, Interactions between formats, controls and buffers",
+    each Analogue,
     follows ["timings.standard-reads-back"]
 }
 fn format_follows_standard(analogue: &Analogue) -> Outcome {
@@ -142,7 +148,7 @@ rule! {
     /// Setting no standard at all gives `EINVAL`.
     ///
     /// A failing driver stores the empty set, and its format then follows no standard.
-    rejects_no_standard, Must, G_STD, each Analogue
+    rejects_no_standard, Must, G_STD, each Analogue, at most Hostile
 }
 fn rejects_no_standard(analogue: &Analogue) -> Outcome {
     analogue.require_active()?;

@@ -44,7 +44,9 @@ rule! {
     /// The device names its driver and model, its bus info starts with a type of bus, and both versions are set.
     ///
     /// A failing driver leaves `bus_info` empty, so that two devices of its kind cannot be told apart.
-    info_is_complete, Should, DEVICE_INFO, each Media, follows ["topology.info-is-text"]
+    ///
+    /// Inferred: The text says what each member holds, and does not forbid an empty name or a version of 0.
+    info_is_complete, Should, DEVICE_INFO, each Media, at most Formal, follows ["topology.info-is-text"]
 }
 fn info_is_complete(media: &Media) -> Outcome {
     const BUSES: [&str; 9] =
@@ -72,6 +74,8 @@ rule! {
     ///
     /// A failing kernel leaves a count as the caller's memory had it, or changes the caller's pointers. No
     /// topology that claims over 32768 objects of a kind is read: its sub-devices are then judged one by one.
+    ///
+    /// Inferred: The text says that the call counts the objects and fills the arrays, and sets no least number.
     counts_are_true, Must, G_TOPOLOGY, each Media
 }
 fn counts_are_true(media: &Media) -> Outcome {
@@ -134,7 +138,9 @@ rule! {
     /// A failing kernel ignores the result of copying an array out, and reports success.
     ///
     /// The rule tries a null argument, and a bad pointer for each array of `G_TOPOLOGY` and `ENUM_LINKS`.
-    rejects_bad_pointers, Must, "gen-errors.rst, Generic Error Codes", each Media
+    ///
+    /// Inferred: The text gives EFAULT as the error for a failed copy to or from user space.
+    rejects_bad_pointers, Must, "gen-errors.rst, Generic Error Codes", each Media, at most Hostile
 }
 fn rejects_bad_pointers(media: &Media) -> Outcome {
     let head = counts(media)?;
@@ -170,7 +176,7 @@ rule! {
     /// The calls that describe the device return their reserved and obsolete fields as zeros.
     ///
     /// A failing kernel leaves what the caller had there, so that the fields can never be given a meaning.
-    clears_reserved, Must, "media-ioc-g-topology.rst and the pages of the other calls, Description", each Media
+    clears_reserved, Must, "media-ioc-g-topology.rst and the pages of the other calls, Description", each Media, at most Formal
 }
 fn clears_reserved(media: &Media) -> Outcome {
     expect_zeroed(bytes_of(&information(media)?.reserved), "DEVICE_INFO")?;
@@ -212,7 +218,7 @@ rule! {
     /// The media node gives `ENOTTY` for an ioctl that it does not know, and leaves the argument alone.
     ///
     /// A failing kernel gives `EINVAL`, which programs take for a call that exists.
-    unknown_ioctls, Must, "gen-errors.rst, Generic Error Codes", each Media
+    unknown_ioctls, Must, "gen-errors.rst, Generic Error Codes; media-func-ioctl.rst, Return Value", each Media, at most Formal
 }
 fn unknown_ioctls(media: &Media) -> Outcome {
     expect_unknown_ioctls(media, b'|')

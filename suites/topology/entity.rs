@@ -158,7 +158,7 @@ rule! {
     /// An entity has at least the sink and source pads that its function calls for.
     ///
     /// A failing driver calls an entity with one input a multiplexer, or one without an output a bridge.
-    pads_suit_function, Must, FUNCTIONS, each Member, follows ["topology.pad-has-direction"]
+    pads_suit_function, Must, FUNCTIONS, each Member, at most Formal, follows ["topology.pad-has-direction"]
 }
 fn pads_suit_function(member: &Member) -> Outcome {
     use function::*;
@@ -238,6 +238,8 @@ rule! {
     /// An immutable link is enabled, and is not dynamic.
     ///
     /// A failing driver passes `MEDIA_LNK_FL_IMMUTABLE` alone, and the link can never carry data.
+    ///
+    /// Inferred: The text says that an immutable link is always enabled and cannot change, while a dynamic one can.
     immutable_is_enabled, Must, LINK_FLAGS, each Member
 }
 fn immutable_is_enabled(member: &Member) -> Outcome {
@@ -292,6 +294,8 @@ rule! {
     ///
     /// A failing driver has unregistered the node and kept the interface. A container that is given only some of
     /// the nodes fails too: nothing else is judged on a sub-device whose node is missing.
+    ///
+    /// Inferred: The text says that such an interface stands for a device node of that kind.
     node_exists, Must, "media-types.rst, Media interface types", each Member
 }
 fn node_exists(member: &Member) -> Outcome {

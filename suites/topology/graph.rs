@@ -11,6 +11,8 @@ rule! {
     /// Every entity, interface, pad and link has an id that no other object has, and that is not 0.
     ///
     /// A failing kernel registers an object twice, or lists one that it has not registered.
+    ///
+    /// Inferred: The text calls each id unique, and says nothing of 0 or of objects of different kinds.
     unique_ids, Must, G_TOPOLOGY, each Media, follows ["topology.counts-are-true"]
 }
 fn unique_ids(media: &Media) -> Outcome {
@@ -33,6 +35,8 @@ rule! {
     /// A pad belongs to an entity that exists, and a link joins two existing objects of the kinds that its type says.
     ///
     /// A failing driver unregisters an entity and leaves a link to it behind.
+    ///
+    /// Inferred: The text defines these members as the ids of the entity, pads or interface that they refer to.
     references_resolve, Must, G_TOPOLOGY, each Media, follows ["topology.unique-ids"]
 }
 fn references_resolve(media: &Media) -> Outcome {
@@ -59,7 +63,11 @@ rule! {
     /// The pads of an entity are numbered from 0, without gaps or repeats.
     ///
     /// A failing driver changes its array of pads after the entity is initialised.
-    pad_indexes, Must, G_TOPOLOGY, each Media, follows ["topology.unique-ids"]
+    ///
+    /// Inferred: The text says that a pad is known by its place in the array of pads of its entity, counted from 0.
+    pad_indexes, Must,
+    "Documentation/driver-api/media/mc-core.rst, Pads; media-ioc-g-topology.rst, Description",
+    each Media, follows ["topology.unique-ids"]
 }
 fn pad_indexes(media: &Media) -> Outcome {
     let raw = media.topology()?;
@@ -101,7 +109,9 @@ rule! {
     /// At most one entity of each function is marked as the default.
     ///
     /// A failing driver sets the flag on each of its video nodes.
-    one_default, Should, "media-types.rst, Media entity flags", each Media
+    ///
+    /// Inferred: The text says that the flag marks the default entity of a type, and does not limit their number.
+    one_default, Should, "media-types.rst, Media entity flags", each Media, at most Formal
 }
 fn one_default(media: &Media) -> Outcome {
     let mut defaults = HashMap::new();

@@ -32,6 +32,8 @@ rule! {
     ///
     /// The rule compares the name, the flags, the function, the numbers of pads and links, and the device number. The
     /// list must end in `EINVAL`.
+    ///
+    /// Inferred: The text gives the order and the end of the list, and has both calls describe the same entities.
     legacy_entities_agree, Must, ENUM_ENTITIES, each Media, follows SOUND_GRAPH
 }
 fn legacy_entities_agree(media: &Media) -> Outcome {
@@ -116,7 +118,7 @@ rule! {
     /// The legacy enumeration gives `EINVAL` for an id that no entity has.
     ///
     /// A failing kernel answers with the next entity, although the caller did not ask for that.
-    rejects_bad_entity, Must, "media-ioc-enum-entities.rst and media-ioc-enum-links.rst, Return Value", each Media
+    rejects_bad_entity, Must, "media-ioc-enum-entities.rst and media-ioc-enum-links.rst, Return Value", each Media, at most Hostile
 }
 fn rejects_bad_entity(media: &Media) -> Outcome {
     for id in [0, !entity_id_flag::NEXT] {

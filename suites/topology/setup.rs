@@ -41,7 +41,7 @@ rule! {
     /// Setting up a link that does not exist gives `EINVAL`.
     ///
     /// A failing kernel looks at the two entities alone, and takes any of their pads.
-    rejects_bad_link, Must, SETUP_LINK, each Media
+    rejects_bad_link, Must, SETUP_LINK, each Media, at most Hostile
 }
 fn rejects_bad_link(media: &Media) -> Outcome {
     let device = &media.bench.device;
@@ -71,7 +71,11 @@ rule! {
     /// A link accepts the flags that it has, and the call returns its reserved fields as zeros.
     ///
     /// A failing kernel refuses every request for an immutable link, so a saved configuration cannot be applied.
-    accepts_current_flags, Must, SETUP_LINK, each Media
+    ///
+    /// Inferred: The text refuses only an attempt to change an immutable or streaming link, or a missing link.
+    accepts_current_flags, Must,
+    "media-ioc-setup-link.rst, Description and Return Value; media-ioc-enum-links.rst, Description",
+    each Media
 }
 fn accepts_current_flags(media: &Media) -> Outcome {
     let device = &media.bench.device;
@@ -92,7 +96,7 @@ rule! {
     /// Only a link's `ENABLED` flag can be changed, and not even that if the link is immutable.
     ///
     /// A failing kernel switches an immutable link off, or stores whichever flags it is given.
-    keeps_fixed_flags, Must, SETUP_LINK, each Media
+    keeps_fixed_flags, Must, SETUP_LINK, each Media, at most Hostile
 }
 fn keeps_fixed_flags(media: &Media) -> Outcome {
     let device = &media.bench.device;
@@ -183,6 +187,8 @@ rule! {
     ///
     /// A failing driver switches a rival link off instead of refusing. A driver may refuse a link that the
     /// hardware cannot have at the time, and the link must then stay as it was.
+    ///
+    /// Inferred: The text says that the call enables or disables the link, and has no effect on other links.
     link_switches, Must, SETUP_LINK, each Member, follows ["topology.one-enabled-link"]
 }
 fn link_switches(member: &Member) -> Outcome {
@@ -251,6 +257,8 @@ rule! {
     ///
     /// A failing driver forgets to release its multiplexer. The rule asks only while no other link of the two
     /// entities could stand in the way, and is a warning because the hardware may have limits beyond those.
+    ///
+    /// Inferred: The text names two causes of EBUSY: an enabled link at the same sink pad, and streaming.
     input_is_released, Should, SETUP_LINK, each Member, follows ["topology.link-switches"]
 }
 fn input_is_released(member: &Member) -> Outcome {

@@ -17,7 +17,7 @@ pub const OPTIONS: [&str; 3] = ["--flavour", "latest", "--thorough"];
 /// These have boards of their own. Elsewhere they only feed a receiver, and are not unbound for their own sake.
 const SOURCES: [&str; 4] = [":imx219-", ":ov5640-", ":ov5645-", ":tc358743-"];
 const NEVER_UNBIND: &str = "topology node isolation formats propagation keep-config bounds routing enumeration intervals \
-                            controls events timings power streamon kernel";
+                            controls events timings power streamon kernel sequences";
 /// These add no driver to those of other boards.
 const VARIANTS: [&str; 2] = ["read-only", "twins"];
 

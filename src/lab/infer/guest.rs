@@ -13,6 +13,7 @@ use super::trial::{End, Trial};
 use crate::lab::cache::Cache;
 use crate::lab::error::{At, Error, Result};
 use crate::lab::parameters::Parameters;
+use crate::lab::places::Places;
 use crate::lab::setup::Setup;
 use crate::lab::{Args, ProbeOrder, boot, host, overlay};
 
@@ -129,7 +130,7 @@ impl<'scope, 'env> Guest<'scope, 'env> {
         let has_few_gpios = host::read_lossy(&setup.kernel.path.join(".config"))?.contains(FEW_GPIOS.0);
         let most_trials = if has_few_gpios { FEW_GPIOS.1 } else { TRIALS_PER_BOOT };
         let (cache, parameters) = (self.cache, Parameters::of(&[], &args.parameter)?);
-        let thread = self.scope.spawn(move || boot::run(&args, false, cache, setup, &[]));
+        let thread = self.scope.spawn(move || boot::run(&args, false, cache, setup, &[], Places::default()));
         Ok(Boot { shared, thread, loaded, trials: 0, most_trials, parameters })
     }
 }

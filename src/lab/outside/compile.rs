@@ -9,8 +9,8 @@ use crate::lab::error::{At, Error, Result};
 use crate::lab::host;
 
 /// The author's compiler and kernel warn of other things than the lab's do. The bus code is
-/// Raspberry Pi's, for a sensor's embedded data.
-const FLAGS: &str = "-Wno-error -fmax-errors=4 -DMEDIA_BUS_FMT_SENSOR_DATA=0x7002";
+/// Raspberry Pi's, for a sensor's embedded data. `-g1` is for the line of a crash.
+pub const FLAGS: &str = "-g1 -Wno-error -fmax-errors=4 -DMEDIA_BUS_FMT_SENSOR_DATA=0x7002";
 /// A header that Linux has moved, and what stands in its old place.
 const OLD_HEADER: (&str, &str) = ("asm/unaligned.h", "#include <linux/unaligned.h>\n");
 const RENAMED: &str = "renamed.h";

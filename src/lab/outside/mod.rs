@@ -7,9 +7,9 @@ mod plan;
 mod sources;
 mod work;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use self::plan::Plan;
 use self::work::Work;
@@ -85,6 +85,24 @@ impl Outside {
         self.files.iter().map(|(path, content)| (path.as_path(), String::from_utf8_lossy(content)))
     }
 
+    /// The `.c` files, by their paths from where the user stands.
+    pub fn sources(&self) -> BTreeMap<PathBuf, String> {
+        let top = match &self.lone {
+            Some(file) => self.path.ancestors().nth(file.components().count()),
+            None => Some(self.path.as_path()),
+        };
+        let named = |file: &Path| top.map_or(self.path.clone(), |top| top.join(file));
+        let sources = self.texts().filter(|(file, _)| is_c(file));
+        sources
+            .map(|(file, text)| {
+                (
+                    named(file).components().filter(|part| *part != Component::CurDir).collect(),
+                    text.into_owned(),
+                )
+            })
+            .collect()
+    }
+
     /// What the board needs from here: the modules that it names, and the drivers of its devices.
     pub fn wants(&self, board: &Board) -> Vec<Want> {
         let mut wants = Vec::new();
@@ -109,7 +127,7 @@ impl Outside {
     /// With no wants, it builds all that there are.
     pub fn build(&self, cache: &Cache, kernel: &Kernel, wants: &[Want]) -> Result<Vec<PathBuf>> {
         let recipes = Vec::from_iter(fixtures::directory("outside").map(|text| text.content));
-        let key = cache::key((&kernel.path, &self.files, &self.lone, wants, recipes));
+        let key = cache::key((&kernel.path, &self.files, &self.lone, wants, recipes, compile::FLAGS));
         let entry = cache.entry(&format!("modules/{key}"), |entry| {
             host::require(&[host::TO_BUILD_MODULES])?;
             let work = Work::open(cache, kernel, self)?;

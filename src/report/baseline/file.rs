@@ -10,7 +10,7 @@ use crate::input::{InputError, MIB, Text};
 use crate::report::first_release;
 use crate::text::plain;
 
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 const HEADER: &str = "subdev-conform baseline";
 const SIZE_LIMIT: u64 = 16 * MIB;
 /// With [`ID_LIMIT`], this bounds what braces can expand to.
@@ -67,7 +67,7 @@ impl Baseline {
         Ok(baseline)
     }
 
-    /// Takes a `mode`, an `unrestored` or a `rules` line. False for any other.
+    /// Takes a `mode`, an `unrestored`, a `symptoms` or a `rules` line. False for any other.
     fn add_fact(&mut self, line: &str) -> Result<bool, String> {
         let (word, rest) = first_word(line);
         if word.eq_ignore_ascii_case("mode") {
@@ -80,6 +80,10 @@ impl Baseline {
                 return Err(format!("expected device:entity, found `{}`", excerpt(rest)));
             }
             self.unrestored.insert(rest.to_owned());
+        } else if word.eq_ignore_ascii_case("symptoms") {
+            if !self.symptoms.add_line(rest) {
+                return Err(format!("expected a case id and digests, found `{}`", excerpt(rest)));
+            }
         } else if word.eq_ignore_ascii_case("rules") {
             for rule in expand(rest) {
                 if CaseId::parse(&format!("{rule}:device")).is_none_or(|id| id.rule() != rule)
@@ -159,11 +163,12 @@ impl Baseline {
         out
     }
 
-    /// The `mode` line, the `unrestored` lines, and a `rules` line for each suite.
+    /// The `mode` line, the `unrestored` and `symptoms` lines, and a `rules` line for each suite.
     fn facts(&self) -> String {
         let mode = MODES.iter().filter(|(mode, _)| Some(*mode) == self.mode);
         let mut out: String = mode.map(|(_, name)| format!("mode {name}\n")).collect();
         out.extend(self.unrestored.iter().map(|place| format!("unrestored {place}\n")));
+        out += &self.symptoms.lines();
         for suite in Vec::from_iter(&self.rules).chunk_by(|a, b| suite_of(a) == suite_of(b)) {
             let name = suite_of(suite[0]);
             let rules: Vec<&str> = suite.iter().map(|rule| &rule[name.len() + 1..]).collect();

@@ -1,12 +1,14 @@
 //! A baseline: the verdict of every judged case, the rules that were known then, and the user's comments.
 
 mod file;
+mod symptoms;
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::rc::Rc;
 
+use self::symptoms::Symptoms;
 use super::model::{CaseResult, Report};
-use crate::case::{CaseId, Reason, Restriction, Verdict};
+use crate::case::{CaseId, Reason, Restriction, Symptom, Verdict};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Baseline {
@@ -21,6 +23,7 @@ pub struct Baseline {
     /// The sub-devices that would not take their settings back, as `device:entity`. On those, a verdict depends on
     /// which cases ran before.
     unrestored: BTreeSet<String>,
+    symptoms: Symptoms,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -79,6 +82,7 @@ impl Baseline {
             rules,
             mode,
             unrestored: BTreeSet::new(),
+            symptoms: Symptoms::default(),
         }
     }
 
@@ -100,6 +104,7 @@ impl Baseline {
             self.ids().map(CaseId::rule).filter(|&rule| !rules.contains(rule)).collect();
         let unknown = unknown.into_iter().map(str::to_owned).collect();
         self.entries.retain(|id, _| rules.contains(id.rule()));
+        self.symptoms.by_case.retain(|id, _| rules.contains(id.rule()));
         self.rules.retain(|rule| rules.contains(rule));
         unknown
     }
@@ -123,13 +128,14 @@ impl Baseline {
         let is_narrower = is_filtered || mode > Mode::of(report);
         let fatal = self.entries.iter().filter(|(_, entry)| entry.verdict.is_fatal()).map(|(id, _)| id);
         let avoided_crashes = fatal.filter(|id| is_narrower && !reached.contains(id)).collect();
-        Comparison { baseline: self, mode, is_narrower, avoided_crashes }
+        let is_alike = report.symptoms_under.is_some() && report.symptoms_under == self.symptoms.under;
+        Comparison { baseline: self, mode, is_narrower, is_alike, avoided_crashes }
     }
 
     /// Takes in a run. Entries on which the run has nothing to say stay as they are.
     pub fn update(&mut self, report: &Report) {
         let comparison = self.beside(report);
-        let (mode, is_narrower) = (comparison.mode, comparison.is_narrower);
+        let Comparison { mode, is_narrower, is_alike, .. } = comparison;
         let telling = report.results.iter().filter(|result| {
             result.verdict != Verdict::Error
                 && comparison.is_comparable(result)
@@ -142,6 +148,14 @@ impl Baseline {
         let is_selected = report.selection.selector();
         self.entries.retain(|id, _| present.contains(id) || !is_selected(id));
         telling.iter().for_each(|result| self.record(result));
+        if is_alike {
+            self.symptoms.by_case.retain(|id, _| present.contains(id) || !is_selected(id));
+        } else if !is_narrower && report.symptoms_under.is_some() {
+            self.symptoms = Symptoms { under: report.symptoms_under.clone(), ..Symptoms::default() };
+        }
+        if self.symptoms.under.is_some() && self.symptoms.under == report.symptoms_under {
+            telling.iter().for_each(|result| self.symptoms.record(result, is_narrower));
+        }
         self.mode = Some(mode.max(Mode::of(report)));
         self.unrestored.retain(|_| is_narrower);
         self.unrestored.extend(report.unrestored.iter().cloned());
@@ -170,6 +184,8 @@ pub struct Comparison<'a> {
     mode: Mode,
     /// Whether the run left out cases that the baseline has, or was allowed fewer calls.
     is_narrower: bool,
+    /// Whether the run sent the same requests as the one whose symptoms the baseline has.
+    is_alike: bool,
     /// The baseline's crashes and hangs that the run did not meet, being narrower.
     avoided_crashes: Vec<&'a CaseId>,
 }
@@ -184,6 +200,31 @@ impl Comparison<'_> {
         let is_chance = result.reason == Some(Reason::CoreFault);
         result.verdict.is_finding()
             || !(is_ruled_out || did_less || is_chance || self.is_in_other_state(result))
+    }
+
+    /// The worst fault behind a known finding, or behind a case that defers to one, that the baseline lacks.
+    pub fn new_symptom<'b>(&self, result: &'b CaseResult) -> Option<&'b Symptom> {
+        let Baseline { symptoms, .. } = self.baseline;
+        let was = self.baseline.verdict(&result.id);
+        let is_known = |case| self.baseline.verdict(case).is_some_and(Verdict::is_finding);
+        let is_covered = result.verdict.is_finding() || result.cause.as_ref().is_some_and(is_known);
+        let has_say = symptoms.by_case.contains_key(&result.id) || was == Some(Verdict::Pass);
+        // A crash cuts the search for symptoms short, on all of its device.
+        let went_further = was.is_some_and(Verdict::is_fatal) && !result.verdict.is_fatal()
+            || self.avoided_crashes.iter().any(|crash| crash.parts().device == result.device);
+        if !self.is_alike || !is_covered || !has_say || went_further || self.is_in_other_state(result) {
+            return None;
+        }
+        let new = result.symptoms.iter().filter(|symptom| !symptoms.knows(&result.id, symptom));
+        // One that a new finding accounts for is no second regression.
+        new.filter(|symptom| symptom.same_as.as_ref().is_none_or(is_known))
+            .rev()
+            .max_by_key(|symptom| symptom.impact)
+    }
+
+    /// Whether the baseline has symptoms that this run cannot be held to.
+    pub fn passes_over_symptoms(&self) -> bool {
+        !self.is_alike && !self.baseline.symptoms.by_case.is_empty()
     }
 
     /// Whether this narrower run met the sub-device in another state than the baseline's run did.

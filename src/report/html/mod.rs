@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::judge::{Case, Judged, Standing};
 use super::model::{Device, Evidence};
-use super::text::provenance;
+use super::text::{other_faults, provenance};
 use crate::case::suite_of;
 use crate::exit::Exit;
 use crate::text::{count, plain};
@@ -17,15 +17,13 @@ const STYLE: &str = include_str!("style.css");
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
 /// The standings that get a card, in the order of the page.
-const NOTABLE: [Standing; 8] = [
-    Standing::Failed,
-    Standing::Lost,
-    Standing::Unjudged,
-    Standing::Warned,
-    Standing::Excused,
-    Standing::Allowed,
-    Standing::Known,
-    Standing::Fixed,
+const NOTABLE: [&[Standing]; 6] = [
+    &[Standing::Failed, Standing::Warned, Standing::Excused],
+    &[Standing::Lost],
+    &[Standing::Unjudged],
+    &[Standing::Allowed],
+    &[Standing::Known],
+    &[Standing::Fixed],
 ];
 
 pub fn render(judged: &Judged) -> String {
@@ -35,8 +33,9 @@ pub fn render(judged: &Judged) -> String {
     let notes: String =
         judged.notes.iter().map(|note| format!("<p class=note>{}</p>\n", escape(note))).collect();
     let devices: String = judged.report.devices.iter().map(|each| device(judged, each)).collect();
-    let cards: String =
-        NOTABLE.iter().flat_map(|&standing| judged.groups(standing)).map(|group| card(&group)).collect();
+    let (groups, consequences) =
+        (NOTABLE.iter().flat_map(|standings| judged.groups(standings)), judged.consequences());
+    let cards: String = groups.map(|group| card(&group, consequences.get(&group[0].result.id))).collect();
     let findings = if cards.is_empty() { cards } else { format!("<h2>Findings</h2>\n{cards}") };
     format!(
         "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>\n\
@@ -94,7 +93,7 @@ impl Mark {
         let name = label(worst);
         let alike =
             cases.iter().filter(|case| case.standing == worst.standing && label(case) == name).count();
-        let anchor = NOTABLE.contains(&worst.standing).then(|| escape(worst.result.id.as_str()));
+        let anchor = NOTABLE.concat().contains(&worst.standing).then(|| escape(worst.result.id.as_str()));
         Some(Self { tone: tone(worst.standing), text: format!("{alike} {name}"), anchor })
     }
 
@@ -153,27 +152,38 @@ fn matrix(by_entity: &BTreeMap<&str, Vec<&Case>>) -> String {
     out + "\n</table>"
 }
 
-/// The cases of one rule on one entity. The first is open.
-fn card(group: &[&Case]) -> String {
+/// The cases of one rule on one entity. The first is open, unless it is harmless.
+fn card(group: &[&Case], consequences: Option<&Vec<&str>>) -> String {
     let (first, result) = (group[0], &group[0].result);
     let mut out = format!(
-        "<article>\n<h3><span class=\"badge {}\">{}</span> {} <span class=quiet>on</span> {}</h3>\n",
+        "<article>\n<h3><span class=\"badge {}\">{}</span> {} <span class=quiet>on</span> {}{}</h3>\n",
         tone(first.standing),
         label(first),
         escape(&result.rule),
         escape(result.entity.as_ref().unwrap_or(&result.device)),
+        result
+            .impact
+            .map(|impact| format!(" <small class=quiet>impact: {}</small>", impact.name()))
+            .unwrap_or_default(),
     );
     if let Some(evidence) = &result.evidence {
         out +=
             &format!("<p>{} <cite>{}</cite></p>\n", escape(&evidence.statement), escape(&evidence.citation));
+        out.extend(
+            evidence.inference.iter().map(|text| format!("<p class=quiet>Inferred: {}</p>\n", escape(text))),
+        );
     }
+    out.extend(
+        consequences
+            .map(|rules| format!("<p class=quiet>It also trips {}.</p>\n", escape(&rules.join(", ")))),
+    );
     for (index, case) in group.iter().enumerate() {
         let (id, summary) = (escape(case.result.id.as_str()), escape(&case.summary()));
-        let open = if index == 0 { " open" } else { "" };
+        let open = if index == 0 && !case.impact().is_harmless() { " open" } else { "" };
         out += &match &case.result.evidence {
             Some(evidence) => format!(
                 "<details id=\"{id}\"{open}><summary><code>{id}</code> {summary}</summary>\n{}</details>\n",
-                details(evidence)
+                details(evidence, &other_faults(&case.result))
             ),
             None => format!("<p id=\"{id}\"><code>{id}</code> {summary}</p>\n"),
         };
@@ -181,11 +191,15 @@ fn card(group: &[&Case]) -> String {
     out + "</article>\n"
 }
 
-fn details(evidence: &Evidence) -> String {
-    let rows: [(&str, &[String]); 5] = [
+fn details(evidence: &Evidence, others: &[String]) -> String {
+    let locations = Vec::from_iter(evidence.locations.iter().map(ToString::to_string));
+    let rows: [(&str, &[String]); 8] = [
+        ("At", &locations),
         ("Expected", evidence.expected.as_slice()),
         ("Actual", evidence.actual.as_slice()),
         ("Calls", &evidence.calls),
+        ("Harm", &evidence.harm),
+        ("Also", others),
         ("Kernel log", &evidence.kernel_log),
         ("Rerun", std::slice::from_ref(&evidence.rerun)),
     ];

@@ -79,6 +79,7 @@ fn entity(entity: &Entity) -> Result<(), String> {
         entity.capture.is_some() == (entity.function.0 == function::IO_V4L),
         "capture and function IO_V4L go together",
     )?;
+    ensure(entity.capture.is_some() || !entity.shows_controls, "only a video node has shows_controls")?;
     sizes(entity)?;
     entity.pads.iter().try_for_each(|each| pad(entity, each))?;
     let count = |kind| entity.pads_of(kind).count();

@@ -87,6 +87,9 @@ pub struct Entity {
     pub default: bool,
     pub routing: Option<Routing>,
     pub capture: Option<Capture>,
+    /// Whether a video node shows the controls of the board's first sensor.
+    #[serde(default)]
+    pub shows_controls: bool,
 }
 
 impl Entity {

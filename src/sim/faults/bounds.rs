@@ -191,6 +191,14 @@ faults! {
     subdev::locate => |core, op, which, pad, stream, correct| {
         correct(core, op, if is_selection(op) { which.min(which::ACTIVE) } else { which }, pad, stream)
     };
+
+    /// A sensor keeps its crop rectangle out of the right part of its bounds.
+    "crop-stops-short" on "sink-crop" breaks "bounds.are-smallest":
+    driver::selection::adjust_rect => |driver, state, key, step, request, correct| {
+        let rect = correct(driver, state, key, step, request);
+        let width = rect.width.min(2048);
+        if driver.entity.sensor.is_some() { Rect { left: rect.left.min(2064 - width as i32), width, ..rect } } else { rect }
+    };
 }
 
 fn is_selection(op: Op) -> bool {

@@ -8,7 +8,7 @@ use crate::sim::controls::catalogue::{PRIVATE, number};
 use crate::uapi::control::control_flag::*;
 use crate::uapi::control::control_type::*;
 use crate::uapi::control::control_which::{CUR_VAL, DEF_VAL};
-use crate::uapi::control::{CLASS_MASK, ExtControls, QueryExtControl, cid, control_class};
+use crate::uapi::control::{CLASS_MASK, ExtControls, QueryExtControl, cid, control_class, event_change};
 use crate::uapi::field;
 use crate::uapi::ioctl::number::{G_EXT_CTRLS, S_EXT_CTRLS, TRY_EXT_CTRLS};
 
@@ -246,6 +246,41 @@ faults! {
             std::process::abort();
         }
         correct(controls, setter, id, value)
+    };
+
+    /// All sensors keep their gain in one variable.
+    "shared-gain" on "two-sensor-mux" breaks "controls.stay-on-their-subdev":
+    subdev::dispatch => |core, call, correct| {
+        if let Some(gain) = core.ops.faults.recall("the one gain", 0) {
+            core.ops.device.controls.store(None, cid::ANALOGUE_GAIN, Number(gain));
+        }
+        let result = correct(core, call);
+        let gain = core.ops.device.controls.number(cid::ANALOGUE_GAIN);
+        gain.into_iter().for_each(|gain| core.ops.faults.note("the one gain", 0, gain));
+        result
+    };
+
+    /// A change of one sensor's gain is announced on the other too.
+    "shared-gain-event" on "two-sensor-mux" breaks "controls.events-stay-on-their-subdev":
+    subdev::dispatch => |core, call, correct| {
+        let (faults, index) = (core.ops.faults, core.ops.index);
+        if faults.recall("changed the gain", 0).flatten().is_some_and(|other: usize| other != index) {
+            core.ops.device.controls.announce(None, cid::ANALOGUE_GAIN, event_change::VALUE);
+            faults.note("changed the gain", 0, None::<usize>);
+        }
+        let before = core.ops.device.controls.number(cid::ANALOGUE_GAIN);
+        let result = correct(core, call);
+        if core.ops.device.controls.number(cid::ANALOGUE_GAIN) != before {
+            faults.note("changed the gain", 0, Some(index));
+        }
+        result
+    };
+
+    /// The video node takes a value for one of the sensor's controls, and does not pass it on.
+    "video-node-drops-controls" on "camera-module" breaks "controls.alike-on-video-node":
+    video::control_ioctl => |video, live, sensor, call, correct| {
+        let entries = live.devices[sensor].controls.entries.clone();
+        correct(video, live, sensor, call).map(|()| live.devices[sensor].controls.entries = entries)
     };
 }
 

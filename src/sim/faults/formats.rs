@@ -125,4 +125,30 @@ faults! {
         correct(driver, state, key, request);
         take_colorimetry(&mut state[key].format, request);
     };
+
+    /// Every S_FMT resets a sensor's blanking, also when the mode stays.
+    "format-resets-blanking" on "scaler-pipeline" breaks "formats.same-keeps-controls":
+    controls::sensor::follow_mode => |controls, native, size, correct| {
+        controls.mode = [0, 0];
+        correct(controls, native, size)
+    };
+
+    /// A sensor has the right HBLANK only once a format has been set.
+    "hblank-awaits-format" on "scaler-pipeline" breaks "formats.same-changes-nothing":
+    controls::sensor::reset_hblank => |controls, native_width, width, correct| {
+        correct(controls, native_width, if controls.mode == [0, 0] { width / 2 } else { width })
+    },
+    controls::sensor::follow_mode => |controls, native, size, correct| {
+        if controls.mode == size {
+            controls.reset_hblank(native[0], size[0]);
+        }
+        correct(controls, native, size)
+    };
+
+    /// G_FMT answers for source pads only.
+    "no-format-on-sinks" on "sink-crop" breaks "formats.pad-zero-shows-support":
+    driver::ops::get_format => |ops, which, key, correct| match ops.driver(which).pad(key).is_source() {
+        true => correct(ops, which, key),
+        false => Err(nix::Error::EINVAL),
+    };
 }

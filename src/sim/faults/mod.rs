@@ -40,6 +40,7 @@ mod node;
 mod propagation;
 mod routing;
 mod sensor;
+mod sequences;
 mod streamon;
 mod timings;
 mod topology;

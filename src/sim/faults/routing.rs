@@ -265,6 +265,17 @@ faults! {
     /// Embedded data keeps the format of the default image.
     "static-embedded-data" on "embedded-data" breaks "routing.embedded-data-follows-image":
     driver::sensor::image_beside => |driver, _, source, _| Some(driver.default_format(source));
+
+    /// A fixed route that has been switched off stays off.
+    "route-stays-off" on "embedded-data-bridge" breaks "routing.routes-switch-on-again":
+    driver::routing::set_routing => |ops, which, request, correct| {
+        let (count, mut request) = (|table: &[Route]| table.iter().filter(|route| route.is_active()).count(), request.to_vec());
+        let (before, owner) = (ops.state(which).routes.clone(), ops.index * 2 + which as usize);
+        if ops.entity.routing.as_ref().is_some_and(|routing| routing.fixed) && ops.faults.recall("went off", owner) == Some(true) {
+            request.clone_from(&before);
+        }
+        correct(ops, which, &request).inspect(|table| ops.faults.note("went off", owner, count(table) < count(&before)))
+    };
 }
 
 fn with_flag(routes: &[Route], flag: u32) -> Vec<Route> {

@@ -150,6 +150,15 @@ faults! {
         let area = |format: Format| u64::from(format.width) * u64::from(format.height);
         correct(kernel, source, if area(source) == area(sink) { sink.with_size(source.size()) } else { sink })
     };
+
+    /// Link validation takes a stream for present if an inactive route leads to it.
+    "validates-inactive-route" on "two-sensor-mux" breaks "streamon.inactive-route-carries-nothing":
+    pipeline::stream_formats => |kernel, live, link, stream, correct| {
+        let mut routes = live.devices[link.source.entity].active.routes.iter();
+        let is_routed = routes.any(|route| (route.source_pad, route.source_stream) == (link.source.pad, stream));
+        let sink = live.devices[link.sink.entity].format((link.sink.pad, stream)).filter(|_| is_routed);
+        correct(kernel, live, link, stream).or(sink.zip(sink))
+    };
 }
 
 /// Notes whether a file handle has failed to let go of the hardware.

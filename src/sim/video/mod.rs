@@ -69,7 +69,10 @@ impl File for VideoFile {
             QBUF => self.enqueue(live, call),
             STREAMON => call.plain(|kind| self.stream_on(live, *kind)),
             STREAMOFF => call.plain(|kind| self.stream_off(live, *kind)),
-            _ => call.unknown(),
+            _ => match self.shown_sensor() {
+                Some(sensor) => self.control_ioctl(live, sensor, call),
+                None => call.unknown(),
+            },
         }
     }
 
@@ -81,6 +84,7 @@ impl File for VideoFile {
 impl Drop for VideoFile {
     fn drop(&mut self) {
         let live = &mut *self.kernel.lock();
+        self.shown_sensor().into_iter().for_each(|sensor| live.devices[sensor].controls.close(self.handle));
         if self.queue(live).owner == Some(self.handle) {
             self.stop(live);
             let queue = self.queue(live);
@@ -98,6 +102,11 @@ impl VideoFile {
         &self.kernel.board.entities[self.entity]
     }
 
+    fn shown_sensor(&self) -> Option<usize> {
+        let mut entities = self.kernel.board.entities.iter();
+        entities.position(|entity| entity.sensor.is_some()).filter(|_| self.entity().shows_controls)
+    }
+
     pub fn queue<'l>(&self, live: &'l mut Live) -> &'l mut Queue {
         &mut live.devices[self.entity].queue
     }
@@ -113,6 +122,10 @@ hookable!(
                 Some(Capture::Metadata) => buffer_type::META_CAPTURE,
                 _ => buffer_type::VIDEO_CAPTURE,
             }
+        }
+
+        pub fn control_ioctl(&self, live: &mut Live, sensor: usize, call: &mut Call) -> Result<()> {
+            live.devices[sensor].controls.ioctl(self.handle, call)
         }
 
         pub fn capabilities(&self, answer: &mut VideoCapability) -> Result<()> {
