@@ -7,10 +7,11 @@ const BOARDS: &str = "vimc rkisp1 unicam isi imx219 imx290 imx274 imx296 imx334 
 
 /// The tools take turns. Round 0 is the first after the boot, while the emulator is still translating.
 const SCRIPT: &str = r#"
-ours() { subdev-conform --skip streamon. --skip power.; }
+ours() { subdev-conform --skip streamon. --skip power. --skip sequences.; }
+walks() { subdev-conform --skip streamon. --skip power.; }
 theirs() { for device in /dev/media*; do v4l2-compliance -m $device -C never; done; }
 for round in 0 1 2 3 4 5 6 7; do
-    for tool in theirs ours; do
+    for tool in theirs ours walks; do
         read start rest </proc/uptime
         $tool >/tmp/$tool 2>&1
         read end rest </proc/uptime
@@ -31,7 +32,9 @@ pub fn run() {
     assert!(output.status.success(), "the harness did not finish:\n{text}");
 
     println!("| Tool | First run | Median of the next 7 | Range |\n|---|---|---|---|");
-    for (tool, name) in [("ours", "subdev-conform"), ("theirs", "v4l2-compliance")] {
+    for (tool, name) in
+        [("ours", "subdev-conform"), ("walks", "The same with `sequences`"), ("theirs", "v4l2-compliance")]
+    {
         let seconds = |line: &str| {
             let (start, end) = line.strip_prefix(tool)?.trim().split_once(' ')?;
             Some(end.parse::<f64>().ok()? - start.parse::<f64>().ok()?)

@@ -149,7 +149,7 @@ fn saving_keeps_the_comments_of_what_remains() {
         ("s.e:d:e:p0", Warn),
         ("s.f:d:e:p0", Skip),
     ]));
-    let saved = "# Our board.\nsubdev-conform baseline 2\n\n# One cause.\ncrash s.c:d:e:p0  # Seen twice.\n\n\
+    let saved = "# Our board.\nsubdev-conform baseline 3\n\n# One cause.\ncrash s.c:d:e:p0  # Seen twice.\n\n\
                  warn s.e:d:e:p0\n\npass s.a:d:e:p0\npass s.d:d:e:{p0,p1}\n\nmode default\nrules s.{a,c,d,e,f}\n\n# The end.\n";
     assert_eq!(baseline.render(), saved);
     assert_eq!(parse(saved).unwrap(), baseline);
@@ -169,7 +169,7 @@ fn a_bad_baseline_is_refused_with_its_line() {
     let table = [
         (String::new(), "b:1: empty"),
         ("{\"schema\": 1}".to_owned(), "b:1: not a baseline"),
-        ("\nsubdev-conform baseline 3".to_owned(), "b:2: a version 3 baseline"),
+        ("\nsubdev-conform baseline 4".to_owned(), "b:2: a version 4 baseline"),
         ("subdev-conform baseline 2\npass s.a:d".to_owned(), "b:2: its `rules` lines are missing"),
         (format!("{header}mode bold"), "b:2: expected the mode"),
         (format!("{header}rules s.{{a,b"), "b:2: expected a rule"),

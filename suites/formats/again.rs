@@ -1,6 +1,7 @@
 //! Setting the format that a pad has is no change.
 
 use super::G_FMT;
+use crate::graph::state::Reading;
 use crate::rule::prelude::*;
 use crate::rule::{Scope, Site};
 use crate::suites::controls::panel::Panel;
@@ -64,7 +65,7 @@ rule! {
     /// works them out only when a format is set. That cannot be put back, so it shows once after each probe.
     ///
     /// Inferred: The text has the call adjust the device to the format, and does not mention setting the same again.
-    same_changes_nothing, Should, G_FMT, each Stream, follows ["formats.same-keeps-controls"]
+    same_changes_nothing, Should, G_FMT, each Stream
 }
 fn same_changes_nothing(stream: &Stream) -> Outcome {
     let (facts, format) = (stream.facts(), present(stream)?);
@@ -73,12 +74,17 @@ fn same_changes_nothing(stream: &Stream) -> Outcome {
     items.extend(steady().map(|control| Item::Range(control.id)));
     items.extend(stream.port().has_interval.then_some(Item::Interval(stream.at)));
     require!(!items.is_empty(), because NotApplicable, "the sub-device has no control and no interval");
+    let knobs = Vec::from_iter(steady().filter(|control| control.is_writable()).map(QueryExtControl::item));
+    let (was_as_found, values) = (is_as_found(stream), stream.state(Active, &knobs));
     let before = stream.state(Active, &items);
     set_again(stream, format)?;
     let after = stream.state(Active, &items);
-    if let Some((was, now)) =
-        before.changes(&after).find(|(was, now)| limits(&was.value) != limits(&now.value))
-    {
+    // Limits may follow a control that has been reset, which `formats.same-keeps-controls` reports.
+    let has_reset = values.differs_from(&stream.state(Active, &knobs));
+    let differ = |was: &Value, now: &Reading| {
+        limits(was) != limits(&now.value) && !(has_reset && matches!(now.item, Item::Range(_)))
+    };
+    if let Some((was, now)) = before.changes(&after).find(|(was, now)| differ(&was.value, now)) {
         return finding(format!("{} changed {}", cause(stream), was.item))
             .readings(stream.session(), was, now)
             .stop();
@@ -87,11 +93,9 @@ fn same_changes_nothing(stream: &Stream) -> Outcome {
     // An earlier case may have set the first format.
     let found = facts.read_only.0.iter().map(|reading| (reading.item, reading.value.clone()));
     let mut found = found.chain(steady().map(|control| (Item::Range(control.id), range(control))));
-    let change = found.find_map(|(item, was)| {
-        let now = after.get(item)?;
-        (limits(&was) != limits(&now.value)).then_some((was, now))
-    });
-    let Some((was, now)) = change.filter(|_| is_as_found(stream)) else { return Ok(()) };
+    let change =
+        found.find_map(|(item, was)| after.get(item).filter(|now| differ(&was, now)).map(|now| (was, now)));
+    let Some((was, now)) = change.filter(|_| was_as_found) else { return Ok(()) };
     stream.session().cite(now.call);
     let deeds = vec![format!("(on a freshly probed driver, where {} is {was})", now.item)];
     let finding = finding(format!("{} changed {}", cause(stream), now.item)).values(was, &now.value);

@@ -15,6 +15,6 @@ mod starts;
 mod system_sleep;
 
 pub(super) use self::chip::{Chip, match_links};
-pub(super) use self::scope::Transmitter;
+pub(super) use self::scope::{Camera, Transmitter};
 
 const POWER: &str = "Documentation/driver-api/media/camera-sensor.rst, Power management";

@@ -10,7 +10,7 @@ use crate::suites::about::About;
 use crate::suites::cite::G_FMT;
 use crate::suites::intervals::{is_period, same};
 use crate::suites::read_back::expect_stored;
-use crate::uapi::control::control_flag::{INACTIVE, READ_ONLY};
+use crate::uapi::control::control_flag::{GRABBED, INACTIVE, READ_ONLY};
 use crate::uapi::subdev::field;
 
 rule! {
@@ -77,7 +77,9 @@ fn is_open_to(step: &Step<'_>, id: u32, number: i64) -> bool {
     step.session().quietly(|| {
         step.handle.query_control(id).is_ok_and(|now| {
             let is_item = !now.is_menu() || step.handle.menu_item(id, number as u32).is_ok();
-            is_item && (now.minimum..=now.maximum).contains(&number) && !now.has(INACTIVE | READ_ONLY)
+            is_item
+                && (now.minimum..=now.maximum).contains(&number)
+                && !now.has(GRABBED | INACTIVE | READ_ONLY)
         })
     })
 }

@@ -1,6 +1,7 @@
 //! A move changes the state that it addresses, and no other.
 
 use super::LEAKS;
+use super::history::{FLIPS, has_same};
 use super::moves::{Move, Side};
 use super::search::Walks;
 use super::step::{Invariant, Step, given};
@@ -63,7 +64,10 @@ fn leaves_other_handles(step: &Step<'_>) -> Outcome<bool> {
 
 fn starts_the_same(step: &Step<'_>) -> Outcome<bool> {
     given!(step.now.made == Move::Reopen);
-    let opened = step.earlier.iter().filter(|moment| moment.made == Move::Reopen);
+    let opened = step
+        .earlier
+        .iter()
+        .filter(|moment| moment.made == Move::Reopen && has_same(&FLIPS, &moment.world, step.after));
     given!(let Some(first) = opened.filter_map(|moment| moment.world.beside(Side::Other, step.after)).next());
     let mut changes = first.state.changes(&step.after.view(Side::Other).state);
     if let Some((was, now)) =

@@ -78,11 +78,14 @@ impl Chooser {
 
     /// Plans for some of the timing controls and flips to leave their defaults, so that a whole walk runs under that.
     fn tune(&mut self, walker: &Walker<'_>) {
-        for (control, valid) in walker.chart.knobs.iter().filter(|(control, _)| TIMING.contains(&control.id)) {
+        for (control, valid) in walker.chart.knobs.iter().filter(|(control, _)| TIMING.contains(&control.id))
+        {
             let now = walker.world().device().value(control.item());
-            let values = Vec::from_iter(valid.iter().cloned().map(Value::Control).filter(|value| Some(value) != now));
+            let values =
+                Vec::from_iter(valid.iter().cloned().map(Value::Control).filter(|value| Some(value) != now));
             let value = pick(&mut self.random, &values).filter(|_| self.random.u32(..5) < 2);
-            self.planned.extend(value.map(|value| Move::Set(Side::Device, Request::plain(control.item(), value))));
+            self.planned
+                .extend(value.map(|value| Move::Set(Side::Device, Request::plain(control.item(), value))));
         }
     }
 

@@ -318,7 +318,20 @@ fn order_follows_flips(step: &Step<'_>) -> Outcome<bool> {
         has_same(&FLIPS, &moment.world, step.after)
             && codes(moment.world.device()) == codes(step.after.device())
     };
-    given!(let Some(twin) = step.earlier.iter().filter(is_twin).find_map(|moment| Some((moment, moment.world.beside(Side::Device, step.after)?))));
+    // Some sensors let a request choose the order.
+    let chooses = |before: &World, made: &Move| {
+        let is_other = |request: &Request| match (request.item, &request.value) {
+            (Item::Format(at), Value::Format(asked)) => {
+                before.device().format(at).is_none_or(|was| was.code != asked.code)
+            }
+            _ => false,
+        };
+        made.side() == Some(Side::Device) && (*made == Move::Prepare || made.requests().iter().any(is_other))
+    };
+    given!(!chooses(step.before, &step.now.made));
+    let last_choice = step.earlier.windows(2).rposition(|pair| chooses(&pair[0].world, &pair[1].made));
+    let since = &step.earlier[last_choice.map_or(0, |index| index + 1)..];
+    given!(let Some(twin) = since.iter().filter(is_twin).find_map(|moment| Some((moment, moment.world.beside(Side::Device, step.after)?))));
     given!(twin.1.table == step.after.device().table);
     expect_as_before(step, Side::Device, twin, |reading| match reading.value {
         Value::Format(format) => Some(Value::Format(Format::default().with_code(format.code))),

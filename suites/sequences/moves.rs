@@ -72,6 +72,14 @@ impl Move {
         }
     }
 
+    pub fn requests(&self) -> &[Request] {
+        match self {
+            Self::Set(_, request) => std::slice::from_ref(request),
+            Self::Apply(_, requests) => requests,
+            _ => &[],
+        }
+    }
+
     /// The move with its values, for a reader.
     pub fn in_full(&self) -> String {
         let handle = if self.side() == Some(Side::Other) { "on a second handle, " } else { "" };

@@ -10,19 +10,20 @@ use super::moves::{Move, Side};
 use super::starter::Starter;
 use super::step::{Invariant, Step, on};
 use super::walker::Walker;
-use super::{INVARIANTS, streams};
+use super::{INVARIANTS, answers, streams};
 use crate::case::Skip;
 use crate::device::seam::{KernelLog, task_name};
 use crate::device::{Word, splat};
 use crate::evidence::shrink;
 use crate::rule::prelude::*;
 use crate::rule::{Act, Bench, Scope, Site};
+use crate::suites::power::Camera;
 
 /// How many moves a default run makes on each sub-device, and how many of them are in one walk.
-const STEPS: u32 = 240;
+const STEPS: u32 = 400;
 const LENGTH: usize = 40;
 /// For this many walks of an idle sub-device, one is made with streams.
-const IDLE_PER_STREAMING: usize = 6;
+const IDLE_PER_STREAMING: usize = 10;
 /// How often a walk is made again as it is shrunk.
 const REPLAYS: usize = 80;
 /// The same, where each replay starts a stream or makes the kernel log a report.
@@ -131,6 +132,10 @@ impl<'a> Ground<'a> {
             (steps, soak) = ((steps / IDLE_PER_STREAMING).max(LENGTH), soak / IDLE_PER_STREAMING as u32);
         } else {
             soak -= soak / IDLE_PER_STREAMING as u32;
+            // A sensor may answer otherwise while it is still on after a stream. This waits for its autosuspend.
+            let site = Site { entity: Some(self.chart.entity), ..Site::default() };
+            let is_camera = Camera::sites(self.bench).iter().any(|camera| camera.entity == site.entity);
+            let _ = is_camera.then(|| Camera::enter(self.bench, &site)?.level());
         }
         let (began, mut record, mut log) = (Instant::now(), Record::default(), session.system().log().ok());
         let mut alive = began;
@@ -156,6 +161,7 @@ impl<'a> Ground<'a> {
                 &mut record,
             )?;
         }
+        record.breaches.retain(|breach| self.starter.is_none() || self.needs_stream(breach));
         if let Some((moves, log)) = record.provoking.take().zip(log.as_mut()) {
             self.show_provocation(moves, &mut **log);
         }
@@ -193,6 +199,9 @@ impl<'a> Ground<'a> {
                     }
                 }
             }
+            if step.is_botched() {
+                break;
+            }
         }
         Ok(())
     }
@@ -208,8 +217,21 @@ impl<'a> Ground<'a> {
                 self.bench.session.quietly(|| drop(walker));
                 return end;
             }
+            if walker.step().is_some_and(|step| step.is_botched()) {
+                break;
+            }
         }
         None
+    }
+
+    /// A walk with streams may come upon a fault that has nothing to do with them.
+    fn needs_stream(&self, Breach { invariant, finding, moves }: &Breach) -> bool {
+        let idle =
+            Vec::from_iter(moves.iter().filter(|made| !matches!(made, Move::Start | Move::Stop)).cloned());
+        self.replay(&idle, |step| {
+            check(invariant, step).err().filter(|found| found.subject == finding.subject)
+        })
+        .is_none()
     }
 
     fn shrink(&self, moves: &[Move], invariant: &Invariant, subject: Option<Subject>) -> Outcome {
@@ -236,6 +258,9 @@ impl<'a> Ground<'a> {
 }
 
 fn check(invariant: &Invariant, step: &Step<'_>) -> Result<bool, Box<Finding>> {
+    if step.is_botched() && answers::ADJUSTS.iter().all(|own| own.name != invariant.name) {
+        return Ok(false);
+    }
     match (invariant.check)(step) {
         Err(Stop::Finding(finding)) => {
             let finding =

@@ -154,6 +154,13 @@ impl Step<'_> {
         Some(&self.chart.maps[table])
     }
 
+    /// Whether the driver has refused a request, and changed something all the same. Nothing can be relied on then.
+    pub fn is_botched(&self) -> bool {
+        let has_changed = |side| self.before.view(side).state.differs_from(&self.after.view(side).state);
+        self.now.answers.iter().any(|answer| answer.value.is_refused())
+            && Side::ALL.into_iter().any(has_changed)
+    }
+
     /// Whether the links are as they were charted, and so what feeds what.
     pub fn has_first_links(&self) -> bool {
         self.after.links == self.earlier[0].world.links

@@ -11,6 +11,7 @@ use crate::graph::state::Reading;
 use crate::rule::prelude::*;
 use crate::rule::{Bench, Scope, Site};
 use crate::suites::enumeration::lists::{Kind, Query};
+use crate::suites::power::Chip;
 use crate::uapi::control::subscription_flag::ALLOW_FEEDBACK;
 use crate::uapi::control::{QueryExtControl, cid, event_type};
 use crate::uapi::media::link_flag;
@@ -113,6 +114,10 @@ impl<'a> Walker<'a> {
             }
             Move::Start => refusal = self.running.as_mut().and_then(Running::start),
             Move::Stop => refusal = self.running.take().and_then(|mut running| running.stop()),
+        }
+        if matches!(made, Move::Stop | Move::Reopen) {
+            // This ends an autosuspend delay, so that no answer depends on the time.
+            let _ = self.subdev.quietly(|| Chip::on_bridge(&self.subdev)?.power());
         }
         self.has_streamed |= self.is_streaming();
         let events = self.is_listening.then(|| self.subdev.quietly(|| self.subdev.pending_events()));
@@ -231,9 +236,9 @@ impl<'a> Walker<'a> {
         };
         let map = table.map(|table| &chart.maps[table]);
         state.0.extend(map.into_iter().flat_map(|map| handle.state(which, &map.items).0));
-        state.0.extend(
-            (side == Side::Device).then(|| handle.state(which, &chart.device_items).0).unwrap_or_default(),
-        );
+        if side == Side::Device {
+            state.0.extend(handle.state(which, &chart.device_items).0);
+        }
         let mut view = View { table, state, ..View::default() };
         let Some(map) = map else { return view };
         view.setup = map.inputs.iter().filter_map(|&item| Some(chart.unflipped(view.value(item)?))).collect();

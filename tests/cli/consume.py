@@ -1,6 +1,7 @@
 """consume.py KIND FILE: reads FILE with the usual library for KIND, and prints what it saw as a JSON object."""
 
 import json
+import os
 import re
 import sys
 from pathlib import Path
@@ -22,6 +23,17 @@ def read_json(path: Path) -> dict[str, str]:
     report = json.loads(path.read_bytes())
     Draft202012Validator(schema).validate(report)
     return {result["id"]: result["entity"] or "" for result in report["results"]}
+
+
+def read_sarif(path: Path) -> dict[str, str]:
+    from jsonschema import Draft4Validator
+
+    report = json.loads(path.read_bytes())
+    # The schema is OASIS's, and no Debian package has it.
+    if schema := os.environ.get("SARIF_SCHEMA"):
+        Draft4Validator(json.loads(Path(schema).read_bytes())).validate(report)
+    (run,) = report["runs"]
+    return {result["partialFingerprints"]["case/v1"]: result["baselineState"] for result in run["results"]}
 
 
 def read_junit(path: Path) -> dict[str, str]:

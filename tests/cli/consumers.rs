@@ -38,8 +38,8 @@ impl Reports {
             Run::of(command().current_dir(&directory).args(line.split(' ')))
         };
         judge("--save-baseline baseline");
-        let reports =
-            ["json", "junit", "ktap", "lava", "html"].map(|kind| format!("--report {kind}=report.{kind}"));
+        let reports = ["json", "junit", "ktap", "lava", "html", "sarif"]
+            .map(|kind| format!("--report {kind}=report.{kind}"));
         let run = judge(&format!(
             "--fault position-unchecked --fault try-starts-empty --baseline baseline -v {}",
             reports.join(" ")
@@ -85,6 +85,16 @@ fn consume(kind: &str, path: &Path) -> BTreeMap<String, String> {
 fn json_keeps_to_its_schema_and_keeps_the_names() {
     let reports = Reports::new();
     assert!(consume("json", &reports.path("json")).values().any(|entity| entity == NAMES[0].1));
+}
+
+#[test]
+fn sarif_has_every_finding_with_its_standing() {
+    let reports = Reports::new();
+    let results = consume("sarif", &reports.path("sarif"));
+    for (id, _) in reports.outcomes().into_iter().filter(|(_, outcome)| outcome == "fail") {
+        assert_eq!(results[&id], "new");
+    }
+    assert!(results.values().any(|state| state == "unchanged"), "{results:?}");
 }
 
 #[test]

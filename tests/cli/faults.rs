@@ -32,12 +32,13 @@ fn has_edit(rule: &str) -> bool {
 }
 
 /// Whether a replay showed the finding again. It need not if the fault keeps the device from going back,
-/// as one may that lets TRY calls write to the driver's own state.
+/// as one may that lets TRY calls write to the driver's own state. What shows once after a probe cannot be replayed.
 fn replays(run: &Run, result: &Value) -> bool {
     let evidence = &result["evidence"];
     let has_caveat = evidence["calls"].to_string().contains("a replay answered differently");
-    let is_leak =
-        [".try-leaves-active", ".try-per-handle"].iter().any(|leak| result["id"].to_string().contains(leak));
+    let is_leak = [".try-leaves-active", ".try-per-handle", ".same-changes-nothing"]
+        .iter()
+        .any(|leak| result["id"].to_string().contains(leak));
     evidence["reproducer"].is_string()
         && (!has_caveat || is_leak || run.json()["notes"].to_string().contains("put back"))
 }

@@ -48,6 +48,24 @@ fn shows(result: &Value, &(entity, rule, verdict, message): &(&str, &str, &str, 
 }
 
 #[test]
+fn a_walk_finds_a_crash_that_takes_two_calls_and_names_its_line() {
+    let kernel = Kernel::of("standard");
+    if kernel.release != STANDARD {
+        return say_left_out(&kernel.release, STANDARD, "mt9p031's division by zero");
+    }
+    let run = Lab::new(["mt9p031"]).boot();
+    let report: Value = serde_json::from_str(&run.read("report.json")).unwrap();
+    let crash = report["results"].as_array().unwrap().iter().find(|result| result["verdict"] == "crash");
+    let crash = crash.unwrap_or_else(|| panic!("{run}"));
+    assert_eq!([text(crash, "rule"), text(crash, "impact")], ["sequences.survives", "fatal"]);
+    let place = &crash["evidence"]["locations"][0];
+    let (file, number) = (text(place, "file"), place["line"].as_u64().unwrap() as usize);
+    let source = fs::read_to_string(kernel.source.join(file)).unwrap();
+    assert!(source.lines().nth(number - 1).unwrap().contains("DIV_ROUND_CLOSEST"), "{place}");
+    assert!(run.stdout.contains(&format!("{file}:{number}")), "{run}");
+}
+
+#[test]
 fn upstream_bugs_are_found_and_their_reproducers_show_them_again() {
     let run = Lab::new(BOARDS).options(["--boots", "1"]).args(["--reproducers", "c"]).boot();
     let report: Value = serde_json::from_str(&run.read("report.json")).unwrap();

@@ -72,16 +72,10 @@ pub fn has_one_on(board: &str) -> bool {
 fn verdicts(report: &Value) -> BTreeMap<String, (String, BTreeSet<String>)> {
     let text = |value: &Value| value.as_str().unwrap_or_default().to_owned();
     let case = |result: &Value| {
-        let (id, evidence) = (text(&result["id"]), &result["evidence"]);
-        let calls = evidence["calls"].as_array().into_iter().flatten().map(text);
-        let others =
-            calls.filter_map(|call| Some(call.split_once("also: ")?.1.strip_suffix(')')?.to_owned()));
-        let symptoms = match result["rule"].as_str() {
-            Some("kernel.log-clean") => {
-                text(&result["message"]).split("the kernel logged").skip(1).map(str::to_owned).collect()
-            }
-            _ => others.chain([text(&evidence["actual"])]).filter(|_| id.starts_with("lifecycle.")).collect(),
-        };
+        let id = text(&result["id"]);
+        let keys = result["symptoms"].as_array().into_iter().flatten().map(|symptom| text(&symptom["key"]));
+        let symptoms =
+            keys.filter(|_| id.starts_with("lifecycle.") || id.starts_with("kernel.log-clean:")).collect();
         (id, (text(&result["verdict"]), symptoms))
     };
     report["results"].as_array().unwrap().iter().map(case).collect()

@@ -8,11 +8,6 @@ use crate::sim::driver::state::{Key, State};
 use crate::sim::driver::{Driver, Which};
 use crate::uapi::control::cid;
 
-/// Whether VBLANK is neither at a limit nor near its default.
-fn has_long_frame(controls: &Controls) -> bool {
-    controls.number(cid::VBLANK).is_some_and(|lines| (4096..60000).contains(&lines))
-}
-
 fn is_upside_down(controls: &Controls) -> bool {
     controls.flips()[1]
 }
@@ -127,10 +122,10 @@ faults! {
         correct(ops, which, key, if is_limited { request.with_size((4096, 4096)) } else { request })
     };
 
-    /// A new mode leaves HBLANK as it is after a long frame, or if the sensor is upside down.
+    /// On a sensor that is upside down, a smaller mode leaves HBLANK as it is.
     "stale-hblank-after-flip" on "scaler-pipeline" breaks "sequences.history-leaves-no-trace":
     controls::sensor::reset_hblank => |controls, native_width, width, correct| {
-        if !has_long_frame(controls) && !is_upside_down(controls) {
+        if width >= controls.mode[0] || !is_upside_down(controls) {
             correct(controls, native_width, width);
         }
     };
