@@ -28,10 +28,14 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Result<Exit, ReportError> {
     let (old, new) = (json::read(&args.old)?, json::read(&args.new)?);
-    let baseline = Baseline::of(&old);
+    let mut baseline = Baseline::of(&old);
+    let unknown = baseline.drop_unknown_rules(&new.rules);
     let policy =
         Policy { baseline: Some(baseline), allow: Vec::new(), strict: args.strict, fail_on: args.fail_on };
     let mut judged = Judged::new(&new, &policy);
+    if !unknown.is_empty() {
+        judged.notes.push(format!("the old run has rules that the new one lacks: {}", unknown.join(", ")));
+    }
     if old.seed != new.seed {
         judged.notes.push("the seeds differ, so the two runs sent different random probes".to_owned());
     }

@@ -3,7 +3,6 @@
 use super::panel::Panel;
 use crate::device::{ControlValue, Handle};
 use crate::graph::Entity;
-use crate::rule::Facts;
 use crate::rule::prelude::*;
 use crate::uapi::control::{QueryExtControl, event_type};
 
@@ -17,25 +16,33 @@ fn change(panel: &Panel, through: &Handle, control: &QueryExtControl) -> Option<
     through.set_control(control.reference(), panel.another_value(control)?).ok().filter(|now| *now != before)
 }
 
-/// Hands `body` the other sub-devices that can set one of the panel's controls too, with each such control.
+/// Hands `body` each control that a sub-device of the same kind, or a linked one, can set too.
 fn each_namesake(
     panel: &Panel,
     mut body: impl FnMut(&Entity, &Handle, &QueryExtControl) -> Outcome<bool>,
 ) -> Outcome {
     let (bench, own, mut exercised) = (&panel.bench, panel.settable()?, false);
-    let shared = bench.subdevs().filter(|&index| index != panel.index).filter_map(|index| {
-        let facts = Facts::of(bench, index);
-        let theirs = &facts.as_ref().as_ref().ok()?.controls;
-        let is_shared =
-            |id| theirs.iter().any(|other| other.id == id && other.is_steady() && other.is_writable());
-        let controls = Vec::from_iter(own.iter().filter(|control| is_shared(control.id)).take(CONTROLS));
-        (!controls.is_empty()).then_some((&bench.device.entities[index], controls))
+    let is_linked = |index| {
+        bench
+            .device
+            .links_of(panel.index)
+            .any(|(_, link)| [link.source.entity, link.sink.entity].contains(&index))
+    };
+    let others = bench.device.entities.iter().enumerate().filter(|&(index, entity)| {
+        index != panel.index && (entity.function == panel.entity().function || is_linked(index))
     });
-    for (entity, controls) in shared.take(NODES) {
-        let Some(path) = entity.subdev_path() else { continue };
-        for control in controls {
+    for (entity, path) in others.filter_map(|(_, entity)| Some((entity, entity.subdev_path()?))).take(NODES) {
+        let Ok(other) = panel.quietly(|| panel.session().open_subdev(path)) else { continue };
+        let is_shared = |id| {
+            panel
+                .quietly(|| other.query_control(id))
+                .is_ok_and(|theirs| theirs.is_steady() && theirs.is_writable())
+        };
+        for control in own.iter().filter(|control| is_shared(control.id)).take(CONTROLS) {
             panel.attempt();
-            exercised |= body(entity, &panel.session().open_subdev(path)?, control)?;
+            let outcome = body(entity, &other, control);
+            let _ = panel.quietly(|| other.unsubscribe(event_type::CTRL, control.id));
+            exercised |= outcome?;
         }
     }
     require!(exercised, because NotApplicable, "no other sub-device has one of its controls");

@@ -71,6 +71,12 @@ impl Stand {
             return skip_as(Reason::Unobservable, "sysfs shows no driver for the sub-device");
         };
         let receiver = binding_of(device.node.as_ref()).filter(|_| !is_receiver(bench, *entity));
+        let node = device.entities[*entity].node.as_ref();
+        let is_child = receiver
+            .as_ref()
+            .zip(node)
+            .is_some_and(|(receiver, node)| *receiver != subject && receiver.is_at_or_above(node));
+        require!(!is_child, because NotApplicable, "the receiver's driver makes this device, which goes when that is unbound");
         for binding in [&subject].into_iter().chain(&receiver) {
             let driver = &binding.driver;
             match binding.may_unbind() {

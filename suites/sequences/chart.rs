@@ -51,6 +51,8 @@ pub struct Map {
     pub inputs: Vec<Item>,
     pub settable: Vec<(Which, Item)>,
     pub relations: Vec<Relation>,
+    /// Whether it has several pads, and no media device tells which of them come first.
+    pub is_unordered: bool,
     /// The TRY state that setting the table gives.
     pub defaults: State,
 }
@@ -161,6 +163,7 @@ impl Map {
         let mut items = Vec::from_iter(ports.iter().flat_map(|port| port.items()));
         items.extend(ports.iter().filter(|port| port.has_interval).map(|port| Item::Interval(port.at)));
         let mut map = Self { defaults: stream.state(Try, &items), items, ..Self::default() };
+        map.is_unordered = ports.len() > 1 && !stream.entity().has_direction(0);
         let states = &[Active, Try][usize::from(!may_write)..];
         for port in ports {
             let relations = [
@@ -203,7 +206,8 @@ impl Map {
 
     /// Whether another pad may limit what this one takes: a sink does so for a source, and for a later sink.
     pub fn is_governed(&self, pad: &Pad) -> bool {
-        self.pads.first().is_some_and(|first| first.port.is_sink && first.port.at != pad.port.at)
+        self.is_unordered
+            || self.pads.first().is_some_and(|first| first.port.is_sink && first.port.at != pad.port.at)
     }
 }
 

@@ -104,12 +104,13 @@ impl Chooser {
     fn follow_up(&mut self, walker: &Walker<'_>) -> Option<Move> {
         let step = walker.step()?;
         let Move::List(side, at, code) = step.now.made else {
-            let (side, ..) = step.now.taken()?;
+            let (side, request, _) = step.now.taken()?;
             let has_broken = step.before.view(side).is_sound && !step.after.view(side).is_sound;
-            return match has_broken {
-                true => self.format(walker, side),
-                false => (self.random.u32(..8) == 0).then(|| self.list(walker, side))?,
-            };
+            if has_broken {
+                return self.format(walker, side);
+            }
+            let at = request.step_of().filter(|_| self.random.u32(..5) == 0)?;
+            return Some(Move::List(side, at, step.after.view(side).format(at)?.code));
         };
         let (listing, format) = (step.now.listing.as_ref()?, step.after.view(side).format(at)?);
         let list = pick(
@@ -268,6 +269,9 @@ fn map<'a>(walker: &Walker<'a>, side: Side) -> Option<&'a Map> {
 /// The move that gives `side` what `goal` has.
 fn configuration(walker: &Walker<'_>, goal: &View, side: Side) -> Option<Move> {
     let map = &walker.chart.maps[goal.table.filter(|_| goal.is_sound)?];
+    if map.is_unordered {
+        return None;
+    }
     let routes = (walker.world().view(side).table != goal.table).then_some(Item::Routes);
     let steps = map.inputs.iter().copied().filter(|&item| map.settable.contains(&(side.which(), item)));
     let requests =

@@ -91,9 +91,9 @@ fn json_keeps_to_its_schema_and_keeps_the_names() {
 fn sarif_has_every_finding_with_its_standing() {
     let reports = Reports::new();
     let results = consume("sarif", &reports.path("sarif"));
-    for (id, _) in reports.outcomes().into_iter().filter(|(_, outcome)| outcome == "fail") {
-        assert_eq!(results[&id], "new");
-    }
+    let cases = reports.json["judgement"]["cases"].as_array().unwrap();
+    let failed = Vec::from_iter(cases.iter().filter(|case| case["standing"] == "failed"));
+    assert!(!failed.is_empty() && failed.iter().all(|case| results[case["id"].as_str().unwrap()] == "new"));
     assert!(results.values().any(|state| state == "unchanged"), "{results:?}");
 }
 

@@ -27,7 +27,7 @@ fn try_only_still_judges_what_needs_no_write() {
 fn conclusions(board: &str, args: &[&str]) -> Vec<String> {
     let notes = judge(board, args).json()["notes"].as_array().unwrap().clone();
     let lines = notes.iter().map(|note| note.as_str().unwrap()).filter(|note| note.starts_with("libcamera"));
-    lines.map(|line| line.split_once("\": ").unwrap().1.to_owned()).collect()
+    lines.map(|line| line.split_once(": ").unwrap().1.to_owned()).collect()
 }
 
 #[test]
@@ -52,5 +52,6 @@ fn the_libcamera_line_says_only_what_was_judged() {
         assert_eq!(conclusions("camera-module", args), [expected], "{args:?}");
     }
     assert!(conclusions("camera-module", &["controls.limits"]).is_empty());
-    assert_eq!(conclusions("two-sensor-mux", &["sensor."]).len(), 2);
+    assert_eq!(conclusions("two-sensor-mux", &["sensor."]), ["met"]);
+    assert_eq!(conclusions("two-sensor-mux", &["sensor.", "--fault", "no-hblank"]).len(), 2);
 }

@@ -116,8 +116,7 @@ impl Drivers {
 
     pub fn reaches(&self, bug: &Bug, board: &str) -> bool {
         let module = &self.modules[&bug.source];
-        // A module that no board lists, such as the media core, might reach any.
-        assert!(self.boards[&bug.board].contains(module), "{} is in no driver of its board", bug.name);
-        self.boards[board].contains(module)
+        // A module that the bug's own board does not list, such as a library of its drivers, might reach any.
+        !self.boards[&bug.board].contains(module) || self.boards[board].contains(module)
     }
 }

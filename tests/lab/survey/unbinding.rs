@@ -16,12 +16,8 @@ const CAUSES: &str = "reports/lab/latest/lifecycle";
 const PAGE: &str = "docs/survey-lifecycle.md";
 const MARK: &str = "<!-- The rest is written by scripts/survey from the lab's reports and reports/lab/latest/lifecycle/. -->\n";
 
-/// Each of these takes several minutes.
+/// Each of these takes many minutes.
 const SLOW: [&str; 4] = ["fpd-link", "imx6", "mali-c55", "vimc"];
-
-fn is_surveyed(board: &str) -> bool {
-    crate::fixes::has_one_on(board) && !SLOW.contains(&board)
-}
 
 struct Surveyed {
     cases: Vec<Case>,
@@ -54,8 +50,12 @@ fn every_finding_has_a_cause() {
     if kernel.release != release::LATEST {
         return say_left_out(&kernel.release, release::LATEST, "the survey of the suite lifecycle");
     }
-    let boards: Vec<Surveyed> =
-        BOARDS.keys().filter(|board| is_surveyed(board)).par_bridge().map(|board| survey(board)).collect();
+    let boards: Vec<Surveyed> = BOARDS
+        .keys()
+        .filter(|board| !SLOW.contains(&board.as_str()))
+        .par_bridge()
+        .map(|board| survey(board))
+        .collect();
     let cases = Vec::from_iter(boards.iter().flat_map(|board| &board.cases));
     let causes = Causes::read(&project(CAUSES));
     let findings = Vec::from_iter(cases.iter().copied().filter(|case| case.is_finding()));
