@@ -38,6 +38,8 @@ pub enum Reason {
     Unobservable,
     /// The case ended in a fault of the kernel's own, such as the media core's use of an unbound driver's memory.
     CoreFault,
+    /// The case starts a stream, and the user has left out the suite that is about streams.
+    LeftOut,
     /// The file that holds the result gives no reason, or one that a later release added.
     #[serde(other)]
     Unknown,

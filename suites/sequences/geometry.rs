@@ -155,7 +155,7 @@ fn leaves_routes_and_signal(step: &Step<'_>) -> Outcome<bool> {
 
 fn leaves_other_streams(step: &Step<'_>) -> Outcome<bool> {
     given!(let Some((side, _, map, pad)) = configured(step));
-    given!(map.routes.is_some());
+    given!(map.routes.is_some() && !map.is_unordered);
     // Embedded data may follow the image that it describes.
     let is_apart = |other: &&Pad| {
         other.port.at != pad.port.at

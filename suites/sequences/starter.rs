@@ -29,7 +29,7 @@ enum Way<'a> {
 
 impl Starter {
     pub fn find(bench: &Rc<Bench>, entity: usize) -> Outcome<Self> {
-        require!(bench.latitude.may_stream, because NotApplicable, "--skip streamon. keeps every pipeline from starting");
+        require!(bench.latitude.may_stream, because LeftOut, "--skip streamon. keeps every pipeline from starting");
         bench.require_writes()?;
         if !bench.device.is_lab_bridge() {
             let stage = Stage::enter(bench, &Site { entity: Some(entity), ..Site::default() })?;

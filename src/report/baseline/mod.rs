@@ -193,7 +193,8 @@ pub struct Comparison<'a> {
 impl Comparison<'_> {
     /// A finding always counts. That a case found nothing says nothing, if it was allowed less than it was before.
     pub fn is_comparable(&self, result: &CaseResult) -> bool {
-        let is_ruled_out = result.reason.is_some_and(|reason| reason.restriction().is_some());
+        let is_ruled_out =
+            result.reason.is_some_and(|reason| reason == Reason::LeftOut || reason.restriction().is_some());
         let did_less =
             result.restricted_by.is_some_and(|restriction| self.mode >= Mode::lifting(restriction));
         // Whether a race brings out a fault of the kernel's own differs from run to run.

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use rayon::prelude::*;
 
 use super::catalogue::{Bug, Drivers};
-use super::tool::{Complaints, Tool};
+use super::tool::{Complaints, Tool, UNFINISHED};
 use crate::support::Lab;
 
 /// Boots run side by side, so one long one would leave processors idle.
@@ -102,6 +102,14 @@ fn boot(tool: Tool, trials: &[Trial], drivers: &Drivers) -> Vec<Option<Complaint
         lab = lab.options(["--edit".as_ref(), bug.path.as_os_str()]);
     }
     let run = lab.options(drivers.options).options(["--time-limit", "7200"]).boot();
+    let has_panicked =
+        |trial: &Trial| run.stderr.contains(&format!("panicked as board {} probed", trial.board));
+    match trials.iter().position(|trial| trial.bug.is_some() && has_panicked(trial)) {
+        // No tool is needed to see that, so each is given the credit.
+        Some(0) => return vec![Some([(UNFINISHED.to_owned(), UNFINISHED.to_owned())].into())],
+        Some(index) => return boot(tool, &trials[..index], drivers),
+        None => {}
+    }
     let started = trials.iter().take_while(|trial| run.path(&format!("{}.out", trial.board)).exists());
     let found = Vec::from_iter(started.map(|trial| tool.complaints(&run, trial)));
     let names = Vec::from_iter(trials.iter().map(Trial::name));

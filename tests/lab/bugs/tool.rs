@@ -12,7 +12,7 @@ use crate::support::Run;
 /// Each complaint under a key that is the same in every boot, with the check that made it.
 pub type Complaints = BTreeMap<String, String>;
 
-const UNFINISHED: &str = "crashed or hung";
+pub const UNFINISHED: &str = "crashed or hung";
 
 const HARNESS: &str = r#"
 limit=1500
