@@ -60,9 +60,11 @@ fn same_keeps_controls(stream: &Stream) -> Outcome {
 
 rule! {
     /// Setting the ACTIVE format that a pad has changes no read-only control, no limit of a control and no interval.
+    /// With the settings that a sub-device was found with, those are as they were found.
     ///
     /// A failing driver starts with a link frequency, a pixel rate or limits that are not those of its first mode, and
-    /// works them out only when a format is set. That cannot be put back, so it shows once after each probe.
+    /// works them out only when a format or the blanking is set. That cannot be put back, so it shows once after each
+    /// probe, and often only in a whole run.
     ///
     /// Inferred: The text has the call adjust the device to the format, and does not mention setting the same again.
     same_changes_nothing, Should, G_FMT, each Stream
@@ -90,15 +92,16 @@ fn same_changes_nothing(stream: &Stream) -> Outcome {
             .stop();
     }
 
-    // An earlier case may have set the first format.
+    // An earlier case may have made the driver work them out.
     let found = facts.read_only.0.iter().map(|reading| (reading.item, reading.value.clone()));
     let mut found = found.chain(steady().map(|control| (Item::Range(control.id), range(control))));
     let change =
         found.find_map(|(item, was)| after.get(item).filter(|now| differ(&was, now)).map(|now| (was, now)));
     let Some((was, now)) = change.filter(|_| was_as_found) else { return Ok(()) };
     stream.session().cite(now.call);
-    let deeds = vec![format!("(on a freshly probed driver, where {} is {was})", now.item)];
-    let finding = finding(format!("{} changed {}", cause(stream), now.item)).values(was, &now.value);
+    let deeds = vec!["(after the earlier cases of a whole run, on a freshly probed driver)".to_owned()];
+    let message = format!("with the settings that the run found, {} is no longer what it was", now.item);
+    let finding = finding(message).values(was, &now.value);
     Finding { deeds, ..finding }.about(now.item).stop()
 }
 

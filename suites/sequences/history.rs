@@ -95,8 +95,10 @@ fn is_taken_again(step: &Step<'_>, is_meant: fn(Item) -> bool) -> Outcome<bool> 
     };
     given!(!step.after.is_stale[side as usize]);
     given!(let Some((from, view)) = precedent(step, side, requests));
+    // A later request may yet make room for an earlier one, as a source's code does for a border.
     let differs = |(request, answer): &(&Request, &Reading)| {
-        essence(step.chart, &request.value) != essence(step.chart, &answer.value)
+        let is_other = |value| essence(step.chart, &request.value) != essence(step.chart, value);
+        is_other(&answer.value) && step.after.view(side).value(request.item).is_none_or(is_other)
     };
     let Some((request, answer)) = requests.iter().zip(&step.now.answers).find(differs) else {
         return Ok(requests.iter().any(|request| is_meant(request.item)));

@@ -5,7 +5,7 @@ use super::chart::{Map, Pad};
 use super::history::{FLIPS, has_same};
 use super::moves::{Move, Side};
 use super::search::Walks;
-use super::step::{Invariant, Listing, Moment, Step, given};
+use super::step::{Invariant, Listing, Moment, Step, World, given};
 use crate::graph::state::Reading;
 use crate::rule::prelude::*;
 use crate::suites::enumeration::lists::{Kind, List, Listed};
@@ -177,10 +177,16 @@ pub const FOLLOW_SETTINGS: Invariant = Invariant {
 
 fn lists_follow_settings(step: &Step<'_>) -> Outcome<bool> {
     given!(let Some((side, _, pad, listing)) = listed(step, step.now));
+    // A source may list the intervals that follow from its sink's.
+    let intervals =
+        |world: &World| world.view(side).part(|item| matches!(item, Item::Interval(at) if at != pad.port.at));
     let is_twin = |moment: &&Moment| {
         let is_alike =
             moment.world.beside(side, step.after).is_some_and(|view| view.is_like(step.after.view(side)));
-        moment.made == step.now.made && is_alike && has_same(&FLIPS, &moment.world, step.after)
+        moment.made == step.now.made
+            && is_alike
+            && !intervals(&moment.world).differs_from(&intervals(step.after))
+            && has_same(&FLIPS, &moment.world, step.after)
     };
     given!(let Some(first) = step.earlier.iter().find(is_twin).and_then(|moment| moment.listing.as_ref()));
     let values = |list: &List| Vec::from_iter(list.entries.iter().map(|entry| entry.value));

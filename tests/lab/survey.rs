@@ -87,6 +87,10 @@ impl Survey {
         let causes = self.causes();
         let mut problems =
             [self.shortcomings(&boards), differences, tracing_problems(kernel, &boards, &causes)].concat();
+        let by_chance = Vec::from_iter(problems.extract_if(.., |problem| is_matter_of_timing(problem)));
+        if !by_chance.is_empty() {
+            eprintln!("NOT CHECKED, since it depends on timing:\n{}", by_chance.join("\n"));
+        }
         for (path, page) in self.pages(&boards, &causes) {
             if fs::read_to_string(project(path)).ok() != Some(page) {
                 problems.push(format!("STALE {path}: run scripts/survey"));
@@ -164,6 +168,15 @@ impl Survey {
         }
         problems
     }
+}
+
+/// What a sensor answers just after a stream depends on whether its autosuspend delay is over. A crash still counts.
+fn is_matter_of_timing(problem: &str) -> bool {
+    let head = problem.lines().next().unwrap_or_default();
+    let is_mild = head.starts_with("UNUSED")
+        || head.starts_with("UNTRACED warn")
+        || ["pass -> warn", "warn -> pass"].iter().any(|change| head.contains(change));
+    is_mild && head.contains("sequences.hold-across-streams")
 }
 
 #[track_caller]
