@@ -78,9 +78,14 @@ impl<'a> Executor<'a> {
         let others = std::mem::take(&mut finding.others).into_iter().map(Showing::without_calls);
         let found = Vec::from_iter([Showing { finding, trace }].into_iter().chain(others));
         let behind = if self.settings.seeks_symptoms { self.dig(case, &found[0]) } else { Vec::new() };
-        let symptoms = symptoms::distinct(found.iter().chain(&behind).map(|showing| Symptom {
-            same_as: self.first_cause(showing.finding.same_as, case.site, &showing.finding),
-            ..showing.symptom(case.rule)
+        let symptoms = symptoms::distinct(found.iter().chain(&behind).map(|showing| {
+            // What a walk's rule follows can spoil any walk, and so accounts for each of its symptoms.
+            let spoilers = if showing.finding.encore.is_some() { case.rule.follows } else { &[] };
+            let rules = [spoilers, showing.finding.same_as].concat();
+            Symptom {
+                same_as: self.first_cause(&rules, case.site, &showing.finding),
+                ..showing.symptom(case.rule)
+            }
         }));
         let mut deferrals = Vec::new();
         for showing in found {
