@@ -82,13 +82,20 @@ impl Tool {
     }
 }
 
+/// What a baseline holds: each case with a finding, and each symptom.
 fn findings(report: &[u8]) -> Complaints {
     let report: Value = serde_json::from_slice(report).unwrap();
-    let text = |result: &Value, key: &str| result[key].as_str().unwrap().to_owned();
-    (report["results"].as_array().unwrap().iter())
-        .filter(|result| ["fail", "warn", "crash", "timeout"].contains(&&*text(result, "verdict")))
-        .map(|result| (text(result, "id"), format!("{} ({})", text(result, "rule"), text(result, "verdict"))))
-        .collect()
+    let text = |value: &Value, key: &str| value[key].as_str().unwrap().to_owned();
+    let mut found = Complaints::new();
+    for result in report["results"].as_array().unwrap() {
+        let (id, rule) = (text(result, "id"), text(result, "rule"));
+        let is_finding = ["fail", "warn", "crash", "timeout"].contains(&&*text(result, "verdict"));
+        found.extend(is_finding.then(|| (id.clone(), format!("{rule} ({})", text(result, "verdict")))));
+        for symptom in result["symptoms"].as_array().into_iter().flatten() {
+            found.insert(format!("{id} {}", text(symptom, "key")), format!("{rule} ({})", text(symptom, "verdict")));
+        }
+    }
+    found
 }
 
 /// The failures and warnings of v4l2-compliance, each under its node, heading and test.
