@@ -108,10 +108,7 @@ impl Guest<'_> {
     /// Boots without the `unplugged` boards. `options` go to the harness.
     pub fn boot(&mut self, unplugged: &[String], options: &[String]) -> Result<Ended> {
         let Self { args, judges, setup, boards, .. } = *self;
-        let mut root = Initramfs::new()?;
-        for program in &args.with {
-            root.program(program)?;
-        }
+        let mut root = Initramfs::new(&setup.programs)?;
         let mut plan = probe_plan(args, setup, boards, unplugged, &mut root, self.scratch.path())?;
         plan += &command_plan(args, judges, &[options, &self.transfer.arguments].concat(), &mut root)?;
         if args.choice.coverage {
@@ -131,6 +128,7 @@ impl Guest<'_> {
             let _ = fs::remove_file(args.out.join(REPORT));
         }
         let machine = Machine {
+            platform: setup.kernel.platform,
             image: &setup.kernel.image(),
             initramfs: &initramfs,
             shared: &self.shared,

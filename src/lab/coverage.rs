@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::fmt::Write as _;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use serde::Deserialize;
 
@@ -64,7 +63,7 @@ pub fn report(shared: &Path, kernel: &Kernel, out: &Path) -> Result<()> {
         let Some(notes) = notes_of(&object, kernel) else { continue };
         let counts = top.join(&file);
         host::write(&counts.with_extension("gcno"), host::read(&notes)?)?;
-        let mut gcov = Command::new("gcov");
+        let mut gcov = kernel.platform.tool("gcov");
         let json =
             host::run("reading the counts with gcov", gcov.args(["--json-format", "--stdout"]).arg(&counts))?;
         let listing = serde_json::from_slice(&json).map_err(|error| Error::Tool {

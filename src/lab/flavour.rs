@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::sync::Once;
 
+use super::arch::Arch;
 use super::cache::Cache;
 use super::edit::Edited;
 use super::error::{Error, Result};
@@ -29,6 +30,9 @@ pub struct Choice {
     /// Which kernel to boot
     #[arg(long, default_value = "standard")]
     pub flavour: Flavour,
+    /// The guest's architecture
+    #[arg(long, default_value = "x86-64")]
+    pub arch: Arch,
     /// Add the kernel's checkers, `--risky`, and the suite `lifecycle`, which unbinds drivers and fails their steps
     #[arg(long)]
     pub thorough: bool,
@@ -111,7 +115,7 @@ impl Choice {
         };
         let (config, instruments) =
             (self.configuration(source, symbols)?, instruments::of_kernel(is_checked));
-        Kernel::build(cache, &Recipe { source, flavour, config, instruments })
+        Kernel::build(cache, &Recipe { source, platform: self.arch.platform(), flavour, config, instruments })
     }
 
     pub fn is_instrumented(&self) -> bool {
@@ -125,6 +129,10 @@ impl Choice {
             if let Some(origin) = self.origin(&fragment.name, source) {
                 config.merge(&fragment, &origin)?;
             }
+        }
+        let own = format!("{}.config", self.arch.platform().directory);
+        for fragment in fixtures::directory("kernel").filter(|fragment| fragment.name == own) {
+            config.merge(&fragment, &Origin::Lab)?;
         }
         for symbol in DISPENSABLE.iter().chain([&STACK_FILTER]) {
             config.attribute(symbol, Origin::Spare);

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, thread};
 
+use super::arch::Platform;
 use super::error::{At, Error, Result};
 use crate::input::{MIB, read_bounded};
 
@@ -14,7 +15,6 @@ use crate::input::{MIB, read_bounded};
 pub type Needs = [(&'static str, &'static str)];
 
 pub const TO_BOOT: &Needs = &[
-    ("qemu-system-x86_64", "qemu-system-x86"),
     ("busybox", "busybox-static"),
     ("dtc", "device-tree-compiler"),
     ("ldd", "libc-bin"),
@@ -88,7 +88,7 @@ pub fn quote(lines: &[&str]) -> String {
 }
 
 /// The kernel's `make`, at this niceness, and deaf to a cross-compiling user's environment.
-pub fn make(source: &Path, output: &Path, niceness: u8) -> Command {
+pub fn make(platform: &Platform, source: &Path, output: &Path, niceness: u8) -> Command {
     let jobs = thread::available_parallelism().map_or(1, usize::from);
     let mut command = Command::new("nice");
     command
@@ -96,7 +96,8 @@ pub fn make(source: &Path, output: &Path, niceness: u8) -> Command {
         .envs(env::vars_os().filter(|(name, _)| name == "PATH" || name == "TMPDIR"))
         .args(["-n", &niceness.to_string(), "make", "-s", &format!("-j{jobs}"), "-C"])
         .arg(source)
-        .arg(format!("O={}", output.display()));
+        .arg(format!("O={}", output.display()))
+        .args(platform.make_variables());
     command
 }
 

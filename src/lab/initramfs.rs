@@ -5,7 +5,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::error::{At, Error, Result};
+use super::error::{At, Result};
+use super::programs::Program;
 use super::{fixtures, host};
 
 const DIRECTORY: usize = 0o040_755;
@@ -22,8 +23,8 @@ pub struct Initramfs {
 }
 
 impl Initramfs {
-    /// A system with a shell, its accounts and this program.
-    pub fn new() -> Result<Self> {
+    /// A system with its accounts and these programs.
+    pub fn new(programs: &[Program]) -> Result<Self> {
         let mut root = Self { archive: Vec::new(), paths: BTreeSet::new() };
         for directory in DIRECTORIES {
             root.add(Path::new(directory), DIRECTORY, &[]);
@@ -31,10 +32,7 @@ impl Initramfs {
         root.file("init", fixtures::INIT.as_bytes());
         root.file("etc/passwd", PASSWD.as_bytes());
         root.file("etc/group", GROUP.as_bytes());
-        root.program(Path::new("busybox"))?;
-        // This link holds even if a build has replaced the file since.
-        let this = format!("/proc/{}/exe", std::process::id());
-        root.program_as(Path::new(&this), "subdev-conform")?;
+        programs.iter().try_for_each(|(path, name)| root.program(path, name))?;
         Ok(root)
     }
 
@@ -43,13 +41,7 @@ impl Initramfs {
     }
 
     /// Puts a program in /bin, and its libraries where the host has them.
-    pub fn program(&mut self, program: &Path) -> Result<()> {
-        let path = host::which(program)
-            .ok_or_else(|| Error::Request(format!("{}: no such program", program.display())))?;
-        self.program_as(&path, &fixtures::file_name(program))
-    }
-
-    fn program_as(&mut self, program: &Path, name: &str) -> Result<()> {
+    fn program(&mut self, program: &Path, name: &str) -> Result<()> {
         self.file(format!("bin/{name}"), &host::read(program)?);
         // ldd fails on scripts and static programs, which need nothing.
         let listing = Command::new("ldd").arg(program).output().at("ldd")?.stdout;

@@ -14,6 +14,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use self::config::Config;
+use super::arch::Platform;
 use super::cache::{self, Cache};
 use super::error::{At, Result};
 use super::host;
@@ -21,19 +22,16 @@ use super::source::Source;
 
 /// A build takes every core for minutes, so it gives way to other work.
 const NICENESS: u8 = 10;
-const IMAGE: &str = "arch/x86/boot/bzImage";
 /// Without TCP, some stable kernels fail to link: code that only TCP calls refers to a function that
 /// only TCP defines. This header excuses the reference, and spares every build the whole IP stack.
 const WITHOUT_TCP: &str = "without-tcp.h";
 
 /// What an external module's build reads from the build directory, where it exists.
 const KEPT: &[&str] = &[
-    IMAGE,
     ".config",
     "Makefile",
     "Module.symvers",
     "modules.order",
-    "arch/x86/include",
     "include",
     "scripts",
     "tools/objtool/objtool",
@@ -42,10 +40,12 @@ const KEPT: &[&str] = &[
 /// A finished build, which never changes.
 pub struct Kernel {
     pub path: PathBuf,
+    pub platform: &'static Platform,
 }
 
 pub struct Recipe<'a> {
     pub source: &'a Source,
+    pub platform: &'static Platform,
     pub flavour: &'a str,
     pub config: Config,
     /// Variables for `make`.
@@ -54,29 +54,30 @@ pub struct Recipe<'a> {
 
 impl Kernel {
     pub fn build(cache: &Cache, recipe: &Recipe) -> Result<Self> {
-        let Recipe { source, flavour, config, .. } = recipe;
-        let name = format!("{}-{flavour}", source.id);
+        let Recipe { source, platform, flavour, ref config, .. } = *recipe;
+        let mut name = format!("{}-{flavour}", source.id);
+        name.extend((!platform.is_native()).then(|| format!("-{}", platform.directory)));
         let mut entry = format!("kernels/{name}-{}", cache::key(config.lines()));
         if !source.live && cache.path(&entry).exists() {
             // The build may have been for a boot that could do without a driver which this one needs.
-            survival::check(config, &source.path, &cache.path(&entry))?;
-            return Ok(Self { path: cache.path(&entry) });
+            survival::check(config, platform, &source.path, &cache.path(&entry))?;
+            return Ok(Self { path: cache.path(&entry), platform });
         }
-        host::require(&[host::TO_BUILD_MODULES, host::TO_BUILD_KERNEL])?;
+        host::require(&[host::TO_BUILD_MODULES, host::TO_BUILD_KERNEL, platform.to_build])?;
         let build = cache.path(&format!("builds/{name}"));
         let lock = cache.lock(&name)?;
         if source.live || !cache.path(&entry).exists() {
             compile(recipe, &build, &lock)?;
         }
         if source.live {
-            entry = format!("kernels/{name}-{}", fingerprint(&build)?);
+            entry = format!("kernels/{name}-{}", fingerprint(platform, &build)?);
         }
-        let path = cache.entry(&entry, |kept| keep(&source.path, &build, kept))?;
-        Ok(Self { path })
+        let path = cache.entry(&entry, |kept| keep(platform, &source.path, &build, kept))?;
+        Ok(Self { path, platform })
     }
 
     pub fn image(&self) -> PathBuf {
-        self.path.join(IMAGE)
+        self.path.join(self.platform.image_path())
     }
 
     pub fn source(&self) -> PathBuf {
@@ -85,7 +86,7 @@ impl Kernel {
 
     /// The command that builds modules for this kernel.
     pub fn make(&self) -> Command {
-        let mut make = host::make(&self.source(), &self.path, 0);
+        let mut make = host::make(self.platform, &self.source(), &self.path, 0);
         make.args(instruments::of_module());
         make
     }
@@ -115,35 +116,37 @@ fn compile(recipe: &Recipe, build: &Path, lock: &File) -> Result<()> {
     let make = |job: &str, arguments: &[&str]| {
         // A make that outlives this process goes on holding the lock, through its input.
         let lock = lock.try_clone().at(build)?;
-        let mut make = host::make(&recipe.source.path, build, NICENESS);
+        let mut make = host::make(recipe.platform, &recipe.source.path, build, NICENESS);
         host::run(job, make.args(&recipe.instruments).args(arguments).stdin(lock))
     };
     let wanted = build.join("lab.config");
     host::write(&wanted, recipe.config.lines().join("\n") + "\n")?;
     let wanted = format!("KCONFIG_ALLCONFIG={}", wanted.display());
     make("configuring the kernel", &["allnoconfig", &wanted])?;
-    for warning in survival::check(&recipe.config, &recipe.source.path, build)? {
+    for warning in survival::check(&recipe.config, recipe.platform, &recipe.source.path, build)? {
         eprintln!("lab: {warning}");
     }
-    let pace = if build.join(IMAGE).exists() { "only what changed" } else { "this takes minutes" };
+    let is_built = build.join(recipe.platform.image_path()).exists();
+    let pace = if is_built { "only what changed" } else { "this takes minutes" };
     eprintln!("lab: building the kernel in {} ({pace})", build.display());
     if !build.join(WITHOUT_TCP).exists() {
         host::write(&build.join(WITHOUT_TCP), "#pragma weak __reqsk_free\n")?;
     }
     let without_tcp = format!("CFLAGS_request_sock.o=-include {WITHOUT_TCP}");
-    make("building the kernel", &["bzImage", "modules", &without_tcp]).map(drop)
+    make("building the kernel", &[recipe.platform.image, "modules", &without_tcp]).map(drop)
 }
 
 /// Changes whenever the build's products do.
-fn fingerprint(build: &Path) -> Result<String> {
+fn fingerprint(platform: &Platform, build: &Path) -> Result<String> {
     let modules = modules(build)?.into_iter().map(|module| module.with_extension("ko"));
-    let products = modules.chain([PathBuf::from(IMAGE)]);
+    let products = modules.chain([platform.image_path().into()]);
     let contents: Result<Vec<_>> = products.map(|file| host::read(&build.join(file))).collect();
     Ok(cache::key(contents?))
 }
 
-fn keep(source: &Path, build: &Path, kept: &Path) -> Result<()> {
+fn keep(platform: &Platform, source: &Path, build: &Path, kept: &Path) -> Result<()> {
     let mut files = Vec::from_iter(KEPT.iter().map(PathBuf::from));
+    files.extend([platform.image_path(), format!("arch/{}/include", platform.directory)].map(PathBuf::from));
     for module in modules(build)? {
         for object in objects(build, &module)? {
             // The second is the compiler's map of the code, which `--coverage` reads.

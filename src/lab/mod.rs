@@ -1,5 +1,7 @@
 //! The `lab` command: real drivers on stand-in hardware, in QEMU.
 
+mod apt;
+mod arch;
 mod board;
 mod boot;
 mod cache;
@@ -19,6 +21,7 @@ mod outside;
 mod overlay;
 mod parameters;
 mod places;
+mod programs;
 mod qemu;
 mod reboot;
 mod relink;
@@ -56,6 +59,9 @@ pub struct Args {
     /// Put this program in the guest, with its libraries (repeatable)
     #[arg(long, value_name = "PROGRAM")]
     with: Vec<PathBuf>,
+    /// Put this build of the harness in the guest, such as one for --arch
+    #[arg(long, value_name = "FILE")]
+    binary: Option<PathBuf>,
     /// Build and load the out-of-tree driver in this directory or file, which is only read (repeatable)
     #[arg(long, value_name = "DIR|FILE.c")]
     module: Vec<PathBuf>,
@@ -109,7 +115,7 @@ pub fn run(args: &Args, is_subcommand: fn(&str) -> bool) -> Result<Exit> {
         return Err(Error::Request("the lab runs on x86-64 hosts only".to_owned()));
     }
     if !args.build_only {
-        host::require(&[host::TO_BOOT])?;
+        host::require(&[host::TO_BOOT, &[args.choice.arch.platform().emulator]])?;
     }
     let cache = Cache::open()?;
     let unjudged = infer::add_boards(args, &cache, &mut boards)?;

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
+use super::arch::Platform;
 use super::cache::{self, Cache};
 use super::error::{Error, Result};
 use super::kernel::{self, Kernel};
@@ -24,7 +25,7 @@ pub fn name_of(path: &Path) -> String {
 pub fn build(cache: &Cache, kernel: &Kernel, what: &str, files: &Files) -> Result<Vec<PathBuf>> {
     let entry = format!("modules/{}", cache::key((&kernel.path, files)));
     let built = cache.entry(&entry, |directory| {
-        host::require(&[host::TO_BUILD_MODULES])?;
+        host::require(&[host::TO_BUILD_MODULES, kernel.platform.to_build])?;
         eprintln!("lab: building {what}");
         let sources = directory.join("src");
         for (path, content) in files {
@@ -53,12 +54,14 @@ pub fn rig(cache: &Cache, kernel: &Kernel) -> Result<Vec<PathBuf>> {
 }
 
 /// The modules that a boot can choose from, by name.
-#[derive(Default)]
-pub struct Modules(BTreeMap<String, PathBuf>);
+pub struct Modules {
+    platform: &'static Platform,
+    files: BTreeMap<String, PathBuf>,
+}
 
 impl Modules {
     pub fn of(kernel: &Kernel) -> Result<Self> {
-        let mut modules = Self::default();
+        let mut modules = Self { platform: kernel.platform, files: BTreeMap::new() };
         let files = kernel.modules()?.into_iter();
         modules.add(files.map(|module| kernel.path.join(module).with_extension("ko")));
         Ok(modules)
@@ -66,11 +69,11 @@ impl Modules {
 
     /// Each file takes the place of any module of the same name.
     pub fn add(&mut self, files: impl IntoIterator<Item = PathBuf>) {
-        self.0.extend(files.into_iter().map(|file| (name_of(&file), file)));
+        self.files.extend(files.into_iter().map(|file| (name_of(&file), file)));
     }
 
     pub fn has(&self, name: &str) -> bool {
-        self.0.contains_key(&canonical(name))
+        self.files.contains_key(&canonical(name))
     }
 
     /// Appends a module to `loaded`, after those it needs, unless it is there already.
@@ -91,10 +94,10 @@ impl Modules {
         if loaded.iter().any(|(other, _)| *other == name) {
             return Ok(());
         }
-        let Some(file) = self.0.get(&name) else {
+        let Some(file) = self.files.get(&name) else {
             return Err(Error::Request(format!("the kernel has no module called {name}")));
         };
-        let content = relink::read(file, wrapped)?;
+        let content = relink::read(self.platform, file, wrapped)?;
         let needed = info(&content, "depends").join(",");
         // Listed at once, so that modules which need each other end the recursion.
         let position = loaded.len();

@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use super::arch::Platform;
 use super::cache::Cache;
 use super::edit::Edited;
 use super::error::Result;
@@ -74,8 +75,8 @@ impl Places {
                     Origin::Outside(module) => module.clone(),
                 };
                 // Any frame but the one that trapped holds the address after a call.
-                let is_exact = line[0].starts_with("RIP: ") || line[0].starts_with("WARNING: ");
-                let (file, number) = line_of(&module, frame, is_exact, sources)?;
+                let is_exact = ["RIP: ", "pc : ", "WARNING: "].iter().any(|start| line[0].starts_with(start));
+                let (file, number) = line_of(kernel.platform, &module, frame, is_exact, sources)?;
                 Some(format!("{name} {frame} {number} {}\n", file.display()))
             });
         }
@@ -100,6 +101,7 @@ impl Places {
 
 /// The innermost line of `sources` at `function+0xOFFSET/0xSIZE`. `None` if `module` has other code there.
 fn line_of<'a>(
+    platform: &Platform,
     module: &Path,
     frame: &str,
     is_exact: bool,
@@ -111,7 +113,7 @@ fn line_of<'a>(
     let run = |command: &mut Command| {
         Some(String::from_utf8_lossy(&host::run("decoding a crash", command).ok()?).into_owned())
     };
-    let symbols = run(Command::new("nm").args(["--format=sysv", "--defined-only"]).arg(module))?;
+    let symbols = run(platform.tool("nm").args(["--format=sysv", "--defined-only"]).arg(module))?;
     let mut symbols = symbols.lines().map(|line| Vec::from_iter(line.split('|').map(str::trim)));
     let [_, start, _, _, length, _, section] = symbols.find(|fields| fields[0] == function)?[..] else {
         return None;
@@ -119,7 +121,7 @@ fn line_of<'a>(
     // The kernel counts up to the next symbol, and so includes the padding.
     hex(size)?.checked_sub(hex(length)?).filter(|&padding| padding < 64)?;
     let address = (hex(start)? + hex(offset)?).checked_sub(u64::from(!is_exact))?;
-    let places = run(Command::new("addr2line")
+    let places = run(platform.tool("addr2line")
         .args(["-i", "-j", section, "-e"])
         .arg(module)
         .arg(format!("{address:#x}")))?;

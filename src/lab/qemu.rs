@@ -12,6 +12,7 @@ use std::{env, thread};
 use nix::sys::signal::{SigSet, Signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 
+use super::arch::{Platform, X86_64};
 use super::cache::{self, Cache};
 use super::console::Console;
 use super::error::{At, Error, Result};
@@ -19,9 +20,8 @@ use super::host;
 
 const OVERRIDE: &str = "SUBDEV_CONFORM_ACCEL";
 
-/// `memmap` sets aside the RAM that stands in for device registers, and `cma` that for frames.
-const COMMAND_LINE: &str = "console=ttyS0 quiet panic=-1 reboot=t no_timer_check log_buf_len=4M \
-                            fw_devlink=off memmap=64M$0x10000000 cma=512M";
+/// `cma` sets aside the RAM for frames.
+const COMMAND_LINE: &str = "quiet panic=-1 log_buf_len=4M fw_devlink=off cma=512M";
 /// Working KVM reaches the end of a boot in a fraction of this.
 const KVM_TRIAL: Duration = Duration::from_secs(5);
 const RETRIES: usize = 2;
@@ -32,6 +32,7 @@ const POLLS_WITHOUT_PULSE: u32 = 3000;
 const POLLS_TO_BOOT: u32 = 6000;
 
 pub struct Machine<'a> {
+    pub platform: &'a Platform,
     pub image: &'a Path,
     pub initramfs: &'a Path,
     /// The guest's /host.
@@ -73,7 +74,8 @@ impl Machine<'_> {
     }
 
     fn run_once(&self, cache: &Cache, limit: Duration) -> Result<End> {
-        let mut qemu = command(&accelerator(cache, self.image)?, self.image, self.log, self.options);
+        let accelerator = if self.platform.is_native() { accelerator(cache, self.image)? } else { "tcg".to_owned() };
+        let mut qemu = command(self.platform, &accelerator, self.image, self.log, self.options);
         qemu.arg("-initrd").arg(self.initramfs);
         for (tag, path) in [("host", self.shared), ("out", self.out)] {
             let share = format!("local,mount_tag={tag},security_model=none,multidevs=remap");
@@ -115,15 +117,14 @@ impl Machine<'_> {
     }
 }
 
-fn command(accelerator: &str, image: &Path, log: &Path, options: &str) -> Command {
+fn command(platform: &Platform, accelerator: &str, image: &Path, log: &Path, options: &str) -> Command {
     let mut qemu = Command::new("setpriv");
-    qemu.args(["--pdeathsig", "KILL", "qemu-system-x86_64", "-accel", accelerator])
-        // The older PC machine computes its interrupt routes in ACPI bytecode, for minutes under KASAN.
-        .args(["-machine", "q35,sata=off,smbus=off"])
+    qemu.args(["--pdeathsig", "KILL", platform.emulator.0, "-accel", accelerator])
+        .args(platform.machine)
         .args(["-m", "1536M", "-smp", "2", "-nodefaults", "-no-user-config", "-no-reboot"])
         .args(["-nic", "none", "-display", "none", "-serial", "chardev:log", "-chardev"])
         .arg(with_path("file,id=log", log))
-        .args(["-append", &format!("{COMMAND_LINE} {options}"), "-kernel"])
+        .args(["-append", &format!("{} {COMMAND_LINE} {options}", platform.command_line), "-kernel"])
         .arg(image);
     qemu
 }
@@ -141,10 +142,10 @@ fn supervise(mut qemu: Command, limit: Duration, mut tick: impl FnMut() -> Optio
     let complaints = tempfile::NamedTempFile::new().at(env::temp_dir())?;
     qemu.stdin(Stdio::null()).stdout(Stdio::null());
     qemu.stderr(complaints.reopen().at(complaints.path())?);
-    let mut child = qemu.spawn().at("qemu-system-x86_64")?;
+    let mut child = qemu.spawn().at("QEMU")?;
     let start = Instant::now();
     loop {
-        let status = child.try_wait().at("qemu-system-x86_64")?;
+        let status = child.try_wait().at("QEMU")?;
         let reason = tick();
         match status {
             Some(_) if reason == Some(End::Interrupted) => return Ok(End::Interrupted),
@@ -162,7 +163,7 @@ fn supervise(mut qemu: Command, limit: Duration, mut tick: impl FnMut() -> Optio
                 });
             }
             None if reason.is_some() || start.elapsed() > limit => {
-                child.kill().and_then(|()| child.wait()).at("qemu-system-x86_64")?;
+                child.kill().and_then(|()| child.wait()).at("QEMU")?;
                 tick();
                 return Ok(reason.unwrap_or(End::TimeLimit));
             }
@@ -188,7 +189,7 @@ fn accelerator(cache: &Cache, image: &Path) -> Result<String> {
     let trial = cache.entry(&format!("kvm/{}", cache::key(boot)), |directory| {
         // With no file system, a kernel that gets all the way panics and so ends QEMU.
         let log = directory.join("log");
-        let ended = supervise(command("kvm", image, &log, ""), KVM_TRIAL, || None)
+        let ended = supervise(command(&X86_64, "kvm", image, &log, ""), KVM_TRIAL, || None)
             .is_ok_and(|end| end == End::Stopped);
         let works = ended && host::read_lossy(&log)?.contains("No working init");
         host::write(&directory.join("answer"), if works { "kvm" } else { "tcg" })

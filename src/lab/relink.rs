@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::env;
 use std::path::Path;
-use std::process::Command;
 
+use super::arch::Platform;
 use super::error::{At, Result};
 use super::host;
 
@@ -25,14 +25,14 @@ fn strings(module: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 /// The content of the module `file`, with each call to a function in `wrapped` going to its wrapper.
-pub fn read(file: &Path, wrapped: &BTreeSet<String>) -> Result<Vec<u8>> {
+pub fn read(platform: &Platform, file: &Path, wrapped: &BTreeSet<String>) -> Result<Vec<u8>> {
     let content = host::read(file)?;
     // A linker may keep a symbol's name as the end of a longer one.
     if !strings(&content).any(|text| wrapped.iter().any(|name| text.ends_with(name.as_bytes()))) {
         return Ok(content);
     }
     let copy = tempfile::NamedTempFile::new().at(env::temp_dir())?;
-    let mut objcopy = Command::new("objcopy");
+    let mut objcopy = platform.tool("objcopy");
     objcopy.args(wrapped.iter().map(|name| format!("--redefine-sym={name}={PREFIX}{name}")));
     host::run(&format!("linking {} with the rig", file.display()), objcopy.arg(file).arg(copy.path()))?;
     host::read(copy.path())

@@ -12,6 +12,7 @@ use super::lookup::Index;
 use super::modules::{self, Modules};
 use super::outside::Outside;
 use super::places::Places;
+use super::programs::{self, Program};
 
 pub struct Setup {
     pub kernel: Kernel,
@@ -19,6 +20,7 @@ pub struct Setup {
     /// The modules to load for each board.
     pub drivers: Vec<Vec<String>>,
     pub places: Places,
+    pub programs: Vec<Program>,
 }
 
 impl Setup {
@@ -34,6 +36,7 @@ impl Setup {
         let mut drivers = found.collect::<Result<Vec<_>>>()?;
         let changed = edited.files().filter_map(|file| index.by_file(file));
         wanted.symbols.extend(changed.map(|driver| driver.symbol.as_str()));
+        let programs = if args.build_only { Vec::new() } else { programs::all(args, cache)? };
         let kernel = args.choice.kernel(cache, &source, &wanted.symbols)?;
 
         let mut places = Places::default();
@@ -70,7 +73,7 @@ impl Setup {
         if let Some(name) = drivers.iter().flatten().find(|name| !modules.has(name)) {
             return Err(unbuilt(name, &index, &kernel));
         }
-        Ok(Self { kernel, modules, drivers, places })
+        Ok(Self { kernel, modules, drivers, places, programs })
     }
 }
 

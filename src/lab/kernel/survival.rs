@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 
 use super::config::{Config, Origin, Setting, assignment};
+use crate::lab::arch::Platform;
 use crate::lab::error::{Error, Result};
 use crate::lab::host;
 
@@ -14,7 +15,7 @@ const NOT_IN_EVERY_RELEASE: &[&str] =
 const DEPTH_LIMIT: usize = 32;
 
 /// Compares `wanted` with the `.config` in `build`, and gives what is worth a warning.
-pub fn check(wanted: &Config, tree: &Path, build: &Path) -> Result<Vec<String>> {
+pub fn check(wanted: &Config, platform: &Platform, tree: &Path, build: &Path) -> Result<Vec<String>> {
     let path = build.join(".config");
     let text = host::read_lossy(&path)?;
     let values = Values(text.lines().filter_map(assignment).collect());
@@ -30,7 +31,7 @@ pub fn check(wanted: &Config, tree: &Path, build: &Path) -> Result<Vec<String>> 
         return Ok(Vec::new());
     }
     let mut definitions = Definitions::default();
-    definitions.read(tree, "Kconfig", &[], 0);
+    definitions.read(tree, platform, "Kconfig", &[], 0);
     let (mut problems, mut warnings) = (Vec::new(), Vec::new());
     for setting in lost {
         let why = match definitions.0.get(&setting.symbol) {
@@ -112,12 +113,12 @@ fn names(expression: &str) -> impl Iterator<Item = &str> {
     expression.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').filter(|name| !name.is_empty())
 }
 
-/// The first definition of each symbol that an x86 kernel has.
+/// The first definition of each symbol that one architecture has.
 #[derive(Default)]
 struct Definitions(HashMap<String, Definition>);
 
 impl Definitions {
-    fn read(&mut self, tree: &Path, file: &str, around: &[String], depth: usize) {
+    fn read(&mut self, tree: &Path, platform: &Platform, file: &str, around: &[String], depth: usize) {
         let text = host::read_lossy(&tree.join(file)).unwrap_or_default();
         let (mut around, mut current) = (around.to_vec(), None);
         for (line, number) in text.lines().zip(1..) {
@@ -125,7 +126,8 @@ impl Definitions {
             let (rest, is_indented) = (rest.trim(), line.starts_with([' ', '\t']));
             match (keyword, is_indented) {
                 ("source", _) if depth < DEPTH_LIMIT && rest.starts_with('"') => {
-                    self.read(tree, &rest.trim_matches('"').replace("$(SRCARCH)", "x86"), &around, depth + 1);
+                    let file = rest.trim_matches('"').replace("$(SRCARCH)", platform.directory);
+                    self.read(tree, platform, &file, &around, depth + 1);
                 }
                 ("config" | "menuconfig", _) if names(rest).eq([rest]) => {
                     let symbol = format!("CONFIG_{rest}");
@@ -167,7 +169,7 @@ mod tests {
         }
         let mut config = Config::default();
         config.set(symbol, value, origin);
-        check(&config, tree, tree).map_err(|error| error.to_string().lines().nth(1).unwrap().trim().into())
+        check(&config, &crate::lab::arch::X86_64, tree, tree).map_err(|error| error.to_string().lines().nth(1).unwrap().trim().into())
     }
 
     #[test]

@@ -140,7 +140,9 @@ impl Plan {
             .into_iter()
             .zip(release.split(|c: char| !c.is_ascii_digit()));
         let mut make = work.make(&plan.directory);
-        make.envs(numbers).envs([("KERNELRELEASE", &*release), ("ARCH", "x86"), ("CC", "gcc")]);
+        let platform = work.kernel.platform;
+        make.envs(numbers).env("KERNELRELEASE", &*release);
+        make.env("ARCH", platform.directory).env("CC", platform.tool_name("gcc"));
         make.envs([("srctree", work.kernel.source()), ("objtree", work.kernel.path.clone())]);
         make.envs(["M", "KBUILD_EXTMOD", "src"].map(|name| (name, &plan.directory)));
         let output =
