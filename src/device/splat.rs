@@ -1,25 +1,47 @@
 //! Finds the kernel's reports of bugs in its log, and whose they are.
 
+mod iommu;
+
+use std::path::Path;
 use std::thread;
 use std::time::Duration;
 
-use super::seam::KernelLog;
+use super::kernel::DEVICES;
+use super::seam::{KernelLog, Node};
 
 /// How a report starts. The first line of these that belongs to a report is its headline.
-const HEADLINES: [&str; 10] = [
+const HEADLINES: [&str; 13] = [
     "WARNING: ",
     "BUG: ",
     "kernel BUG at ",
     "UBSAN: ",
     "Unable to handle kernel ",
     "INFO: trying to register non-static key",
+    SOFT_LOCKUP,
+    "Division by zero in kernel",
+    "SError Interrupt on CPU",
     "Oops",
     "Internal error: ",
     "general protection fault",
     "divide error",
 ];
 /// From here on, [`HEADLINES`] may also be the later lines of a report.
-const SEQUELS: usize = 6;
+const SEQUELS: usize = 9;
+const SOFT_LOCKUP: &str = "watchdog: BUG: soft lockup";
+/// ARM marks no interrupt in a call trace, so it is known by the functions through which it came.
+const INTERRUPT_ENTRIES: [&str; 9] = [
+    "el1_interrupt",
+    "el0_interrupt",
+    "el1_irq",
+    "el0_irq_naked",
+    "__irq_svc",
+    "__irq_usr",
+    "gic_handle_irq",
+    "handle_softirqs",
+    "__do_softirq",
+];
+/// The functions that print a report, which start its call trace where it has no registers.
+const REPORTERS: [&str; 6] = ["dump_backtrace", "unwind_backtrace", "show_stack", "dump_stack", "__div0", "Ldiv0"];
 /// How a report ends. One that has no such line ends where the next starts.
 const ENDINGS: [&str; 2] = ["---[ end trace", "=================================="];
 /// The most lines that are quoted, and that lie between a headline and the line that names its task.
@@ -27,7 +49,7 @@ const LINE_LIMIT: usize = 200;
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Splat<'a> {
-    /// The name of the task that was running.
+    /// The name of the task that was running. Empty for the fault of an IOMMU.
     task: &'a str,
     pub lines: &'a [String],
 }
@@ -35,13 +57,16 @@ pub struct Splat<'a> {
 impl Splat<'_> {
     /// The first line, without what differs from one run to the next.
     pub fn headline(&self) -> String {
+        if self.lines[0].starts_with(SOFT_LOCKUP) {
+            return SOFT_LOCKUP.to_owned();
+        }
         // Newer kernels end the line with `, CPU#N: TASK/PID`.
         let mut words = self.lines[0].split(", CPU#").next().unwrap_or_default().split(' ');
         let mut kept = Vec::new();
         while let Some(word) = words.next() {
             match word {
                 "CPU:" | "PID:" => drop(words.next()),
-                _ if word.starts_with("CPU#") => {}
+                _ if word.starts_with("CPU#") || self.task.is_empty() && word.contains("0x") => {}
                 _ => kept.push(word.split_once("+0x").map_or(word, |(function, _)| function)),
             }
         }
@@ -53,24 +78,48 @@ impl Splat<'_> {
         self.task == task && !self.is_in_interrupt()
     }
 
+    /// A lockup is reported from the timer's interrupt, and is about the task.
     fn is_in_interrupt(&self) -> bool {
-        self.lines.iter().any(|line| line.trim() == "<IRQ>")
+        let is_entry = |word: &str| word.split_once("+0x").is_some_and(|(name, _)| INTERRUPT_ENTRIES.contains(&name));
+        !self.lines[0].starts_with(SOFT_LOCKUP)
+            && (self.lines.iter().any(|line| line.trim() == "<IRQ>") || sure(self.lines).flat_map(words).any(is_entry))
+    }
+
+    /// Whether it is an IOMMU's report that the device behind `node` has reached beyond its buffers.
+    pub fn is_stray_access_of(&self, node: &Node) -> bool {
+        let device = node.parent.as_ref().filter(|_| self.task.is_empty());
+        device.is_some_and(|device| iommu::is_fault_of(&self.lines[0], &Path::new(DEVICES).join(device)))
     }
 
     /// Whether it came from the kernel's own work, and so from no program in particular.
     pub fn is_in_background(&self) -> bool {
-        self.is_in_interrupt()
+        self.task.is_empty()
+            || self.is_in_interrupt()
             || ["kworker/", "irq/", "swapper", "ksoftirqd/"].iter().any(|name| self.task.starts_with(name))
     }
 
     /// How far down the call trace this driver first appears, going by its module's or its functions' names.
     pub fn depth_of(&self, driver: &str) -> Option<usize> {
         let driver = driver.replace('-', "_");
-        let (module, prefix) = (format!("[{driver}]"), format!("{driver}_"));
-        let mut frames =
-            self.lines.iter().filter(|line| line.contains("+0x") && !line.trim_start().starts_with('?'));
-        frames.position(|line| line.split([' ', ':']).any(|word| word == module || word.starts_with(&prefix)))
+        let prefix = format!("{driver}_");
+        let is_its = |word: &str| module(word) == Some(&driver) || word.starts_with(&prefix);
+        sure(self.lines).filter(|line| line.contains("+0x")).position(|line| words(line).any(is_its))
     }
+}
+
+/// The lines, less the frames that x86 only guesses at.
+fn sure(lines: &[String]) -> impl Iterator<Item = &str> {
+    lines.iter().map(String::as_str).filter(|line| !line.trim_start().starts_with('?'))
+}
+
+/// 32-bit ARM puts its frames in brackets.
+fn words(line: &str) -> impl Iterator<Item = &str> {
+    line.split([' ', ':', ',', '(', ')'])
+}
+
+/// The name in `[module]`, or in `[module` if a build id follows.
+fn module(word: &str) -> Option<&str> {
+    Some(word.strip_prefix('[')?.trim_end_matches(']'))
 }
 
 fn headline(line: &str) -> Option<usize> {
@@ -112,7 +161,8 @@ fn pid_in_headline(line: &str) -> Option<&str> {
 
 /// The instruction at which a report was made, as `function+offset/size`.
 pub fn instruction(lines: &[String]) -> Option<&str> {
-    lines.iter().flat_map(|line| line.split([' ', ':'])).find(|word| word.contains("+0x"))
+    let is_reporter = |word: &str| REPORTERS.iter().any(|name| word.starts_with(name));
+    sure(lines).flat_map(words).find(|word| word.contains("+0x") && !is_reporter(word))
 }
 
 /// The function in which a report was made.
@@ -131,10 +181,9 @@ pub fn is_corruption(headline: &str) -> bool {
 
 /// The frames of a report that lie in modules, innermost first, each as `function+offset/size` and its module.
 pub fn frames(lines: &[String]) -> impl Iterator<Item = (&str, &str)> {
-    let sure = lines.iter().filter(|line| !line.trim_start().starts_with('?'));
-    sure.filter_map(|line| {
-        let mut words = line.split([' ', ':', ',']).skip_while(|word| !word.contains("+0x"));
-        Some((words.next()?, words.next()?.strip_prefix('[')?.strip_suffix(']')?))
+    sure(lines).filter_map(|line| {
+        let mut words = words(line).skip_while(|word| !word.contains("+0x"));
+        Some((words.next()?, module(words.next()?)?))
     })
 }
 
@@ -145,6 +194,7 @@ pub fn splats(lines: &[String]) -> Vec<Splat<'_>> {
     let mut found = Vec::new();
     for (index, line) in lines.iter().enumerate() {
         free.retain(|&start| index - start < LINE_LIMIT);
+        found.extend(iommu::is_fault(line).then(|| Splat { task: "", lines: &lines[index..=index] }));
         match headline(line) {
             Some(kind) if kind < SEQUELS || free.is_empty() => free.push(index),
             _ => {}
@@ -163,61 +213,4 @@ pub fn splats(lines: &[String]) -> Vec<Splat<'_>> {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn lines(text: &str) -> Vec<String> {
-        text.lines().map(str::to_owned).collect()
-    }
-
-    #[test]
-    fn interleaved_reports_go_to_their_own_tasks() {
-        let log = lines(
-            "WARNING: CPU: 0 PID: 7 at a.c:1 a_set+0x1/0x2 [a]\nWARNING: CPU: 1 PID: 8 at b.c:2 b_set+0x1/0x2\n\
-             CPU: 0 UID: 0 PID: 7 Comm: one Not tainted\nCPU: 1 PID: 8 Comm: two Not tainted\n---[ end trace 0 ]---",
-        );
-        let found: Vec<_> = splats(&log).iter().map(|splat| (splat.task, splat.headline())).collect();
-        assert_eq!(
-            found,
-            [("one", "WARNING: at a.c:1 a_set [a]".into()), ("two", "WARNING: at b.c:2 b_set".into())]
-        );
-        assert!(!is_unfinished(&log) && is_unfinished(&log[..3]));
-    }
-
-    #[test]
-    fn the_headline_of_linux_7_is_the_same_in_every_task() {
-        let log = lines(
-            "WARNING: a.c:1 at a_set+0x1/0x2 [a], CPU#0: one/7\nWARNING: b.c:2 at b_set+0x1/0x2, CPU#1: kworker/1:0/8\n\
-             CPU: 0 UID: 0 PID: 7 Comm: one Not tainted\nCPU: 1 UID: 0 PID: 8 Comm: kworker/1:0 Not tainted",
-        );
-        let found: Vec<_> = splats(&log).iter().map(|splat| (splat.task, splat.headline())).collect();
-        assert_eq!(
-            found,
-            [
-                ("one", "WARNING: a.c:1 at a_set [a]".into()),
-                ("kworker/1:0", "WARNING: b.c:2 at b_set".into())
-            ]
-        );
-        assert_eq!((instruction(&log), function(&log)), (Some("a_set+0x1/0x2"), Some("a_set")));
-        assert_eq!(Vec::from_iter(frames(&log)), [("a_set+0x1/0x2", "a")]);
-        assert!(!is_corruption(&log[0]) && is_corruption("UBSAN: array-index-out-of-bounds in a.c:1:2"));
-    }
-
-    #[test]
-    fn an_oops_is_one_report_from_its_first_line() {
-        let log = lines(
-            "cam 0-0010: WARNING: hot\nBUG: kernel NULL pointer dereference\nOops: 0000 [#1]\n\
-             CPU: 0 PID: 9 Comm: kworker/0:1 Tainted: G\nRIP: 0010:my_cam_work+0x1/0x2\n ? old_work+0x1/0x2 [old]\n\
-             Modules linked in: other_one\n---[ end trace 0 ]---\nlater",
-        );
-        let [splat] = &splats(&log)[..] else { panic!() };
-        assert_eq!(splat.lines, &log[1..7]);
-        assert!(splat.is_in_background() && splat.depth_of("my-cam") == Some(0));
-        assert_eq!((splat.depth_of("old"), splat.depth_of("other")), (None, None));
-    }
-
-    #[test]
-    fn a_stack_dump_without_a_headline_is_no_report() {
-        assert!(splats(&lines("CPU: 0 PID: 9 Comm: one Not tainted\nCall Trace:")).is_empty());
-    }
-}
+mod tests;

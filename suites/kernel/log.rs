@@ -13,8 +13,8 @@ const QUOTE_LIMIT: usize = 4;
 rule! {
     /// No call from user space makes the kernel log a WARNING, a BUG or a checker's report.
     ///
-    /// A failing driver trips a `WARN_ON`, KASAN, UBSAN or lockdep in any case of the run. The finding names that
-    /// case and quotes the report. Ordinary messages, errors among them, pass.
+    /// A failing driver trips a `WARN_ON`, KASAN, UBSAN, lockdep, the watchdog or its IOMMU in any case of the run. The
+    /// finding names that case and quotes the report. Ordinary messages, errors among them, pass.
     ///
     /// Inferred: The text forbids a WARNING that user space can easily cause, and does not mention the checkers.
     log_clean, Must, "Documentation/process/coding-style.rst, Do not WARN lightly", each Subdev,
@@ -112,7 +112,10 @@ pub(super) enum Origin {
 impl Origin {
     pub(super) fn of(splat: &Splat<'_>, sight: &Sight<'_>) -> Self {
         let (entities, judged) = (&sight.device.entities, sight.entity());
-        let depth = |index: usize| splat.depth_of(entities[index].node.as_ref()?.driver.as_ref()?);
+        let depth = |index: usize| {
+            let node = entities[index].node.as_ref()?;
+            splat.depth_of(node.driver.as_ref()?).or(splat.is_stray_access_of(node).then_some(0))
+        };
         // The innermost driver is the suspect. Among its entities, the trace cannot choose.
         let suspects =
             (0..entities.len()).filter_map(|index| Some((depth(index)?, Some(index) != judged, index)));
