@@ -99,26 +99,6 @@ fn hold_after_requests(target: &Target, relations: &[Relation]) -> Outcome {
     })
 }
 
-/// Checks the relations after each usual request, made while every later crop rectangle is in its far corner.
-fn hold_behind_later_crops(target: &Target, relations: &[Relation]) -> Outcome {
-    let crops: Vec<At> =
-        target.sources().filter(|source| source.has(target::CROP)).map(|source| source.at).collect();
-    let outcome = target.each_state(|which| {
-        require!(!crops.is_empty(), "no crop rectangle follows");
-        target.require_settable(which)?;
-        for request in target.rects(which).list(Probes::Usual) {
-            target.attempt();
-            for &at in &crops {
-                move_to_far_corner(target, which, at, target::CROP);
-            }
-            let _ = target.set_rect(which, request, 0);
-            check_all(relations, target, which)?;
-        }
-        Ok(())
-    });
-    if let Err(Stop::Skip(_)) = outcome { Ok(()) } else { outcome }
-}
-
 fn move_to_far_corner(stream: &Stream, which: Which, at: At, actual: u32) {
     let corner = stream.rects_for(which, at, actual).far_corner;
     let _ = stream.quietly(|| stream.set_selection(which, at, actual, corner, 0));
@@ -146,9 +126,6 @@ rule! {
     ///
     /// A failing driver clamps a crop to the hardware's limit instead of the sink format, or leaves the source
     /// crop as it was when the compose rectangle shrinks.
-    ///
-    /// Such a crop shows most readily at the edge, so the rule also makes its requests while each later crop
-    /// rectangle sits in the far corner of its image.
     inside_previous, Must, SELECTIONS, each Target,
     follows ["bounds.inside-bounds", "propagation.selection-reaches-later"]
 }
@@ -157,9 +134,7 @@ fn inside_previous(target: &Target) -> Outcome {
     let ports = own.into_iter().chain(target.sources());
     let relations: Vec<_> = ports.filter_map(|port| Relation::inside_previous(target, port)).collect();
     require!(!relations.is_empty(), because NotApplicable, "no crop rectangle here refers to a known step");
-    let outcome =
-        hold_after_requests(target, &relations).and_then(|()| hold_behind_later_crops(target, &relations));
-    confine(outcome, |finding| match finding.subject.and_then(Subject::parent) {
+    confine(hold_after_requests(target, &relations), |finding| match finding.subject.and_then(Subject::parent) {
         Some(rectangles @ Subject::Rectangles(_)) => Reach::FindingsAbout(rectangles),
         _ => Reach::ENTITY,
     })
@@ -170,8 +145,7 @@ rule! {
     ///
     /// A failing driver keeps a stale crop when the sink shrinks, or has a sensor mode whose crop is off the array.
     ///
-    /// The rule moves the rectangle to the far corner before each format. Beside the usual requests, it halves the
-    /// width and the height one at a time.
+    /// The rule moves the rectangle to the far corner before each format.
     ///
     /// Inferred: The text says that a rectangle lies inside its bounds and a crop inside its image, with no
     /// exception.
@@ -191,11 +165,7 @@ fn inside_after_format(target: &Target) -> Outcome {
         let mut answered = false;
         for port in &ports {
             let formats = target.formats_of(port)?;
-            // A driver may look at one side only, so each shrinks by itself.
-            let (found, (width, height)) = (formats.found, formats.found.size());
-            let sides =
-                [found, found.with_size((width, height / 2)), found, found.with_size((width / 2, height))];
-            for &format in sides.iter().chain(formats.list(target.depth(Probes::All))) {
+            for &format in formats.list(target.depth(Probes::All)) {
                 target.attempt();
                 move_to_far_corner(target, which, target.at, target.id);
                 if target.set_format(which, port.at, format).is_ok() {

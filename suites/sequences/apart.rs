@@ -24,6 +24,7 @@ pub const STATES: &[Invariant] = &[
         same_as: &["intervals.try-leaves-active", "isolation.try-leaves-active"],
         check: try_leaves_active,
     },
+    Invariant { name: "TRY changes another part of the sensor", same_as: &[], check: try_leaves_siblings },
     Invariant {
         name: "a change in a TRY state that was not addressed",
         same_as: &["routing.active-leaves-try", "routing.try-per-handle", "isolation.try-per-handle"],
@@ -52,6 +53,15 @@ fn configured(step: &Step<'_>) -> Option<Side> {
 fn try_leaves_active(step: &Step<'_>) -> Outcome<bool> {
     given!(let Some(Side::Own | Side::Other) = configured(step));
     step.expect_kept(Side::Device, |_| true)
+}
+
+fn try_leaves_siblings(step: &Step<'_>) -> Outcome<bool> {
+    given!(let Some(Side::Own | Side::Other) = configured(step));
+    if let Some((was, now)) = step.before.siblings.changes(&step.after.siblings).next() {
+        let message = format!("{} changed {} on another sub-device of the sensor", step.now.made, was.item);
+        return finding(message).readings(step.session(), was, now).stop();
+    }
+    Ok(!step.after.siblings.0.is_empty())
 }
 
 fn leaves_other_handles(step: &Step<'_>) -> Outcome<bool> {

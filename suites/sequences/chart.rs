@@ -1,5 +1,6 @@
 //! What a sub-device offers to a walk. It is found out once, and holds no open node.
 
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use crate::device::{ControlValue, has_active};
@@ -18,12 +19,16 @@ use crate::uapi::subdev::{Route, client_capability};
 const PORTS: usize = 10;
 const CONTROLS: usize = 48;
 const LINKS: usize = 4;
+/// A device with more sub-devices than this is more than a sensor.
+const PARTS: usize = 4;
 
 pub struct Chart {
     pub entity: usize,
     /// Whether the walk may set ACTIVE formats.
     pub may_write: bool,
     pub is_sensor: bool,
+    /// Whether it only passes images on, as a bridge and a multiplexer do.
+    pub is_carrier: bool,
     /// Whether it has internal pads.
     pub generates: bool,
     /// One for each routing table, the default first.
@@ -38,6 +43,8 @@ pub struct Chart {
     pub links: Vec<usize>,
     /// What ACTIVE state has beside the items of a map.
     pub device_items: Vec<Item>,
+    /// If it is part of a sensor: the nodes of the other parts, with their settings and their controls' limits.
+    pub siblings: Vec<(PathBuf, Vec<Item>)>,
 }
 
 /// The sub-device under one routing table.
@@ -100,6 +107,7 @@ impl Chart {
             entity: panel.index,
             may_write,
             is_sensor: entity.function == function::CAM_SENSOR,
+            is_carrier: matches!(entity.function, function::VID_IF_BRIDGE | function::VID_MUX),
             generates: (0..entity.pad_count()).any(|pad| entity.is_internal(pad)),
             maps: Vec::new(),
             knobs: knobs.into_iter().map(|knob| (*knob, panel.valid_values(knob))).collect(),
@@ -107,6 +115,7 @@ impl Chart {
             controls,
             signals,
             device_items,
+            siblings: siblings(bench, panel.index),
         };
         let first_ports = Vec::from_iter(
             panel
@@ -209,6 +218,24 @@ impl Map {
         self.is_unordered
             || self.pads.first().is_some_and(|first| first.port.is_sink && first.port.at != pad.port.at)
     }
+}
+
+/// A sensor that is several sub-devices has one driver with one set of variables.
+fn siblings(bench: &Bench, own: usize) -> Vec<(PathBuf, Vec<Item>)> {
+    let entities = &bench.device.entities;
+    let parent = |index: usize| entities[index].node.as_ref()?.parent.as_ref();
+    let parts = bench.subdevs().filter(|&index| parent(index).is_some() && parent(index) == parent(own));
+    let parts = Vec::from_iter(parts.take(PARTS + 1));
+    if parts.len() > PARTS || parts.iter().all(|&index| entities[index].function != function::CAM_SENSOR) {
+        return Vec::new();
+    }
+    let watched = |index: usize| {
+        let mut items = bench.keeper.found().subdevs.get(&index)?.items();
+        let range = |item: &Item| if let Item::Control(control) = item { Some(Item::Range(control.id)) } else { None };
+        items.extend(Vec::from_iter(items.iter().filter_map(range)));
+        Some((entities[index].subdev_path()?.to_owned(), items))
+    };
+    parts.into_iter().filter(|&index| index != own).filter_map(watched).collect()
 }
 
 /// All streams of a small table. Of a large one, the first and the last sinks with their sources.

@@ -9,6 +9,7 @@ use fastrand::Rng;
 use super::chart::Map;
 use super::moves::{Move, Request, Side};
 use super::step::{View, is_step};
+use super::sweep::{self, Wish};
 use super::values::{Values, pick};
 use super::walker::Walker;
 use crate::rule::prelude::*;
@@ -45,9 +46,14 @@ pub struct Chooser {
     /// Each as often as its weight says.
     kinds: Vec<Kind>,
     planned: VecDeque<Move>,
+    /// These come first, and do not count.
+    wishes: VecDeque<Wish>,
     /// The numbers of the moves at which the stream starts or stops, the last first.
     turns: Vec<usize>,
     count: usize,
+    length: usize,
+    /// How many of the turns to come are followed by a sweep.
+    sweeps: usize,
 }
 
 impl Chooser {
@@ -56,16 +62,26 @@ impl Chooser {
         let kept = KINDS.iter().enumerate().filter(|&(index, _)| index == 0 || random.u32(..4) > 0);
         let kinds = kept.flat_map(|(_, &(kind, weight))| std::iter::repeat_n(kind, weight)).collect();
         let turns = (1..=2 * starts).rev().map(|turn| turn * length / (2 * starts + 1)).collect();
-        Self { random, kinds, planned: VecDeque::new(), turns, count: 0 }
+        let (planned, wishes) = Default::default();
+        Self { random, kinds, planned, wishes, turns, count: 0, length, sweeps: 2 }
     }
 
     pub fn next(&mut self, walker: &Walker<'_>) -> Option<Move> {
-        self.count += 1;
-        if self.count == 1 {
+        if self.count == 0 {
+            self.count = 1;
             self.tune(walker);
         }
-        if self.turns.pop_if(|turn| *turn <= self.count).is_some() {
-            return Some(if walker.world().is_streaming { Move::Stop } else { Move::Start });
+        while let Some(wish) = self.wishes.pop_front() {
+            if let granted @ Some(_) = wish.grant(walker, &mut self.random) {
+                return granted;
+            }
+        }
+        self.count += 1;
+        if self.count > self.length + 1 {
+            return None;
+        }
+        if self.turns.pop_if(|turn| *turn < self.count).is_some() {
+            return Some(self.turn(walker));
         }
         let planned = self.planned.pop_front().or_else(|| self.follow_up(walker));
         planned.or_else(|| {
@@ -76,8 +92,26 @@ impl Chooser {
         })
     }
 
-    /// Plans for some of the timing controls and flips to leave their defaults, so that a whole walk runs under that.
+    /// Every control is set before the first stream, during it and after it.
+    fn turn(&mut self, walker: &Walker<'_>) -> Move {
+        let is_streaming = walker.world().is_streaming;
+        if let Some(left) = self.sweeps.checked_sub(1) {
+            self.sweeps = left;
+            self.wishes.extend(sweep::controls(walker));
+            self.wishes.extend((!is_streaming).then_some(Wish::SmallestSize));
+        }
+        if is_streaming { Move::Stop } else { Move::Start }
+    }
+
+    /// Plans for the code, some timing controls and the flips to leave their defaults, so that a whole walk runs under
+    /// that.
     fn tune(&mut self, walker: &Walker<'_>) {
+        self.wishes.extend(self.random.bool().then_some(Wish::OtherCode));
+        if let Some(first) = self.turns.last_mut() {
+            self.wishes.extend([Wish::OtherCode, Wish::LargestSize].into_iter().chain(sweep::controls(walker)));
+            *first = 0;
+            return;
+        }
         for (control, valid) in walker.chart.knobs.iter().filter(|(control, _)| TIMING.contains(&control.id))
         {
             let now = walker.world().device().value(control.item());

@@ -128,6 +128,11 @@ pub const FIT_THE_SENSOR: &[Invariant] = &[
         same_as: &["sensor.flips-modify-layout"],
         check: leaves_layout,
     },
+    Invariant {
+        name: "a flip changes more than the order",
+        same_as: &["sensor.flips-modify-layout", "sensor.flips-mirror-order", "formats.reads-back"],
+        check: flip_keeps_format,
+    },
     Invariant { name: "a control is reset", same_as: &["formats.same-keeps-controls"], check: keeps_values },
 ];
 
@@ -172,6 +177,17 @@ fn leaves_layout(step: &Step<'_>) -> Outcome<bool> {
     given!(let Some((_, Request { item: Item::Control(control), .. }, _)) = step.now.taken());
     given!(step.chart.control(control.id).is_some_and(|about| !about.has(MODIFY_LAYOUT)));
     step.expect_kept(Side::Device, |item| matches!(item, Item::Format(_)))
+}
+
+fn flip_keeps_format(step: &Step<'_>) -> Outcome<bool> {
+    given!(let Some((_, Request { item: Item::Control(control), .. }, _)) = step.now.taken());
+    given!(FLIPS.contains(&control.id));
+    let essence = |view: &View, at| view.value(Item::Format(at)).map(|value| step.chart.unflipped(value));
+    let (before, after) = (step.before.device(), step.after.device());
+    let is_raw = |at| before.format(at).is_some_and(|format| is_bayer(format.code));
+    step.expect_kept(Side::Device, |item| {
+        matches!(item, Item::Format(at) if is_raw(at) && essence(before, at) != essence(after, at))
+    })
 }
 
 /// A new mode commonly resets the timing, and a control that chooses a way of working may take others with it.

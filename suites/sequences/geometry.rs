@@ -220,6 +220,11 @@ pub const PROPAGATES: &[Invariant] = &[
     },
     Invariant { name: "a size that does not reach a source", same_as: REACHING, check: size_reaches_sources },
     Invariant { name: "a scale that outlives a sink format", same_as: REACHING, check: scaling_resets },
+    Invariant {
+        name: "colours that do not reach a source",
+        same_as: &["formats.colorimetry-reads-back", "propagation.size-reaches-source", "routing.formats-follow-routes"],
+        check: colours_reach_sources,
+    },
 ];
 
 fn leaves_earlier_steps(step: &Step<'_>) -> Outcome<bool> {
@@ -256,11 +261,34 @@ fn size_reaches_sources(step: &Step<'_>) -> Outcome<bool> {
     Ok(is_tested)
 }
 
+/// What only carries an image cannot change its colours.
+fn colours_reach_sources(step: &Step<'_>) -> Outcome<bool> {
+    given!(let Some((side, sink, sources)) = fed(step).filter(|_| step.chart.is_carrier));
+    let (before, after, at) = (step.before.view(side), step.after.view(side), sink.port.at);
+    given!(let (Some(old), Some(new)) = (before.format(at), after.format(at)));
+    given!(old.colorspace != new.colorspace && new.colorspace != 0);
+    let mut is_tested = false;
+    for source in sources.iter().map(|source| source.port.at) {
+        let followed = before.format(source).is_some_and(|was| was.colorspace == old.colorspace);
+        let now = after.format(source).filter(|now| followed && (now.code, now.size()) == (new.code, new.size()));
+        let Some((now, reading)) = now.zip(after.state.get(Item::Format(source))) else { continue };
+        is_tested = true;
+        if now.colorspace != new.colorspace {
+            step.session().cite(reading.call);
+            let message = format!("the colour space of {at} does not reach {source} ({})", side.which());
+            let found = finding(message).values(format_args!("{new:#}"), format_args!("{now:#}"));
+            return Finding { shows_colorimetry: true, ..found }.about(reading.item).stop();
+        }
+    }
+    Ok(is_tested)
+}
+
 /// Two new sink formats that are the same, and that leave the same crops and codes, must leave the same sizes.
 fn scaling_resets(step: &Step<'_>) -> Outcome<bool> {
     given!(let Some((side, sink, sources)) = fed(step));
     let (at, now) = (sink.port.at, step.after.view(side));
-    let is_new = |before: &View, after: &View| before.area(Item::Format(at)) != after.area(Item::Format(at));
+    let essence = |view: &View| view.format(at).map(|format| (format.code, format.size()));
+    let is_new = |before: &View, after: &View| essence(before) != essence(after);
     given!(now.is_sound && is_new(step.before.view(side), now));
     let steps = || [sink].into_iter().chain(sources.iter().copied()).flat_map(|pad| pad.port.steps());
     let is_scaled =

@@ -183,6 +183,7 @@ pub const LEAVES_NO_TRACE: &[Invariant] = &[
         same_as: UNSTABLE,
         check: |step| does_the_same(step, |first, second| first == second),
     },
+    Invariant { name: "an answer that the old value limits", same_as: UNSTABLE, check: forgets_the_old_value },
     Invariant {
         name: "a change by a repeated request",
         same_as: &[
@@ -208,6 +209,36 @@ pub const LEAVES_NO_TRACE: &[Invariant] = &[
     },
     super::lists::FOLLOW_SETTINGS,
 ];
+
+/// A sink's size and a rectangle are limited by the steps before them, and not by what they replace.
+fn forgets_the_old_value(step: &Step<'_>) -> Outcome<bool> {
+    given!(let Some((side, request, answer)) = step.now.taken().filter(|(_, request, _)| request.flags == 0));
+    given!(let (Some(map), Some(start)) = (step.map(side), step.before.beside(side, step.after)));
+    given!(let Some(pad) = request.step_of().and_then(|at| map.pad(at)));
+    given!(let Some(place) = map.inputs.iter().position(|&item| item == request.item));
+    // A sensor may keep its binning, and a canvas is a later step that limits an earlier one.
+    given!(!step.chart.is_sensor && !map.is_unordered && map.pads.iter().all(|pad| !pad.composes));
+    given!(start.is_sound && (pad.port.is_sink || matches!(request.item, Item::Selection(..))));
+    // A code that is not taken may be replaced by the old one, which has limits of its own.
+    let area = |value: &Value| match (&request.value, value) {
+        (Value::Format(asked), Value::Format(got)) if asked.code != got.code => None,
+        _ => value.area(),
+    };
+    let first = step.earlier.iter().find_map(|moment| {
+        let view = moment.world.beside(side, step.before).filter(|view| view.is_sound && view.table == start.table)?;
+        let was = view.state.get(request.item).filter(|_| view.setup[..place] == start.setup[..place])?;
+        let was_asked = moment.taken().is_some_and(|(other, asked, _)| (other, asked) == (side, request));
+        (was_asked || was.value == request.value).then_some((moment, was))
+    });
+    given!(let Some((moment, was)) = first);
+    given!(let (Some(expected), Some(actual)) = (area(&was.value), area(&answer.value)));
+    if expected != actual {
+        moment.answers.iter().for_each(|answer| step.session().cite(answer.call));
+        let message = format!("what {} gives depends on the value that it replaces", step.now.made);
+        return finding(message).readings(step.session(), was, answer).stop();
+    }
+    Ok(true)
+}
 
 fn repeating_changes_nothing(step: &Step<'_>) -> Outcome<bool> {
     given!(let (Some((side, request, _)), Some((last_side, last, answer))) = (step.now.taken(), step.previous.taken()));

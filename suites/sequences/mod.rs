@@ -17,6 +17,7 @@ mod search;
 mod starter;
 mod step;
 mod streams;
+mod sweep;
 mod values;
 mod walker;
 

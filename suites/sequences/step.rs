@@ -76,6 +76,8 @@ pub struct World {
     /// For each side, whether it holds values from another context. Only TRY state can.
     pub is_stale: [bool; 3],
     pub is_streaming: bool,
+    /// The ACTIVE state of the chart's siblings.
+    pub siblings: State,
 }
 
 impl World {

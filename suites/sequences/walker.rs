@@ -1,5 +1,6 @@
 //! Makes one walk's moves, from the device as it was found, and reads everything back after each.
 
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use super::chart::Chart;
@@ -24,6 +25,7 @@ pub struct Walker<'a> {
     has_streamed: bool,
     /// `None` if the driver allows one handle only.
     other: Option<Handle>,
+    siblings: Vec<Handle>,
     subdev: Subdev,
     is_listening: bool,
     pub moments: Vec<Moment>,
@@ -47,7 +49,9 @@ impl<'a> Walker<'a> {
             subdev.subscribe(event_type::CTRL, control.id, ALLOW_FEEDBACK).is_ok()
         };
         let is_listening = !chart.controls.is_empty() && subdev.quietly(|| chart.controls.iter().all(listen));
+        let open = |(path, _): &(PathBuf, _)| subdev.quietly(|| bench.session.open_subdev(path)).ok();
         let mut walker = Self {
+            siblings: chart.siblings.iter().map_while(open).collect(),
             chart,
             starter,
             running: None,
@@ -222,7 +226,9 @@ impl<'a> Walker<'a> {
             let is_renewed = side == Side::Device || renews && made.side() == Some(side);
             !is_renewed && (has_changed || last.is_some_and(|last| last.is_stale[side as usize]))
         });
-        Ok(World { views, links, context, is_stale, is_streaming: self.is_streaming() })
+        let siblings = self.siblings.iter().zip(&chart.siblings);
+        let siblings = State(siblings.flat_map(|(handle, (_, items))| handle.state(Active, items).0).collect());
+        Ok(World { views, links, context, is_stale, is_streaming: self.is_streaming(), siblings })
     }
 
     fn view(&self, side: Side) -> View {
