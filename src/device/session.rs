@@ -31,6 +31,15 @@ pub struct CallError {
     pub errno: Errno,
 }
 
+impl CallError {
+    /// What I2C adapters give for a transfer that no chip answers. Which one depends on the board, so no verdict may.
+    pub const UNANSWERED: [Errno; 4] = [Errno::ENXIO, Errno::EREMOTEIO, Errno::EIO, Errno::ETIMEDOUT];
+
+    pub fn is_unanswered(self) -> bool {
+        Self::UNANSWERED.contains(&self.errno)
+    }
+}
+
 impl fmt::Display for CallError {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "{} gave {:?}", self.request.map_or("open".to_owned(), ioctl::name), self.errno)
@@ -342,10 +351,11 @@ impl Session {
         self.restriction.take()
     }
 
-    /// A driver's own `open` gives `ENXIO` too, when its chip does not answer, but then the node stays.
+    /// A driver's own `open` gives these too, when its chip does not answer or its port is empty, but then the
+    /// node stays.
     fn has_vanished(&self, path: &Path, errno: Errno) -> bool {
         let is_listed = || self.system.nodes().is_ok_and(|nodes| nodes.iter().any(|node| node.path == path));
-        matches!(errno, Errno::ENOENT | Errno::ENODEV) || errno == Errno::ENXIO && !is_listed()
+        matches!(errno, Errno::ENOENT | Errno::ENODEV | Errno::ENXIO) && !is_listed()
     }
 
     /// Notes that the current case lacks an honest answer, and gives the errno that stands for it.

@@ -3,6 +3,7 @@
 mod again;
 mod choose;
 mod discover;
+pub mod flows;
 mod keeper;
 mod keys;
 pub mod pipeline;

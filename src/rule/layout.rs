@@ -1,6 +1,7 @@
 //! What a sub-device offers under one routing table: its streams, their steps, and which feeds which.
 
 use crate::device::{At, Handle, Which};
+use crate::graph::flows::Flows;
 use crate::graph::state::{Item, steps};
 use crate::graph::{Device, Link, snapshot};
 use crate::uapi::bus_code::{code, is_metadata};
@@ -74,6 +75,9 @@ pub struct Layout {
     pub input: Option<usize>,
     /// Whether it is such a multiplexer, and no case may enable that link.
     pub lacks_input: bool,
+    /// Whether the peers are only a guess, which [`Self::corrected`] replaces: without routing, several sinks face
+    /// several sources.
+    pub is_guess: bool,
 }
 
 impl Layout {
@@ -117,22 +121,45 @@ impl Layout {
                 let input = idle_input(device, entity);
                 (layout.input, layout.lacks_input) =
                     (input.filter(|_| may_link), input.is_some() && !may_link);
+                layout.is_guess = layout.chooses_input() && layout.images(false).count() > 1;
                 layout.flows_without_routing(device, entity)
             }
         };
+        layout.with_peers(flows)
+    }
+
+    /// This layout, with the peers that the driver has shown.
+    pub fn corrected(&self, seen: &Flows) -> Self {
+        let [sinks, sources] =
+            [true, false].map(|side| Vec::from_iter(self.images(side).map(|port| port.at)));
+        let guess = self.images(true).flat_map(|sink| sink.peers.iter().map(|&source| (sink.at, source)));
+        let flows = seen.correct(&Vec::from_iter(guess), &sinks, &sources);
+        Self { is_guess: false, ..self.clone() }.with_peers(flows)
+    }
+
+    fn with_peers(mut self, flows: Vec<(At, At)>) -> Self {
+        self.ports.iter_mut().for_each(|port| port.peers.clear());
         for (sink, source) in flows {
             for (from, to) in [(sink, source), (source, sink)] {
-                layout.position(from).into_iter().for_each(|index| layout.ports[index].peers.push(to));
+                self.position(from).into_iter().for_each(|index| self.ports[index].peers.push(to));
             }
         }
-        layout
+        self
+    }
+
+    fn images(&self, is_sink: bool) -> impl Iterator<Item = &Port> {
+        self.ports.iter().filter(move |port| port.is_sink == is_sink && port.is_image())
+    }
+
+    /// Whether it has several image sinks, and does not compose them.
+    fn chooses_input(&self) -> bool {
+        self.images(true).count() > 1 && !self.images(true).all(|sink| sink.has(target::COMPOSE))
     }
 
     /// Every image sink feeds every image source, except in a multiplexer: there only a sole enabled link does.
     fn flows_without_routing(&self, device: &Device, entity: usize) -> Vec<(At, At)> {
-        let side = |is_sink| self.ports.iter().filter(move |port| port.is_sink == is_sink && port.is_image());
-        let mut sinks: Vec<&Port> = side(true).collect();
-        if sinks.len() > 1 && !sinks.iter().all(|sink| sink.has(target::COMPOSE)) {
+        let mut sinks: Vec<&Port> = self.images(true).collect();
+        if self.chooses_input() {
             let is_on = |&(index, link): &(usize, &Link)| link.is_enabled() || self.input == Some(index);
             let enabled = || device.links_of(entity).filter(is_on).filter(|(_, l)| l.sink.entity == entity);
             sinks.retain(|sink| enabled().any(|(_, link)| link.sink.pad == sink.at.pad));
@@ -140,7 +167,7 @@ impl Layout {
                 sinks.clear();
             }
         }
-        sinks.iter().flat_map(|sink| side(false).map(|source| (sink.at, source.at))).collect()
+        sinks.iter().flat_map(|sink| self.images(false).map(|source| (sink.at, source.at))).collect()
     }
 
     pub fn port(&self, at: At) -> Option<&Port> {

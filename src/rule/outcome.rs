@@ -145,18 +145,23 @@ impl Finding {
 }
 
 /// A call that fails where the rule is not about its failing. A driver that declines leaves the rule
-/// unexercised, and the rule about that call reports it. Any other error leaves the device in doubt.
+/// unexercised, and the rule about that call reports it. So does a chip that is silent or missing. Any other error
+/// leaves the device in doubt.
 impl From<CallError> for Stop {
     fn from(error: CallError) -> Self {
         use Errno::{
-            E2BIG, EACCES, EBUSY, ECANCELED, EINVAL, ENODATA, ENOLINK, ENOTTY, ENXIO, EOPNOTSUPP, EPERM,
+            E2BIG, EACCES, EBUSY, ECANCELED, EINVAL, ENODATA, ENODEV, ENOLINK, ENOTTY, EOPNOTSUPP, EPERM,
             EPIPE, ERANGE,
         };
+        let refused = || Self::Skip(Skip::new(Reason::Refused, error.to_string()));
         match error.errno {
             ENOTTY => Self::Skip(Skip::new(Reason::NotImplemented, format!("not implemented: {error}"))),
-            _ if error.request.is_none() && error.errno != EBUSY => Self::Error(error.to_string()),
-            E2BIG | EACCES | EBUSY | ECANCELED | EINVAL | ENODATA | ENOLINK | ENXIO | EOPNOTSUPP | EPERM
-            | EPIPE | ERANGE => Self::Skip(Skip::new(Reason::Refused, error.to_string())),
+            EBUSY | ENODEV => refused(),
+            _ if error.is_unanswered() => refused(),
+            _ if error.request.is_none() => Self::Error(error.to_string()),
+            E2BIG | EACCES | ECANCELED | EINVAL | ENODATA | ENOLINK | EOPNOTSUPP | EPERM | EPIPE | ERANGE => {
+                refused()
+            }
             _ => Self::Error(error.to_string()),
         }
     }

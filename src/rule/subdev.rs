@@ -1,6 +1,7 @@
 //! The scope of a whole sub-device.
 
 use std::cell::{Cell, OnceCell};
+use std::collections::BTreeSet;
 use std::ops::Deref;
 use std::rc::Rc;
 
@@ -12,8 +13,9 @@ use super::tables::{self, Table};
 use super::{Bench, Outcome, Scope, Site, Stop};
 use crate::case::{Reason, Restriction, Skip};
 use crate::device::{At, Blocked, CallError, Handle, Session, Which};
-use crate::graph::Entity;
+use crate::graph::flows::Flows;
 use crate::graph::state::{Item, State, Value};
+use crate::graph::{Device, Entity};
 use crate::uapi::control::QueryExtControl;
 use crate::uapi::subdev::{Route, capability};
 
@@ -28,6 +30,8 @@ pub struct Facts {
     pub read_only: State,
     /// The ACTIVE routing table.
     pub routes: Option<Vec<Route>>,
+    /// Whether it only relays the calls on its pads to a sensor, and has none.
+    is_vacant: bool,
     /// The default routing table first.
     pub tables: Vec<(Table, Layout)>,
 }
@@ -45,6 +49,8 @@ impl Facts {
                 client: handle.client_capabilities(),
                 controls,
                 routes: handle.routes(Which::Active).ok(),
+                is_vacant: !is_fed(&bench.device, index)
+                    && handle.format(Which::Active, At::pad(0)).is_err_and(|e| e.errno == nix::Error::ENODEV),
                 tables: Vec::new(),
             };
             let tables = tables::generate(&handle, &bench.device.entities[index]);
@@ -59,6 +65,7 @@ impl Facts {
                     Layout::survey(&handle, &bench.device, index, table.routes.as_deref(), states, may_link);
                 facts.tables.push((table, layout));
             }
+            facts.is_vacant &= facts.tables[0].1.ports.iter().all(|port| port.format.is_none());
             Ok(facts)
         })
     }
@@ -70,6 +77,21 @@ impl Facts {
         }
         bench.session.is_try_only().then(|| Blocked::TryOnly.into())
     }
+}
+
+/// Whether enabled links lead to `entity` from one without an input, or it is such a one itself.
+fn is_fed(device: &Device, entity: usize) -> bool {
+    let (mut seen, mut open) = (BTreeSet::from([entity]), vec![entity]);
+    while let Some(index) = open.pop() {
+        let here = &device.entities[index];
+        if !(0..here.pad_count()).any(|pad| here.is_sink(pad) && !here.is_internal(pad)) {
+            return true;
+        }
+        let inputs =
+            device.links_of(index).filter(|(_, link)| link.sink.entity == index && link.is_enabled());
+        open.extend(inputs.map(|(_, link)| link.source.entity).filter(|&source| seen.insert(source)));
+    }
+    false
 }
 
 /// Whether it refuses formats until its input is linked to a source. Asking sets a format, which planning must
@@ -119,6 +141,8 @@ pub struct Subdev {
     pub index: usize,
     table: usize,
     facts: Rc<Result<Facts, CallError>>,
+    /// Takes the place of a layout that is a guess. Learning it sets formats, which planning must not do.
+    learnt: Option<Rc<Layout>>,
     /// Opened on first use: most cases that are skipped need no call.
     handle: OnceCell<Handle>,
     /// Whether the case now repeats probes that have been made in full, in another state or under another table.
@@ -134,7 +158,13 @@ impl Scope for Subdev {
         let Some(index) = site.entity else { return skip("no sub-device") };
         let facts = Facts::of(bench, index);
         let known = facts.as_ref().as_ref().map_err(|&error| unreachable(bench, index, error))?;
+        require!(!known.is_vacant, because Refused, "its port is empty: no sensor is linked, and G_FMT gives ENODEV");
         let (table, layout) = &known.tables[site.table];
+        let learn = || {
+            let seen = bench.session.apart(|| Flows::learn(&bench.session, &bench.device.entities[index])).0;
+            layout.corrected(&seen)
+        };
+        let learnt = layout.is_guess.then(|| bench.memo((index, site.table, At::default()), learn));
         // Without `--try-only`, the case would run with an input enabled, or under this table in ACTIVE state too.
         if bench.session.is_try_only() && layout.lacks_input {
             bench.session.restrict(Restriction::TryOnlyUnlinked);
@@ -148,6 +178,7 @@ impl Scope for Subdev {
             index,
             table: site.table,
             facts,
+            learnt,
             handle: OnceCell::new(),
             repeats,
         })
@@ -261,7 +292,7 @@ impl Subdev {
     }
 
     pub fn layout(&self) -> &Layout {
-        &self.facts().tables[self.table].1
+        self.learnt.as_deref().unwrap_or(&self.facts().tables[self.table].1)
     }
 
     /// The key under which to remember something about a stream of this sub-device and table.

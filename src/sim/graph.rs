@@ -26,8 +26,8 @@ pub struct Registered {
     pub id: u32,
     pub interface_id: u32,
     pub interface_link_id: u32,
-    /// Major and minor.
-    pub number: (u32, u32),
+    /// Major and minor, if it has a node.
+    pub number: Option<(u32, u32)>,
     /// For each pad, the indexes of its links.
     pub links: Vec<Vec<usize>>,
 }
@@ -56,11 +56,24 @@ pub struct Graph {
     pub paths: HashMap<PathBuf, Option<usize>>,
 }
 
+/// How many nodes of each kind the machine has so far.
+#[derive(Default)]
+pub struct Numbers {
+    media: u32,
+    videos: u32,
+    subdevs: u32,
+}
+
+/// Gives a count, and raises it.
+fn take(count: &mut u32) -> u32 {
+    std::mem::replace(count, *count + 1)
+}
+
 impl Graph {
-    pub fn new(board: &Board) -> Self {
+    pub fn new(board: &Board, numbers: &mut Numbers) -> Self {
         let model = board.model.get_ref();
         let mut graph = Self {
-            bus_info: format!("platform:{model}"),
+            bus_info: board.bus_info(),
             entities: Vec::new(),
             links: Vec::new(),
             ancillary: Vec::new(),
@@ -73,19 +86,21 @@ impl Graph {
             number,
             name: name.to_owned(),
             parent: Some(format!("platform/{model}")),
-            driver: Some(DRIVER.to_owned()),
+            driver: Some(board.driver().to_owned()),
         };
-        graph.add_node(node("/dev/media0".to_owned(), NodeKind::Media, (MEDIA_MAJOR, 0), ""), None);
+        let minor = take(&mut numbers.media);
+        graph.add_node(node(format!("/dev/media{minor}"), NodeKind::Media, (MEDIA_MAJOR, minor), ""), None);
 
-        let (mut id, mut videos) = (1, 0);
+        let mut id = 1;
         for (index, entity) in board.entities.iter().enumerate() {
-            let (path, kind) = match entity.capture {
-                Some(_) => (format!("/dev/video{videos}"), NodeKind::Video),
-                None => (format!("/dev/v4l-subdev{}", index - videos), NodeKind::Subdev),
-            };
-            videos += usize::from(kind == NodeKind::Video);
-            let number = (VIDEO_MAJOR, index as u32);
-            graph.add_node(node(path, kind, number, entity.name()), Some(index));
+            let number = (!entity.no_node).then_some((VIDEO_MAJOR, numbers.videos + numbers.subdevs));
+            if let Some(number) = number {
+                let (path, kind) = match entity.capture {
+                    Some(_) => (format!("/dev/video{}", take(&mut numbers.videos)), NodeKind::Video),
+                    None => (format!("/dev/v4l-subdev{}", take(&mut numbers.subdevs)), NodeKind::Subdev),
+                };
+                graph.add_node(node(path, kind, number, entity.name()), Some(index));
+            }
             let after_pads = id + 1 + entity.pads.len() as u32;
             graph.entities.push(Registered {
                 id,

@@ -1,26 +1,29 @@
 //! A booted board: what is fixed, and behind one lock what can change.
 
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::board::Board;
 use super::controls::Controls;
 use super::driver::state::State;
 use super::driver::{Driver, Which};
-use super::graph::{End, Graph};
+use super::graph::{End, Graph, Numbers};
 use super::hook::Faults;
+use super::mishaps::Mishaps;
 use super::timings::Cable;
 use super::video::Queue;
 use crate::uapi::media::link_flag;
 
-/// The simulator reports itself as Linux 6.12.0.
+/// The simulator reports itself as Linux 6.12.0, unless the board names a release.
 pub const VERSION: u32 = 0x06_0c_00;
 
 pub struct Kernel {
     pub board: Board,
     pub graph: Graph,
     pub faults: Faults,
-    pub mishaps: super::mishaps::Mishaps,
+    pub mishaps: Arc<Mishaps>,
+    /// The machine's further media devices.
+    pub others: Vec<Arc<Kernel>>,
     /// For each entity, the TRY state of a new file handle.
     pub fresh: Vec<State>,
     live: Mutex<Live>,
@@ -61,6 +64,14 @@ impl Live {
 
 impl Kernel {
     pub fn new(board: Board, faults: Faults) -> Self {
+        Self::register(board, faults, &Arc::default(), &mut Numbers::default())
+    }
+
+    fn register(mut board: Board, faults: Faults, mishaps: &Arc<Mishaps>, numbers: &mut Numbers) -> Self {
+        let graph = Graph::new(&board, numbers);
+        let others = std::mem::take(&mut board.others).into_iter();
+        let others =
+            others.map(|other| Arc::new(Self::register(other, faults.fork(), mishaps, numbers))).collect();
         let devices = board.entities.iter().map(|entity| {
             let driver = Driver { entity, faults: &faults, which: Which::Active };
             let active = driver.initial_state();
@@ -74,10 +85,11 @@ impl Kernel {
         let fresh = |entity| Driver { entity, faults: &faults, which: Which::Try }.initial_state();
         Self {
             fresh: board.entities.iter().map(fresh).collect(),
-            graph: Graph::new(&board),
+            graph,
             board,
             faults,
-            mishaps: Default::default(),
+            mishaps: Arc::clone(mishaps),
+            others,
             live,
             opened: AtomicU64::new(0),
         }

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use nix::Result;
 use nix::errno::Errno;
 
-use super::graph::{DRIVER, End};
-use super::kernel::{Kernel, Live, VERSION};
+use super::graph::End;
+use super::kernel::{Kernel, Live};
 use super::usercopy::Call;
 use crate::device::seam::{Argument, File};
 use crate::uapi::field;
@@ -57,11 +57,11 @@ hookable!(
 
         pub fn information(&self, answer: &mut DeviceInfo) -> Result<()> {
             *answer = DeviceInfo {
-                driver: field(DRIVER),
+                driver: field(self.0.board.driver()),
                 model: field(self.0.board.model.get_ref()),
                 bus_info: field(&self.0.graph.bus_info),
-                media_version: VERSION,
-                driver_version: VERSION,
+                media_version: self.0.board.kernel_version(),
+                driver_version: self.0.board.kernel_version(),
                 ..DeviceInfo::default()
             };
             Ok(())
@@ -81,6 +81,7 @@ hookable!(
             let index = self.find(request.id)?;
             let (entity, registered) = (self.entity(index), &self.0.graph.entities[index]);
             let is_legacy = (function::IO_V4L..=function::TUNER).contains(&entity.function);
+            let (major, minor) = registered.number.unwrap_or_default();
             let mut name = [0; 32];
             name[..31].copy_from_slice(&entity.name[..31]);
             *request = EntityDesc {
@@ -90,8 +91,8 @@ hookable!(
                 flags: entity.flags,
                 pads: registered.links.len() as u16,
                 links: self.outgoing(index).count() as u16,
-                major: registered.number.0,
-                minor: registered.number.1,
+                major,
+                minor,
                 ..EntityDesc::default()
             };
             Ok(())

@@ -15,11 +15,17 @@ use super::usercopy::Call;
 use super::video::VideoFile;
 use crate::device::seam::{Argument, File, Node, NodeKind};
 
+impl Simulator {
+    fn devices(&self) -> impl Iterator<Item = &Arc<Kernel>> {
+        std::iter::once(&self.0).chain(&self.0.others)
+    }
+}
+
 hookable!(
     /// What is in `/dev`.
     impl Simulator {
         pub fn list_nodes(&self) -> Vec<Node> {
-            let mut nodes = self.0.graph.nodes.clone();
+            let mut nodes = Vec::from_iter(self.devices().flat_map(|device| device.graph.nodes.clone()));
             if self.0.board.no_media_device {
                 nodes.retain(|node| node.kind != NodeKind::Media);
             }
@@ -27,16 +33,20 @@ hookable!(
         }
 
         pub fn open_node(&self, path: &Path) -> Result<OpenFile> {
-            let kernel = Arc::clone(&self.0);
-            let entity = *kernel.graph.paths.get(path).ok_or(Errno::ENOENT)?;
+            let found = self.devices().find_map(|device| Some((device, *device.graph.paths.get(path)?)));
+            let (device, entity) = found.ok_or(Errno::ENOENT)?;
+            let kernel = Arc::clone(device);
             let file: Box<dyn File> = match entity {
                 None => Box::new(MediaFile(kernel)),
                 Some(entity) if kernel.board.entities[entity].capture.is_some() => {
+                    if kernel.board.entities[entity].vacant {
+                        return Err(Errno::ENODEV);
+                    }
                     Box::new(VideoFile::open(kernel, entity))
                 }
                 Some(entity) => Box::new(SubdevFile::open(kernel, entity)),
             };
-            Ok(OpenFile { kernel: Arc::clone(&self.0), entity, file, returned: Cell::new(0) })
+            Ok(OpenFile { kernel: Arc::clone(device), entity, file, returned: Cell::new(0) })
         }
     }
 );

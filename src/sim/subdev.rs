@@ -6,10 +6,11 @@ use std::sync::Arc;
 use nix::Result;
 use nix::errno::Errno;
 
+use super::board::Board;
 use super::driver::ops::Ops;
 use super::driver::state::{Key, State};
 use super::driver::{Op, Which};
-use super::kernel::{Kernel, VERSION};
+use super::kernel::Kernel;
 use super::timings;
 use super::usercopy::Call;
 use crate::device::seam::{Argument, File};
@@ -58,8 +59,7 @@ impl File for SubdevFile {
             tried,
             index: self.entity,
         };
-        let old_routing = self.kernel.board.old_routing;
-        Core { ops, client_capabilities, file: self.id, old_routing }
+        Core { ops, client_capabilities, file: self.id, board: &self.kernel.board }
             .dispatch(&mut Call { request, argument })
     }
 
@@ -79,7 +79,7 @@ pub struct Core<'a> {
     pub ops: Ops<'a>,
     pub client_capabilities: &'a mut u64,
     file: u64,
-    old_routing: bool,
+    pub board: &'a Board,
 }
 
 /// Zeroes a request's reserved words, and checks its `which`, `pad` and `stream`.
@@ -91,6 +91,22 @@ macro_rules! locate {
 }
 
 impl Core<'_> {
+    /// Whether a call is unknown to this kernel, or to this driver.
+    fn lacks(&self, request: u32) -> bool {
+        let is_hidden = self.ops.entity.routing.is_some() && !self.ops.entity.shows_routing();
+        match request {
+            SUBDEV_QUERYCAP => self.board.is_before([5, 10]),
+            SUBDEV_G_CLIENT_CAP | SUBDEV_S_CLIENT_CAP => self.board.is_before([6, 4]),
+            SUBDEV_G_ROUTING | SUBDEV_S_ROUTING => is_hidden || self.has_old_routing(),
+            SUBDEV_G_ROUTING_OLD | SUBDEV_S_ROUTING_OLD => is_hidden || !self.has_old_routing(),
+            _ => false,
+        }
+    }
+
+    fn has_old_routing(&self) -> bool {
+        self.board.old_routing || self.board.is_before([6, 10])
+    }
+
     pub fn legacy_crop(
         &mut self,
         crop: &mut Crop,
@@ -109,6 +125,7 @@ hookable!(
     impl Core<'_> {
         pub fn dispatch(&mut self, call: &mut Call) -> Result<()> {
             match call.request {
+                request if self.lacks(request) => Err(Errno::ENOTTY),
                 SUBDEV_QUERYCAP => call.write(&self.capabilities()),
                 SUBDEV_G_CLIENT_CAP => {
                     call.write(&ClientCapability { capabilities: *self.client_capabilities })
@@ -138,11 +155,8 @@ hookable!(
                 }),
                 SUBDEV_G_FRAME_INTERVAL => call.plain(|request| self.interval(request, false)),
                 SUBDEV_S_FRAME_INTERVAL => call.plain(|request| self.interval(request, true)),
-                SUBDEV_G_ROUTING | SUBDEV_S_ROUTING if self.old_routing => Err(Errno::ENOTTY),
                 SUBDEV_G_ROUTING | SUBDEV_S_ROUTING => self.routing_ioctl(call),
-                SUBDEV_G_ROUTING_OLD | SUBDEV_S_ROUTING_OLD if self.old_routing => {
-                    self.old_routing_ioctl(call)
-                }
+                SUBDEV_G_ROUTING_OLD | SUBDEV_S_ROUTING_OLD => self.old_routing_ioctl(call),
                 _ => self.ops.device.controls.ioctl(self.file, call),
             }
         }
@@ -159,7 +173,10 @@ hookable!(
                 return Err(Errno::EINVAL);
             }
             let (which, key) = (Which::from(which), (pad, *stream));
-            if self.ops.state(which).has(key) { Ok((which, key)) } else { Err(Errno::EINVAL) }
+            if !self.ops.state(which).has(key) {
+                return Err(Errno::EINVAL);
+            }
+            if self.ops.entity.vacant { Err(Errno::ENODEV) } else { Ok((which, key)) }
         }
 
         pub fn may_write(&self, which: u32) -> Result<()> {
@@ -169,14 +186,14 @@ hookable!(
         pub fn capabilities(&self) -> Capability {
             let entity = self.ops.entity;
             let flags =
-                [(capability::RO_SUBDEV, entity.read_only), (capability::STREAMS, entity.routing.is_some())];
+                [(capability::RO_SUBDEV, entity.read_only), (capability::STREAMS, entity.shows_routing())];
             let capabilities = flags.iter().filter(|flag| flag.1).map(|flag| flag.0).sum();
-            Capability { version: VERSION, capabilities, reserved: [0; 14] }
+            Capability { version: self.board.kernel_version(), capabilities, reserved: [0; 14] }
         }
 
         pub fn set_client_capabilities(&mut self, wanted: u64) {
-            *self.client_capabilities =
-                wanted & (client_capability::STREAMS | client_capability::INTERVAL_USES_WHICH);
+            let later = if self.board.is_before([6, 8]) { 0 } else { client_capability::INTERVAL_USES_WHICH };
+            *self.client_capabilities = wanted & (client_capability::STREAMS | later);
         }
 
         pub fn client_has(&self, capability: u64) -> bool {
@@ -228,6 +245,9 @@ hookable!(
                 self.may_write(request.which)?;
             }
             let (which, key) = locate!(self, Op::Interval, request);
+            if self.board.is_before([6, 8]) {
+                request.which = 0;
+            }
             request.interval = if sets {
                 self.ops.set_interval(which, key, request.interval)?
             } else {

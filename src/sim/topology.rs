@@ -30,8 +30,13 @@ hookable!(
     impl MediaFile {
         pub fn topology(&self, call: &mut Call) -> Result<()> {
             let room: V2Topology = call.read()?;
-            let entities: Vec<_> = (0..self.0.graph.entities.len()).map(|index| self.entity(index)).collect();
-            let (interfaces, pads, links) = (self.interfaces(), self.pads(), self.links());
+            let mut entities =
+                Vec::from_iter((0..self.0.graph.entities.len()).map(|index| self.entity(index)));
+            let (interfaces, mut pads, links) = (self.interfaces(), self.pads(), self.links());
+            if self.0.board.is_before([4, 19]) {
+                entities.iter_mut().for_each(|entity| entity.flags = 0);
+                pads.iter_mut().for_each(|pad| pad.index = 0);
+            }
             let answer = V2Topology {
                 topology_version: (entities.len() + self.0.graph.links.len()) as u64,
                 num_entities: self.fill(
@@ -81,18 +86,21 @@ hookable!(
 
         pub fn interfaces(&self) -> Vec<V2Interface> {
             let both = self.0.board.entities.iter().zip(&self.0.graph.entities);
-            both.map(|(entity, registered)| V2Interface {
-                id: registered.interface_id,
-                intf_type: if entity.capture.is_some() {
-                    interface::V4L_VIDEO
-                } else {
-                    interface::V4L_SUBDEV
-                },
-                major: registered.number.0,
-                minor: registered.number.1,
-                ..V2Interface::default()
-            })
-            .collect()
+            let with_nodes =
+                both.filter_map(|(entity, registered)| Some((entity, registered, registered.number?)));
+            with_nodes
+                .map(|(entity, registered, (major, minor))| V2Interface {
+                    id: registered.interface_id,
+                    intf_type: if entity.capture.is_some() {
+                        interface::V4L_VIDEO
+                    } else {
+                        interface::V4L_SUBDEV
+                    },
+                    major,
+                    minor,
+                    ..V2Interface::default()
+                })
+                .collect()
         }
 
         pub fn pad_flags(&self, end: End) -> u32 {
@@ -124,7 +132,7 @@ hookable!(
                 |id, source_id, sink_id, flags| V2Link { id, source_id, sink_id, flags, ..V2Link::default() };
             let pad_id = |end: End| graph.entities[end.entity].pad_id(end.pad);
             let mut links = Vec::new();
-            for registered in &graph.entities {
+            for registered in graph.entities.iter().filter(|registered| registered.number.is_some()) {
                 links.push(link(
                     registered.interface_link_id,
                     registered.interface_id,

@@ -68,8 +68,11 @@ fn ports(subdev: &Subdev) -> impl Iterator<Item = &Port> {
 }
 
 fn has_intervals(subdev: &Subdev, port: &Port, which: Which) -> bool {
-    port.has_interval
-        && (which == Active || subdev.client_capabilities() & client_capability::INTERVAL_USES_WHICH != 0)
+    port.has_interval && (which == Active || has_interval_which(subdev))
+}
+
+fn has_interval_which(subdev: &Subdev) -> bool {
+    subdev.client_capabilities() & client_capability::INTERVAL_USES_WHICH != 0
 }
 
 /// Makes calls with junk in their reserved fields, and has each that succeeds checked.
@@ -84,6 +87,11 @@ impl Caller<'_> {
         self.subdev.attempt();
         let Ok(answer) = self.subdev.call(call, request) else { return Ok(None) };
         let inputs = request.inputs().into_iter().zip(answer.inputs());
+        // Before Linux 6.8 the `which` of an interval is a reserved field, and comes back as zero.
+        let is_interval = [ioctl::SUBDEV_G_FRAME_INTERVAL.number, ioctl::SUBDEV_S_FRAME_INTERVAL.number]
+            .contains(&call.number);
+        let lacks_which = is_interval && !has_interval_which(self.subdev);
+        let inputs = inputs.filter(|((name, _), _)| !(lacks_which && *name == "which"));
         self.answered = true;
         (self.check)(&Exchange {
             call: format!(

@@ -3,12 +3,15 @@
 mod arguments;
 mod read_only;
 
+use std::rc::Rc;
+
 use bytemuck::{Pod, bytes_of, bytes_of_mut};
 use nix::{request_code_none, request_code_read, request_code_readwrite, request_code_write};
 
 use crate::device::seam::Argument;
 use crate::device::{CallError, Handle};
 use crate::rule::prelude::*;
+use crate::rule::{Bench, Scope, Site};
 use crate::uapi::subdev::{Capability, ClientCapability, capability, client_capability};
 
 const QUERYCAP: &str = "vidioc-subdev-querycap.rst, Description";
@@ -174,16 +177,40 @@ fn unknown_ioctls(subdev: &Subdev) -> Outcome {
     expect_unknown_ioctls(subdev, b'V')
 }
 
+/// A sub-device whose node may not open at all.
+pub struct Unopened(Rc<Bench>, Site);
+
+impl Scope for Unopened {
+    fn sites(bench: &Rc<Bench>) -> Vec<Site> {
+        Subdev::sites(bench)
+    }
+
+    fn enter(bench: &Rc<Bench>, site: &Site) -> Outcome<Self> {
+        Ok(Self(Rc::clone(bench), site.clone()))
+    }
+}
+
 rule! {
     /// The node can be open a hundred times at once.
     ///
-    /// A failing driver claims something in its `open` operation that only one handle can have.
+    /// A failing driver claims something in its `open` operation that only one handle can have, or talks
+    /// there to a chip that does not answer.
     ///
     /// Inferred: The text says that a device can be open more than once, and gives no number.
-    many_opens, Should, "open.rst, Multiple Opens; v4l2-compliance's practice", each Subdev
+    many_opens, Should, "open.rst, Multiple Opens; v4l2-compliance's practice", each Unopened
 }
-fn many_opens(subdev: &Subdev) -> Outcome {
-    expect_many_opens(subdev, |handle| handle.call(ioctl::SUBDEV_QUERYCAP, Capability::default()).map(drop))
+fn many_opens(Unopened(bench, site): &Unopened) -> Outcome {
+    let path = site.entity.and_then(|index| bench.device.entities[index].subdev_path());
+    if let Some(Err(error)) = path.map(|path| bench.session.open(path))
+        && error.is_unanswered()
+    {
+        return finding("the node cannot be opened")
+            .values("success", format_args!("{:?}", error.errno))
+            .stop();
+    }
+    bench.session.attempt();
+    let subdev = Subdev::enter(bench, site)?;
+    expect_many_opens(&subdev, |handle| handle.call(ioctl::SUBDEV_QUERYCAP, Capability::default()).map(drop))
 }
 
 rule! {

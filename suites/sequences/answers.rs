@@ -57,7 +57,7 @@ fn is_taken(step: &Step<'_>) -> Outcome<bool> {
     let Value::Refused(errno) = answer.value else { return Ok(true) };
     let is_excused = match (Errno::from_raw(errno), request.item, &request.value) {
         (Errno::EBUSY, ..) if step.before.is_streaming => side == Side::Device,
-        (Errno::EPIPE | Errno::ENOLINK, ..) => !step.has_first_links(),
+        (Errno::EPIPE | Errno::ENOLINK | Errno::ENODEV, ..) => !step.has_first_links(),
         (Errno::ERANGE, Item::Selection(..), _) => request.flags != 0,
         (_, Item::Control(control), &Value::Control(ControlValue::Number(number))) => {
             !is_open_to(step, control.id, number)

@@ -72,6 +72,7 @@ rule! {
 fn pad_indexes(media: &Media) -> Outcome {
     let raw = media.topology()?;
     require!(!raw.pads.is_empty(), because NotApplicable, "no entity has a pad");
+    require!(super::has_flags_and_indexes(media)?, because NotImplemented, "this kernel gives no pad indexes");
     let mut indexes: HashMap<u32, Vec<u32>> = HashMap::new();
     raw.pads.iter().for_each(|pad| indexes.entry(pad.entity_id).or_default().push(pad.index));
     for entity in &raw.entities {

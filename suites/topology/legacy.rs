@@ -45,7 +45,7 @@ fn legacy_entities_agree(media: &Media) -> Outcome {
         media
             .call(ioctl::ENUM_ENTITIES, EntityDesc { id: id | entity_id_flag::NEXT, ..EntityDesc::default() })
     };
-    let mut previous = 0;
+    let (mut previous, has_flags) = (0, super::has_flags_and_indexes(media)?);
     for (index, (modern, entity)) in order {
         media.attempt();
         let name = &entity.name;
@@ -56,7 +56,9 @@ fn legacy_entities_agree(media: &Media) -> Outcome {
         let differs = |what| format!("ENUM_ENTITIES and the topology differ on the {what} of {name:?}");
         ensure!(legacy.name.contains(&0), "ENUM_ENTITIES does not terminate the name of {name:?}");
         ensure_eq!(text(until_nul(&modern.name[..31])), text(&legacy.name), "{}", differs("name"));
-        ensure_eq!(modern.flags, legacy.flags, "{}", differs("flags"));
+        if has_flags {
+            ensure_eq!(modern.flags, legacy.flags, "{}", differs("flags"));
+        }
         ensure_eq!(entity.pads.len(), usize::from(legacy.pads), "{}", differs("number of pads"));
         ensure_eq!(
             outgoing(device, index).len(),

@@ -21,4 +21,5 @@ mod snapshots;
 mod streamon;
 mod support;
 mod topology;
+mod vendor;
 mod wide;

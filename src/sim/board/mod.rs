@@ -2,7 +2,9 @@
 
 mod check;
 mod names;
+mod system;
 
+use nix::errno::Errno;
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -16,9 +18,15 @@ const VERSION: u32 = 1;
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Board {
-    #[serde(rename = "version")]
+    #[serde(default, rename = "version")]
     _version: u32,
     pub model: Spanned<String>,
+    pub driver: Option<Spanned<String>>,
+    pub bus_info: Option<Spanned<String>>,
+    /// The kernel's release, whose core lacks what came later.
+    pub linux: Option<[u8; 2]>,
+    #[serde(default)]
+    pub bus_error: BusError,
     /// Whether the kernel has the routing calls from before Linux 6.10.
     #[serde(default)]
     pub old_routing: bool,
@@ -29,6 +37,31 @@ pub struct Board {
     pub entities: Vec<Entity>,
     #[serde(default, rename = "link")]
     pub links: Vec<Link>,
+    /// The machine's further media devices.
+    #[serde(default, rename = "device")]
+    pub others: Vec<Board>,
+}
+
+/// What the I2C adapter gives for a transfer that no chip answers.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(rename_all = "UPPERCASE")]
+pub enum BusError {
+    #[default]
+    Enxio,
+    Eremoteio,
+    Eio,
+    Etimedout,
+}
+
+impl From<BusError> for Errno {
+    fn from(error: BusError) -> Self {
+        match error {
+            BusError::Enxio => Self::ENXIO,
+            BusError::Eremoteio => Self::EREMOTEIO,
+            BusError::Eio => Self::EIO,
+            BusError::Etimedout => Self::ETIMEDOUT,
+        }
+    }
 }
 
 impl Board {
@@ -45,9 +78,28 @@ impl Board {
             );
             return Err(text.error_at(version.span().start, problem));
         }
-        let board = text.toml()?;
-        check::board(&board).map_err(|(offset, problem)| text.error_at(offset, problem))?;
+        let mut board = text.toml()?;
+        system::complete(&mut board).map_err(|(offset, problem)| text.error_at(offset, problem))?;
         Ok(board)
+    }
+
+    /// The release in the form of `KERNEL_VERSION`.
+    pub fn kernel_version(&self) -> u32 {
+        self.linux.map_or(super::kernel::VERSION, |[major, minor]| u32::from_be_bytes([0, major, minor, 0]))
+    }
+
+    pub fn is_before(&self, release: [u8; 2]) -> bool {
+        self.linux.is_some_and(|own| own < release)
+    }
+
+    pub fn driver(&self) -> &str {
+        self.driver.as_ref().map_or(super::graph::DRIVER, |name| name.get_ref())
+    }
+
+    pub fn bus_info(&self) -> String {
+        self.bus_info
+            .as_ref()
+            .map_or_else(|| format!("platform:{}", self.model.get_ref()), |own| own.get_ref().clone())
     }
 }
 
@@ -59,6 +111,12 @@ pub struct Entity {
     pub function: Function,
     #[serde(default)]
     pub read_only: bool,
+    /// Whether it is a sub-device without a node.
+    #[serde(default)]
+    pub no_node: bool,
+    /// Whether its driver misses a sensor, and says `ENODEV`: a video node at `open`, a sub-device on its pads.
+    #[serde(default)]
+    pub vacant: bool,
     /// Whether its driver lets two links into one sink pad be enabled at once.
     #[serde(default)]
     pub shared_sinks: bool,
@@ -97,6 +155,11 @@ impl Entity {
         self.name.get_ref()
     }
 
+    /// Whether its driver has the routing calls.
+    pub fn shows_routing(&self) -> bool {
+        self.routing.as_ref().is_some_and(|routing| !routing.hidden)
+    }
+
     pub fn pad(&self, index: u32) -> Option<&Pad> {
         self.pads.get(index as usize)
     }
@@ -120,6 +183,8 @@ pub struct Pad {
     /// On a source, the codes that it converts to. On an embedded-data pad, its one code.
     #[serde(default)]
     pub codes: Vec<Code>,
+    /// Which of the entity's codes a sink starts with, if not the first.
+    pub default_code: Option<Code>,
     /// Stream ids lie below this.
     #[serde(default = "one")]
     pub streams: u32,
@@ -241,6 +306,9 @@ pub struct Routing {
     #[serde(default)]
     pub fan_out: bool,
     pub max_routes: Option<usize>,
+    /// Whether the routes are only wiring, and the driver has no routing calls.
+    #[serde(default)]
+    pub hidden: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]

@@ -44,7 +44,7 @@ hookable!(
     impl Driver<'_> {
         pub fn default_format(&self, key: Key) -> Format {
             let pad = self.pad(key);
-            let code = pad.codes.first().unwrap_or(&self.entity.codes[0]).0;
+            let code = pad.default_code.as_ref().or(pad.codes.first()).unwrap_or(&self.entity.codes[0]).0;
             let size = self.entity.sensor.as_ref().map_or(self.entity.sizes.default, |sensor| sensor.native);
             plain_format(code, if pad.kind == PadKind::Embedded { [size[0], EMBEDDED_LINES] } else { size })
         }

@@ -35,11 +35,13 @@ pub struct Flows {
     sources: BTreeMap<Key, Vec<Key>>,
     /// The first sink of each source.
     sinks: BTreeMap<Key, Key>,
+    /// Whether the core knows them, from a routing table.
+    is_shown: bool,
 }
 
 impl Flows {
-    fn new(pairs: Vec<(Key, Key)>) -> Arc<Self> {
-        let mut flows = Self::default();
+    fn new(pairs: Vec<(Key, Key)>, is_shown: bool) -> Arc<Self> {
+        let mut flows = Self { is_shown, ..Self::default() };
         for (sink, source) in pairs {
             flows.sources.entry(sink).or_default().push(source);
             flows.sinks.entry(source).or_insert(sink);
@@ -47,9 +49,12 @@ impl Flows {
         Arc::new(flows)
     }
 
-    /// The sink pad and the source pad of each.
+    /// The sink pads and source pads that the core takes to be joined. Without routing, those are all.
     pub fn pads(&self) -> impl Iterator<Item = [u32; 2]> {
-        self.sources.iter().flat_map(|(sink, sources)| sources.iter().map(|source| [sink.0, source.0]))
+        self.sources.iter().flat_map(|(sink, own)| {
+            let others = (!self.is_shown).then(|| self.sinks.keys().filter(|source| !own.contains(source)));
+            own.iter().chain(others.into_iter().flatten()).map(|source| [sink.0, source.0])
+        })
     }
 }
 
@@ -126,7 +131,7 @@ hookable!(
             }
             State {
                 routes,
-                flows: Flows::new(flows),
+                flows: Flows::new(flows, entity.shows_routing()),
                 streams: keys.into_iter().map(|key| (key, Config::default())).collect(),
             }
         }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use nix::errno::Errno;
 
 use crate::device::is_write_to_device;
-use crate::device::seam::task_name;
+use crate::device::seam::{Node, task_name};
 use crate::sim::kernel::Kernel;
 use crate::sim::usercopy::Call;
 use crate::uapi::ioctl::number::{SUBDEV_G_FMT, SUBDEV_S_FMT, SUBDEV_S_SELECTION};
@@ -82,6 +82,10 @@ faults! {
     node::open_node => |simulator, path, correct| {
         let file = correct(simulator, path)?;
         if is_unbound(&file.kernel, file.entity) { Err(Errno::ENOENT) } else { Ok(file) }
+    },
+    node::list_nodes => |simulator, correct| {
+        let entity = |node: &Node| simulator.0.graph.paths.get(&node.path).copied().flatten();
+        correct(simulator).into_iter().filter(|node| !is_unbound(&simulator.0, entity(node))).collect()
     };
 
     /// Another program has buffers on every video node.

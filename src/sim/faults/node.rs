@@ -5,9 +5,11 @@ use std::sync::Arc;
 use nix::Result;
 use nix::errno::Errno;
 
+use crate::device::is_write_to_device;
 use crate::sim::node::OpenFile;
 use crate::sim::subdev::Handle;
 use crate::uapi::ioctl::{self, number::*};
+use crate::uapi::media::function;
 use crate::uapi::subdev::capability::RO_SUBDEV;
 use crate::uapi::subdev::client_capability::INTERVAL_USES_WHICH;
 use crate::uapi::subdev::{Capability, target, which};
@@ -51,6 +53,22 @@ faults! {
     node::open_node => |simulator, path, correct| {
         let file = correct(simulator, path)?;
         if file.entity.is_some() { unless_many_are_open(file) } else { Ok(file) }
+    };
+
+    /// Opening a lens talks to a chip that does not answer.
+    "open-unanswered" on "camera-module" breaks "node.many-opens":
+    node::open_node => |simulator, path, correct| {
+        let file = correct(simulator, path)?;
+        let board = &file.kernel.board;
+        let is_lens = file.entity.is_some_and(|index| board.entities[index].function.0 == function::LENS);
+        if is_lens { Err(board.bus_error.into()) } else { Ok(file) }
+    };
+
+    /// Whatever changes a sensor talks to a chip that does not answer.
+    "chip-unanswered" on "scaler-pipeline" breaks "controls.takes-valid-values":
+    subdev::dispatch => |core, call, correct| {
+        let writes = is_write_to_device(call.request, call.argument.head.as_deref());
+        if writes && core.ops.entity.sensor.is_some() { Err(core.board.bus_error.into()) } else { correct(core, call) }
     };
 
     /// LOG_STATUS gives EIO.

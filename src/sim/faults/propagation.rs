@@ -15,6 +15,14 @@ faults! {
         spoil_sources(state, sink, |state| correct(driver, state, sink, request), |_, old, _| old)
     };
 
+    /// The format of the last of several sinks does not reach its source.
+    "last-lane-stale" on "pi5" breaks "propagation.size-reaches-source":
+    driver::format::set_sink_format => |driver, state, sink, request, correct| {
+        let is_last = driver.entity.pads_of(PadKind::Sink).skip(1).last() == Some(sink.0);
+        let spoil = |_, old, new| if is_last { old } else { new };
+        spoil_sources(state, sink, |state| correct(driver, state, sink, request), spoil)
+    };
+
     /// A sink format's width reaches the source, but not its height.
     "height-not-propagated" on "scaler-pipeline" breaks "propagation.size-reaches-source":
     driver::format::set_sink_format => |driver, state, sink, request, correct| {
