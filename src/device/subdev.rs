@@ -197,6 +197,11 @@ impl Handle {
             .rect)
     }
 
+    /// Whether the interval calls reach this state. Before Linux 6.8 they have no `which`, and always mean ACTIVE.
+    pub fn has_intervals_in(&self, which: Which) -> bool {
+        which == Which::Active || self.client_capabilities() & client_capability::INTERVAL_USES_WHICH != 0
+    }
+
     pub fn interval(&self, which: Which, at: At) -> Result<Fraction, CallError> {
         Ok(self.call(ioctl::SUBDEV_G_FRAME_INTERVAL, pad_interval(which, at))?.interval)
     }

@@ -9,9 +9,7 @@ use crate::rule::prelude::*;
 use crate::suites::cite::G_FMT;
 use crate::uapi::describe::Abi;
 use crate::uapi::ioctl::Ioctl;
-use crate::uapi::subdev::{
-    CodeEnum, Crop, PadFormat, PadInterval, Routing, Selection, SizeEnum, client_capability,
-};
+use crate::uapi::subdev::{CodeEnum, Crop, PadFormat, PadInterval, Routing, Selection, SizeEnum};
 
 const CALLS: &str = "vidioc-subdev-g-fmt.rst and the pages of the other calls on pads, Description";
 
@@ -68,11 +66,7 @@ fn ports(subdev: &Subdev) -> impl Iterator<Item = &Port> {
 }
 
 fn has_intervals(subdev: &Subdev, port: &Port, which: Which) -> bool {
-    port.has_interval && (which == Active || has_interval_which(subdev))
-}
-
-fn has_interval_which(subdev: &Subdev) -> bool {
-    subdev.client_capabilities() & client_capability::INTERVAL_USES_WHICH != 0
+    port.has_interval && subdev.has_intervals_in(which)
 }
 
 /// Makes calls with junk in their reserved fields, and has each that succeeds checked.
@@ -90,7 +84,7 @@ impl Caller<'_> {
         // Before Linux 6.8 the `which` of an interval is a reserved field, and comes back as zero.
         let is_interval = [ioctl::SUBDEV_G_FRAME_INTERVAL.number, ioctl::SUBDEV_S_FRAME_INTERVAL.number]
             .contains(&call.number);
-        let lacks_which = is_interval && !has_interval_which(self.subdev);
+        let lacks_which = is_interval && !self.subdev.has_intervals_in(Try);
         let inputs = inputs.filter(|((name, _), _)| !(lacks_which && *name == "which"));
         self.answered = true;
         (self.check)(&Exchange {

@@ -13,7 +13,7 @@ use crate::suites::timings;
 use crate::uapi::bus_code::other_bayer_orders;
 use crate::uapi::control::{QueryExtControl, cid};
 use crate::uapi::media::function;
-use crate::uapi::subdev::{Route, client_capability};
+use crate::uapi::subdev::Route;
 
 /// A walk keeps to this many streams of a table, controls and links, so that its cost is bounded on any board.
 const PORTS: usize = 10;
@@ -252,7 +252,6 @@ fn some_ports(stream: &Stream) -> Vec<&Port> {
 
 /// A format counts if it is taken as it is, and a rectangle only if a request can move it.
 fn is_settable(stream: &Stream, which: Which, item: Item) -> bool {
-    let has_which = stream.client_capabilities() & client_capability::INTERVAL_USES_WHICH != 0;
     let Reading { value, .. } = stream.read(which, item);
     match value {
         Value::Rect(rect) => {
@@ -269,7 +268,7 @@ fn is_settable(stream: &Stream, which: Which, item: Item) -> bool {
             stream.write(which, item, &Value::Rect(room));
             moves
         }
-        Value::Interval(_) if which == Try && !has_which => false,
+        Value::Interval(_) if !stream.has_intervals_in(which) => false,
         Value::Refused(_) => false,
         _ => !stream.write(which, item, &value).value.is_refused(),
     }

@@ -241,7 +241,9 @@ impl<'a> Walker<'a> {
             Some(_) => None,
         };
         let map = table.map(|table| &chart.maps[table]);
-        state.0.extend(map.into_iter().flat_map(|map| handle.state(which, &map.items).0));
+        let mut items = map.map(|map| map.items.clone()).unwrap_or_default();
+        items.retain(|item| !matches!(item, Item::Interval(_)) || handle.has_intervals_in(which));
+        state.0.extend(handle.state(which, &items).0);
         if side == Side::Device {
             state.0.extend(handle.state(which, &chart.device_items).0);
         }

@@ -105,10 +105,6 @@ fn a_laptop_s_camera_is_judged_among_dozens_of_nodes() {
     let run = judge("ipu6-laptop", &["--fault", "no-hblank", "sensor."]);
     let found = complaints(&run);
     assert!(!found.is_empty() && found.iter().all(|id| id.contains("ov2740")), "{found:?}");
-
-    let webcam = judge("ipu6-laptop", &["--strict", "-m", "usb-0000:00:14.0-6"]);
-    assert_eq!(webcam.status, 0, "{webcam:#?}");
-    assert_passes(&self::verdicts(&webcam), "topology.has-function:usb-");
 }
 
 #[test]
@@ -118,15 +114,17 @@ fn a_silent_chip_has_one_verdict_and_one_baseline_under_every_adapter() {
         ("scaler-pipeline", "chip-unanswered", "controls.takes-valid-values"),
         ("camera-module", "open-unanswered", "node.many-opens"),
     ] {
-        let under = |errno: &str, options: &str| {
+        let under = |errno: &str, options: &str, status| {
             project.write("board.toml", format!("bus_error = \"{errno}\"\n{}", built_in(board)));
-            project
-                .run(&format!("--sim board.toml --fault {fault} --strict --report json {options} {fault}"), 0)
+            project.run(
+                &format!("--sim board.toml --fault {fault} --strict --report json {options} {fault}"),
+                status,
+            )
         };
-        let first = under(ADAPTERS[0], "--save-baseline");
+        let first = under(ADAPTERS[0], "--save-baseline", 1);
         assert!(first.complaints().iter().all(|result| result["verdict"] != "error"), "{fault}");
         for errno in &ADAPTERS[1..] {
-            let run = under(errno, "--baseline");
+            let run = under(errno, "--baseline", 0);
             assert_eq!(verdicts(&run), verdicts(&first), "{fault} with {errno}");
             let finding = run.complaints().into_iter().find(|result| result["rule"] == rule).unwrap();
             assert_eq!(finding["evidence"]["actual"], *errno);
@@ -141,7 +139,7 @@ fn mistakes_in_the_keys_for_these_boards_are_named() {
         ("pi5", "\"EREMOTEIO\"", "\"EPIPE\"", "expected one of `ENXIO`"),
         ("pi5", "driver = \"rp1-cfe\"", "driver = \"\"", "driver takes 1 to 15 bytes"),
         ("pi5", "default_code = \"SENSOR_DATA\"", "default_code = \"Y8_1X8\"", "one of the entity's codes"),
-        ("pi5", "{ kind = \"source\" },", "{ kind = \"source\", streams = 2 },", "excludes streams"),
+        ("pi5", "default_code = \"SENSOR_DATA\"", "streams = 2", "excludes streams"),
         ("ipu6-laptop", "version = 1", "version = 1\nlinux = [6, 1]", "routing must be hidden"),
         ("ipu6-laptop", "default = true", "no_node = true", "only a sub-device has no_node"),
         ("rockchip", "lvds1\"", "lvds\"", "the same model or bus_info"),

@@ -29,3 +29,4 @@ mod streamon;
 mod support;
 mod survey;
 mod thorough;
+mod unanswered;

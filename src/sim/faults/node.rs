@@ -68,7 +68,8 @@ faults! {
     "chip-unanswered" on "scaler-pipeline" breaks "controls.takes-valid-values":
     subdev::dispatch => |core, call, correct| {
         let writes = is_write_to_device(call.request, call.argument.head.as_deref());
-        if writes && core.ops.entity.sensor.is_some() { Err(core.board.bus_error.into()) } else { correct(core, call) }
+        correct(core, call)?;
+        if writes && core.ops.entity.sensor.is_some() { Err(core.board.bus_error.into()) } else { Ok(()) }
     };
 
     /// LOG_STATUS gives EIO.
