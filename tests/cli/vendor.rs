@@ -58,7 +58,9 @@ fn an_older_kernel_only_turns_passes_into_skips() {
         let then = verdicts(&under(release, "", 0));
         assert!(then.keys().eq(today.keys()), "{release}");
         let changed = then.iter().filter(|(id, verdict)| today[*id] != **verdict);
+        assert!(changed.clone().all(|(_, verdict)| verdict == "skip"), "{release}");
         let mut rules = BTreeSet::from_iter(changed.map(|(id, _)| id.split(':').next().unwrap()));
+        assert!(rules.remove("intervals.has-try-state"), "{release}");
         rules.retain(|rule| !rule.starts_with("intervals.try-"));
         assert_eq!(rules, BTreeSet::from_iter(lacking), "{release}");
         let faulty = under(release, "--fault rewrites-target node.echoes-input", 1);
