@@ -89,6 +89,9 @@ fn the_lanes_of_a_receiver_without_routing_are_learnt() {
     let case = |pad| format!("propagation.size-reaches-source:platform-1f00110000.csi:csi2:pad{pad}");
     assert_eq!([0, 2, 3].map(|pad| &verdicts[&case(pad)]), ["pass"; 3]);
     assert_passes(&verdicts, "streamon.starts:platform-1f00110000.csi:rp1-cfe-csi2_ch0");
+    assert_passes(&verdicts, "streamon.starts:platform-1f00110000.csi:rp1-cfe-fe_image0");
+    // The sensor's image does not reach this lane.
+    assert_eq!(verdicts["streamon.starts:platform-1f00110000.csi:rp1-cfe-csi2_ch2:from.imx708"], "skip");
 
     for (fault, sink, source) in [("last-lane-stale", 3, 7), ("no-propagation", 0, 4)] {
         let run = judge("pi5", &["--fault", fault, "-u", "csi2", "propagation.size-reaches-source:"]);

@@ -1,11 +1,13 @@
 //! Leads a stream along a path, with routes that each driver accepts as TRY state.
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::hints::Hints;
 use super::{Hop, Tables};
 use crate::device::{At, Session, Which, has_active};
 use crate::graph::Device;
+use crate::graph::flows::Flows;
 use crate::uapi::bus_code::is_metadata;
 use crate::uapi::subdev::{Route, route_flag};
 
@@ -19,6 +21,8 @@ pub struct Router<'a> {
     given: Tables,
     /// The table of each entity that has routing: the user's, or else the one that it was found with.
     pub tables: Tables,
+    /// What the other entities have shown of their wiring.
+    flows: BTreeMap<usize, Flows>,
 }
 
 impl<'a> Router<'a> {
@@ -27,7 +31,10 @@ impl<'a> Router<'a> {
             Some((index, session.open_subdev(entity.subdev_path()?).ok()?.routes(Which::Active).ok()?))
         });
         let given = hints.tables(device);
-        Self { session, device, tables: found.chain(given.clone()).collect(), given }
+        let tables: Tables = found.chain(given.clone()).collect();
+        let unrouted = device.entities.iter().enumerate().filter(|(index, _)| !tables.contains_key(index));
+        let flows = unrouted.map(|(index, entity)| (index, Flows::learn(session, entity))).collect();
+        Self { session, device, tables, given, flows }
     }
 
     /// The streams that start at internal pads of `entity` and leave by `pad`: those of metadata, or the others.
@@ -56,7 +63,9 @@ impl<'a> Router<'a> {
             let (source, sink) = (self.device.links[link].source, self.device.links[link].sink);
             let entity = source.entity;
             let arriving = hops.last().map(|hop| hop.end(self.device, super::Side::Sink).1);
+            let feeder = self.flows.get(&entity).and_then(|flows| flows.feeder(At::pad(source.pad)));
             let wanted: Vec<Route> = match arriving {
+                Some(at) if feeder.is_some_and(|feeder| feeder != at) => Vec::new(),
                 _ if !self.tables.contains_key(&entity) => {
                     hops.push(Hop { link, stream: 0 });
                     continue;
