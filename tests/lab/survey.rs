@@ -5,6 +5,7 @@
 mod boards;
 mod causes;
 mod drift;
+mod mends;
 mod pages;
 mod unbinding;
 

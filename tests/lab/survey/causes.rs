@@ -9,6 +9,7 @@ use serde::Deserialize;
 
 use super::boards::Case;
 use super::files_in;
+use super::mends::MENDS;
 
 const VERSION: u32 = 1;
 /// The most calls, and the most lines of the kernel log, that are shown for an untraced finding.
@@ -40,6 +41,13 @@ pub struct Cause {
     pub function: String,
     pub line: usize,
     pub cause: String,
+    /// For a fatal cause: the edit file in fixtures/mends/ that makes the crash go away, as `BOARD.NAME`.
+    pub mend: Option<String>,
+    /// Why that mend changes nothing in `function`.
+    pub mend_elsewhere: Option<String>,
+    /// The ids of the cases that crash, in a survey that has no baselines to tell them.
+    #[serde(default)]
+    pub cases: Vec<String>,
 }
 
 impl Cause {
@@ -52,7 +60,13 @@ impl Cause {
         ["drivers/media/v4l2-core/", "drivers/media/mc/"].iter().any(|core| self.file.starts_with(core))
     }
 
-    fn title(&self) -> String {
+    /// The sentence for a page in docs/, with a link to the mend.
+    pub fn markdown(&self) -> String {
+        let link = self.mend.as_ref().map(|mend| format!(" [Mend](../{MENDS}/{mend}.toml)"));
+        format!("{}{}", self.cause, link.unwrap_or_default())
+    }
+
+    pub fn title(&self) -> String {
         format!("causes/{}.toml, {}", self.driver, self.rule)
     }
 }

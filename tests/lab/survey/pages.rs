@@ -81,10 +81,10 @@ fn cell(cases: &[&Case]) -> String {
 }
 
 fn row(start: &str, cause: &Cause) -> String {
-    let Cause { file, function, line, cause: sentence, .. } = cause;
+    let Cause { file, function, line, .. } = cause;
     let file = file.strip_prefix("drivers/").unwrap_or(file);
     let core = if cause.is_in_core() { "**In the media core.** " } else { "" };
-    format!("| {start} | `{function}`, {file}:{line} | {core}{sentence} |\n")
+    format!("| {start} | `{function}`, {file}:{line} | {core}{} |\n", cause.markdown())
 }
 
 fn heading(title: &str, release: &str) -> String {

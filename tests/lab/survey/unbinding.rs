@@ -12,7 +12,7 @@ use super::{expect_none, project};
 use crate::release::{self, Kernel, say_left_out};
 use crate::thorough::{self, BOARDS, REFRESH};
 
-const CAUSES: &str = "reports/lab/latest/lifecycle";
+pub const CAUSES: &str = "reports/lab/latest/lifecycle";
 const PAGE: &str = "docs/survey-lifecycle.md";
 const MARK: &str = "<!-- The rest is written by scripts/survey from the lab's reports and reports/lab/latest/lifecycle/. -->\n";
 
@@ -108,7 +108,7 @@ fn tables(cases: &[&Case], causes: &Causes, mut coverages: Vec<usize>) -> String
             cause.driver,
             Vec::from_iter(places).join(", "),
             cause.line,
-            cause.cause
+            cause.markdown()
         );
     }
     for ((_, title), rows) in sections {
