@@ -1,13 +1,22 @@
 //! The command line.
 
+mod slips;
+
 use std::error::Error;
-use std::io;
+use std::io::{self, Write};
 use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
+use clap::error::{ContextKind, ErrorKind};
 use clap::{CommandFactory, Parser, Subcommand};
+use signal_hook::consts::{SIGABRT, SIGXFSZ};
+use signal_hook::flag;
 
+use self::slips::{Failure, Line};
 use crate::exit::Exit;
-use crate::{explain, lab, reference, report, runner};
+use crate::runner::RunError;
+use crate::{explain, lab, reference, report, runner, streams, text};
 
 const EXIT_STATUS: &str = "Exit status: 0 if nothing failed beyond the baseline, 1 if something did, 2 if the \
                            command could not run or judge.";
@@ -50,11 +59,79 @@ enum Command {
 
 /// Runs `subdev-conform` with the process's arguments.
 pub fn main() -> ExitCode {
-    let exit = dispatch(Cli::parse()).unwrap_or_else(|error| {
-        eprintln!("subdev-conform: {error}");
-        Exit::Unjudged
-    });
-    exit.into()
+    let exit = Cli::try_parse().map_or_else(usage, carry_out);
+    match streams::loss() {
+        Some(error) if exit != Exit::BootAgain => {
+            eprintln!("subdev-conform: some of the output is lost: {error}");
+            Exit::Unjudged.into()
+        }
+        _ => exit.into(),
+    }
+}
+
+fn carry_out(cli: Cli) -> Exit {
+    // How a worker ends is for its supervisor to read.
+    if !matches!(cli.command, Some(Command::Worker)) {
+        survive_limits();
+    }
+    let is_explain = matches!(cli.command, Some(Command::Explain(_)));
+    match dispatch(cli) {
+        Ok(exit) => {
+            advise(is_explain.then(|| line().unread_paste(false)).flatten());
+            exit
+        }
+        Err(error) => {
+            eprintln!("subdev-conform: {error}");
+            let is_empty = matches!(error.downcast_ref(), Some(RunError::NothingSelected));
+            advise(line().tip(if is_empty { Failure::NothingSelected } else { Failure::Other }));
+            Exit::Unjudged
+        }
+    }
+}
+
+/// Makes a limit on memory or on the size of files end in our own status, and not in death by a signal.
+fn survive_limits() {
+    // When memory runs out, Rust says so and aborts.
+    let _ =
+        flag::register_conditional_shutdown(SIGABRT, Exit::Unjudged as i32, Arc::new(AtomicBool::new(true)));
+    // With any handler, the write fails instead.
+    let _ = flag::register(SIGXFSZ, Arc::<AtomicBool>::default());
+}
+
+/// Prints the help, the version, or why the arguments do not parse.
+fn usage(error: clap::Error) -> Exit {
+    if !error.use_stderr() {
+        return match error.print().and_then(|()| io::stdout().flush()) {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                eprintln!("subdev-conform: cannot write standard output: {error}");
+                Exit::Unjudged
+            }
+            _ => Exit::Clean,
+        };
+    }
+    let tip = line().tip(Failure::Usage);
+    match (error.kind(), error.get(ContextKind::InvalidSubcommand), error.get(ContextKind::InvalidArg)) {
+        // clap calls any word after the filter a subcommand, and offers to make a filter of an unknown option.
+        (ErrorKind::ArgumentConflict, Some(word), _) | (ErrorKind::UnknownArgument, _, Some(word))
+            if tip.is_some() =>
+        {
+            eprintln!("subdev-conform: unexpected argument `{}`", text::plain(&word.to_string()));
+        }
+        _ => _ = error.print(),
+    }
+    advise(tip);
+    Exit::Unjudged
+}
+
+fn line() -> Line {
+    let words = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
+    Line::split(&Cli::command(), words)
+}
+
+fn advise(tip: Option<String>) {
+    if let Some(tip) = tip {
+        eprintln!("tip: {}", text::plain(&tip));
+    }
 }
 
 fn is_subcommand(word: &str) -> bool {
@@ -64,7 +141,7 @@ fn is_subcommand(word: &str) -> bool {
 fn dispatch(cli: Cli) -> Result<Exit, Box<dyn Error>> {
     let Some(command) = cli.command else { return Ok(runner::run(&cli.run)?) };
     Ok(match command {
-        Command::Rules(args) => reference::run(&args)?,
+        Command::Rules(args) => print(reference::render(&args)?.as_bytes())?,
         Command::Diff(args) => report::diff::run(&args)?,
         Command::Man => print(&manual()?)?,
         Command::Completions { shell } => {
@@ -80,8 +157,8 @@ fn dispatch(cli: Cli) -> Result<Exit, Box<dyn Error>> {
     })
 }
 
-fn print(bytes: &[u8]) -> io::Result<Exit> {
-    crate::text::print(io::stdout(), bytes).map(|()| Exit::Clean)
+fn print(bytes: &[u8]) -> Result<Exit, RunError> {
+    text::print(io::stdout(), bytes).map(|()| Exit::Clean).map_err(RunError::Output)
 }
 
 /// One page that holds the options of every command.

@@ -16,6 +16,8 @@ pub enum InputError {
     Unreadable { name: String, source: io::Error },
     #[error("{name}: larger than the limit of {} MiB for this kind of file", limit / MIB)]
     TooLarge { name: String, limit: u64 },
+    #[error("{name}: too large for the memory that this process may use; raise its limit (`ulimit -v`)")]
+    NoMemory { name: String },
     #[error("{name}:{line}: {problem}")]
     Invalid { name: String, line: usize, problem: String },
 }
@@ -32,8 +34,21 @@ impl Text {
     pub fn read(path: &Path, limit: u64) -> Result<Self, InputError> {
         let name = path.display().to_string();
         match File::open(path) {
-            Ok(file) => Self::decode(&name, &read_bounded(&name, file, limit)?),
+            Ok(file) => Self::decode_owned(&name, read_bounded(&name, file, limit)?),
             Err(source) => Err(InputError::Unreadable { name, source }),
+        }
+    }
+
+    /// As [`Self::decode`], but text that needs no change is not copied.
+    fn decode_owned(name: &str, bytes: Vec<u8>) -> Result<Self, InputError> {
+        match String::from_utf8(bytes) {
+            Ok(content)
+                if !content.starts_with('\u{feff}') && !content.contains('\r') && !content.contains('\0') =>
+            {
+                Ok(Self { name: name.to_owned(), content })
+            }
+            Ok(text) => Self::decode(name, text.as_bytes()),
+            Err(error) => Self::decode(name, error.as_bytes()),
         }
     }
 
@@ -93,10 +108,22 @@ pub fn read_bounded(name: &str, from: impl Read, limit: u64) -> Result<Vec<u8>, 
     let name = name.to_owned();
     let mut bytes = Vec::new();
     match from.take(limit + 1).read_to_end(&mut bytes) {
+        Err(source) if source.kind() == io::ErrorKind::OutOfMemory => Err(InputError::NoMemory { name }),
         Err(source) => Err(InputError::Unreadable { name, source }),
         Ok(size) if size as u64 > limit => Err(InputError::TooLarge { name, limit }),
-        Ok(_) => Ok(bytes),
+        Ok(_) => {
+            bytes.shrink_to_fit();
+            Ok(bytes)
+        }
     }
+}
+
+/// Refuses a file of which something will be made that takes about `size` bytes, if those cannot be had.
+pub fn require_memory(name: &str, size: usize) -> Result<(), InputError> {
+    let mut room = Vec::<u8>::new();
+    let reserved = room.try_reserve_exact(size);
+    std::hint::black_box(room);
+    reserved.map_err(|_| InputError::NoMemory { name: name.to_owned() })
 }
 
 /// On failure, gives the text that came before the bad unit.

@@ -2,6 +2,11 @@
 //!
 //! The product is the `subdev-conform` command. The library exposes its entry point and nothing else.
 
+// These panic when their stream is full. `streams` has an `eprintln!` that does not.
+#![cfg_attr(not(test), deny(clippy::print_stdout, clippy::print_stderr))]
+
+#[macro_use]
+mod streams;
 #[macro_use]
 mod rule;
 
@@ -15,6 +20,7 @@ mod graph;
 mod input;
 mod lab;
 mod media_ctl;
+mod overwrite;
 mod reference;
 mod report;
 mod runner;

@@ -1,9 +1,7 @@
 //! The `rules` command: the rule reference, for a terminal or as Markdown.
 
 use std::fmt::Write as _;
-use std::io;
 
-use crate::exit::Exit;
 use crate::rule::{Rule, rules};
 use crate::{sim, text};
 
@@ -17,22 +15,26 @@ pub struct Args {
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error("no rule or suite is named {0:?}; `subdev-conform rules` lists them")]
+#[error("no rule or suite is named {0:?}; {advice}", advice = advice(.0))]
 pub struct UnknownRule(String);
 
-pub fn run(args: &Args) -> Result<Exit, Box<dyn std::error::Error>> {
+/// What to say of a name that no rule or suite has.
+pub fn advice(name: &str) -> String {
+    let near = text::did_you_mean(name, rules().iter().flat_map(|rule| [&*rule.id, rule.suite()]));
+    near.unwrap_or_else(|| "`subdev-conform rules` lists them".to_owned())
+}
+
+pub fn render(args: &Args) -> Result<String, UnknownRule> {
     let is_wanted =
         |rule: &&Rule| args.rule.as_ref().is_none_or(|name| *name == rule.id || name == rule.suite());
     let wanted: Vec<&Rule> = rules().iter().filter(is_wanted).collect();
     if let (Some(name), true) = (&args.rule, wanted.is_empty()) {
-        return Err(UnknownRule(name.clone()).into());
+        return Err(UnknownRule(name.clone()));
     }
-    let text = match args.markdown {
+    Ok(match args.markdown {
         true => markdown(&wanted),
         false => wanted.iter().map(|rule| plain(rule, args.rule.is_some())).collect(),
-    };
-    text::print(io::stdout(), text.as_bytes())?;
-    Ok(Exit::Clean)
+    })
 }
 
 fn level(rule: &Rule) -> &'static str {

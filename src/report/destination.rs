@@ -11,10 +11,8 @@ use nix::unistd::{AccessFlags, access};
 use tempfile::NamedTempFile;
 
 use super::ReportError;
+use crate::overwrite::follow;
 use crate::text::print;
-
-/// As many symbolic links as the kernel follows.
-const LINK_LIMIT: usize = 40;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Destination {
@@ -93,19 +91,6 @@ impl Destination {
 
 fn metadata_of(stream: impl AsFd) -> io::Result<Metadata> {
     File::from(stream.as_fd().try_clone_to_owned()?).metadata()
-}
-
-/// The real path of a file that does not exist yet, though a link may already point to it.
-fn follow(path: &Path) -> io::Result<PathBuf> {
-    let mut path = std::path::absolute(path)?;
-    for _ in 0..LINK_LIMIT {
-        let (Some(directory), Some(name)) = (path.parent(), path.file_name()) else { break };
-        match fs::read_link(&path) {
-            Ok(target) => path = directory.join(target),
-            Err(_) => return Ok(fs::canonicalize(directory)?.join(name)),
-        }
-    }
-    Err(Errno::ENOENT.into())
 }
 
 /// Renames a finished copy over `path`, or writes in place where only the file itself may be changed.

@@ -8,6 +8,7 @@ use super::text::provenance;
 use super::{ReportError, json, terminal};
 use crate::case::Impact;
 use crate::exit::Exit;
+use crate::overwrite::{self, Named};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -27,8 +28,13 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Exit, ReportError> {
-    let (old, new) = (json::read(&args.old)?, json::read(&args.new)?);
+    let inputs = [Named::new("the old report", &args.old), Named::new("the new report", &args.new)];
+    overwrite::check(&inputs, &[Named::stdout()])?;
+    let mut old = json::read(&args.old)?;
     let mut baseline = Baseline::of(&old);
+    // Two large reports may not fit in memory at once.
+    old.results = Vec::new();
+    let new = json::read(&args.new)?;
     let unknown = baseline.drop_unknown_rules(&new.rules);
     let policy =
         Policy { baseline: Some(baseline), allow: Vec::new(), strict: args.strict, fail_on: args.fail_on };

@@ -8,7 +8,7 @@ use super::first_release;
 use super::judge::{Case, Excuse, Judged, Standing};
 use super::model::{Report, SCHEMA};
 use crate::case::{CaseId, Verdict};
-use crate::input::{InputError, MIB, Text};
+use crate::input::{InputError, MIB, Text, require_memory};
 use crate::text::plain;
 
 const SIZE_LIMIT: u64 = 256 * MIB;
@@ -75,7 +75,9 @@ pub fn read(path: &Path) -> Result<Report, InputError> {
             format!("a schema {schema} report, and this subdev-conform reads schema {SCHEMA}; upgrade it");
         return Err(text.error_at(0, problem));
     }
+    require_memory(&text.name, 2 * text.content.len())?;
     let mut report: Report = serde_json::from_str(&text.content).map_err(invalid)?;
+    report.results.shrink_to_fit();
     report.results.iter_mut().for_each(first_release::upgrade);
     Ok(report)
 }

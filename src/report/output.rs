@@ -14,9 +14,12 @@ use super::baseline::Baseline;
 use super::destination::Destination;
 use super::judge::{Judged, Policy};
 use super::model::Report;
+use super::save::Save;
 use super::{ReportError, html, json, junit, ktap, lava, libtest, sarif, terminal};
 use crate::case::{Impact, suite_of};
 use crate::exit::Exit;
+use crate::overwrite::{self, Named};
+use crate::text::did_you_mean;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Reports")]
@@ -78,6 +81,11 @@ impl Kind {
     }
 }
 
+/// Whether `--report` has a kind of this name.
+pub fn is_kind(name: &str) -> bool {
+    Kind::from_str(name, true).is_ok()
+}
+
 #[derive(Clone, Debug)]
 struct Request {
     kind: Kind,
@@ -87,15 +95,31 @@ struct Request {
 impl Request {
     fn parse(text: &OsStr) -> Result<Self, String> {
         let mut parts = text.as_bytes().splitn(2, |&byte| byte == b'=');
-        let kind = Kind::from_str(&String::from_utf8_lossy(parts.next().unwrap_or_default()), true);
-        let kind = kind.map_err(|_| {
-            let kinds: Vec<String> = Kind::value_variants().iter().map(|kind| kind.name()).collect();
-            format!("the kinds are {}", kinds.join(", "))
-        })?;
+        let name = String::from_utf8_lossy(parts.next().unwrap_or_default());
+        let kind = Kind::from_str(&name, true).map_err(|_| Self::advice(&name))?;
         match parts.next().unwrap_or(b"-") {
             [] => Err("the path after `=` is empty".to_owned()),
             path => Ok(Self { kind, path: OsStr::from_bytes(path).into() }),
         }
+    }
+
+    /// What to say of a kind that does not exist. It may be a path, or a kind and a path without their `=`.
+    fn advice(name: &str) -> String {
+        let kinds: Vec<String> = Kind::value_variants().iter().map(|kind| kind.name()).collect();
+        let joined = name.split_once([':', ' ']).filter(|(kind, _)| is_kind(kind));
+        let by_ending = name.rsplit_once('.').map(|(_, ending)| match ending {
+            "xml" => ("junit", name),
+            "tap" => ("ktap", name),
+            _ => (if is_kind(ending) { ending } else { "KIND" }, name),
+        });
+        let meant =
+            joined.or(by_ending).map(|(kind, path)| format!("did you mean `--report {kind}={path}`?"));
+        let meant = meant.or_else(|| did_you_mean(name, kinds.iter().map(String::as_str)));
+        format!(
+            "the kinds are {}{}",
+            kinds.join(", "),
+            meant.map(|meant| format!("; {meant}")).unwrap_or_default()
+        )
     }
 }
 
@@ -104,11 +128,12 @@ impl Request {
 pub struct Output {
     policy: Policy,
     reports: Vec<(Kind, Destination)>,
-    /// Where to save the baseline, and the entries and comments to start from if there are any.
-    save: Option<(Destination, Option<Baseline>)>,
+    save: Option<Save>,
     /// Present if standard output gets one of libtest's formats.
     libtest: Option<libtest::Flags>,
     reproducers: Option<PathBuf>,
+    /// The command's other files, which no reproducer may replace.
+    files: Vec<Named>,
     notes: Vec<String>,
     verbose: bool,
     started: Instant,
@@ -126,18 +151,26 @@ impl Options {
     }
 
     /// Finds every mistake that can be found before the run, so that no run is lost to one.
-    pub fn prepare(&self, rule_ids: &BTreeSet<String>) -> Result<Output, ReportError> {
+    ///
+    /// `inputs` are the other files that the command reads, and `journal` is one that it reads or writes.
+    pub fn prepare(
+        &self,
+        rule_ids: &BTreeSet<String>,
+        inputs: Vec<Named>,
+        journal: Option<&Path>,
+    ) -> Result<Output, ReportError> {
+        let files = self.check_files(inputs, journal)?;
         let exists = |name: &&String| rule_ids.iter().any(|rule| rule == *name || suite_of(rule) == *name);
         if let Some(unknown) = self.allow.iter().find(|name| !exists(name)) {
             return Err(ReportError::UnknownRule(unknown.clone()));
         }
         let mut baseline = self.baseline.as_deref().map(Baseline::read).transpose()?;
+        let save = self.save_baseline.as_deref().map(|path| Save::prepare(path, baseline.as_ref(), rule_ids));
         let unknown =
             baseline.as_mut().map(|baseline| baseline.drop_unknown_rules(rule_ids)).unwrap_or_default();
         let note = format!("the baseline names rules that this version lacks: {}", unknown.join(", "));
         let reports =
             self.report.iter().map(|request| Ok((request.kind, Destination::check(&request.path)?)));
-        let save = self.save_baseline.as_deref().map(|path| prepare_save(path, baseline.as_ref(), rule_ids));
         let output = Output {
             reports: reports.collect::<Result<_, ReportError>>()?,
             save: save.transpose()?,
@@ -149,11 +182,12 @@ impl Options {
                 fail_on: self.fail_on,
             },
             reproducers: self.reproducers.clone(),
+            files,
             notes: if unknown.is_empty() { Vec::new() } else { vec![note] },
             verbose: self.verbose,
             started: Instant::now(),
         };
-        output.check_sharing(self.baseline.as_deref())?;
+        output.check_streams(journal)?;
         if let Some(directory) = &self.reproducers {
             let usable = fs::create_dir_all(directory).and_then(|()| tempfile::tempfile_in(directory));
             usable.map_err(|source| ReportError::Unwritable {
@@ -163,60 +197,63 @@ impl Options {
         }
         Ok(output)
     }
-}
 
-fn prepare_save(
-    path: &Path,
-    judged_against: Option<&Baseline>,
-    rule_ids: &BTreeSet<String>,
-) -> Result<(Destination, Option<Baseline>), ReportError> {
-    let destination = Destination::check(path)?;
-    let mut start = match &destination {
-        Destination::File(real) if fs::metadata(real).is_ok_and(|file| file.len() > 0) => {
-            Some(Baseline::read(path).map_err(ReportError::NotOurs)?)
-        }
-        _ => judged_against.cloned(),
-    };
-    start.as_mut().map(|start| start.drop_unknown_rules(rule_ids));
-    Ok((destination, start))
+    /// Refuses to write over a file that the command reads, or twice to one file. Gives all of those files.
+    fn check_files(&self, mut inputs: Vec<Named>, journal: Option<&Path>) -> Result<Vec<Named>, ReportError> {
+        inputs.extend(std::env::current_exe().map(|path| Named::new("this program", path)));
+        let baseline = Vec::from_iter(self.baseline.iter().map(|path| Named::new("--baseline", path)));
+        let journal = Vec::from_iter(journal.map(|path| Named::new("the journal", path)));
+        let to_file = |by: String, path: &PathBuf| (path != Path::new("-")).then(|| Named::new(by, path));
+        let save = self.save_baseline.iter().filter_map(|path| to_file("--save-baseline".to_owned(), path));
+        let reports = self
+            .report
+            .iter()
+            .filter_map(|Request { kind, path }| to_file(format!("--report {}", kind.name()), path));
+        let reproducers = self.reproducers.iter().map(|path| Named::new("--reproducers", path));
+        let others = Vec::from_iter(journal.iter().cloned().chain(reports).chain(reproducers));
+        let outputs = Vec::from_iter(others.iter().cloned().chain(save));
+
+        overwrite::check(&inputs, &outputs)?;
+        // Saving over the baseline is how it is updated.
+        overwrite::check(&baseline, &others)?;
+        // A report whose path is that of standard output is written there, in its turn.
+        overwrite::check(&[&inputs[..], &baseline, &journal].concat(), &[Named::stdout()])?;
+        Ok([inputs, baseline, outputs].concat())
+    }
 }
 
 impl Output {
     /// Whether a report has standard output to itself.
     pub fn owns_stdout(&self) -> bool {
         let reports = self.reports.iter().map(|(_, destination)| destination);
-        reports
-            .chain(self.save.iter().map(|(destination, _)| destination))
-            .any(|to| *to == Destination::Stdout)
+        reports.chain(self.save.iter().map(|save| &save.destination)).any(|to| *to == Destination::Stdout)
             || self.libtest.is_some()
     }
 
-    /// No report may share its destination with another, or with a baseline.
-    fn check_sharing(&self, baseline: Option<&Path>) -> Result<(), ReportError> {
-        let baseline = baseline.and_then(|path| fs::canonicalize(path).ok()).map(Destination::File);
-        let mut taken: Vec<(String, &Destination)> = Vec::new();
-        taken.extend(baseline.iter().map(|to| ("--baseline".to_owned(), to)));
-        taken.extend(self.save.iter().map(|(to, _)| ("--save-baseline".to_owned(), to)));
-        taken.extend(self.libtest.iter().map(|_| ("--format".to_owned(), &Destination::Stdout)));
-        for (kind, to) in self.reports.iter().filter(|(_, to)| *to != Destination::Nowhere) {
-            let second = format!("--report {}", kind.name());
-            if let Some((first, _)) = taken.iter().find(|(_, other)| *other == to) {
-                return Err(ReportError::Shared { first: first.clone(), second, place: to.name() });
+    /// Two outputs in one stream would be of use to no reader.
+    fn check_streams(&self, journal: Option<&Path>) -> Result<(), ReportError> {
+        let journal = journal.and_then(|path| Destination::check(path).ok());
+        let mut all: Vec<(String, &Destination)> = Vec::new();
+        all.extend(self.save.iter().map(|save| ("--save-baseline".to_owned(), &save.destination)));
+        all.extend(self.libtest.iter().map(|_| ("--format".to_owned(), &Destination::Stdout)));
+        all.extend(self.reports.iter().map(|(kind, to)| (format!("--report {}", kind.name()), to)));
+        all.extend(journal.iter().map(|to| ("the journal".to_owned(), to)));
+        all.retain(|(_, to)| **to != Destination::Nowhere);
+        for (index, (second, to)) in all.iter().enumerate() {
+            if let Some((first, _)) = all[..index].iter().find(|(_, other)| other == to) {
+                return Err(ReportError::Shared {
+                    first: first.clone(),
+                    second: second.clone(),
+                    place: to.name(),
+                });
             }
-            taken.push((second, to));
         }
         Ok(())
     }
 
-    /// Refuses to put a report where the journal is.
-    pub fn spare(&self, journal: &Path) -> Result<(), ReportError> {
-        let Ok(journal) = Destination::check(journal) else { return Ok(()) };
-        let mut places = self.reports.iter().map(|(_, to)| to).chain(self.save.iter().map(|(to, _)| to));
-        if journal != Destination::Nowhere && places.any(|to| *to == journal) {
-            let (first, second) = ("the journal".to_owned(), "a report".to_owned());
-            return Err(ReportError::Shared { first, second, place: journal.name() });
-        }
-        Ok(())
+    /// Refuses, once the devices are known, what [`Self::finish`] would refuse after their cases.
+    pub fn check_devices(&self, blank: &Report) -> Result<(), ReportError> {
+        self.save.iter().try_for_each(|save| save.check(blank))
     }
 
     /// Judges the run and writes everything. A destination that fails does not stop the others.
@@ -225,17 +262,15 @@ impl Output {
         let mut judged = Judged::new(report, &self.policy);
         judged.notes.extend(self.notes);
         let mut outcomes = Vec::new();
-        if let Some((destination, start)) = self.save {
+        if let Some(save) = &self.save {
             if let Some(reason) = judged.shortfall() {
                 judged.notes.push(format!("the baseline was not saved, because {reason}"));
             } else {
-                let mut baseline = start.unwrap_or_else(|| Baseline::blank(report));
-                baseline.update(report);
-                outcomes.push(destination.write(baseline.render().as_bytes()));
+                outcomes.push(save.write(report, self.verbose).map(|losses| judged.notes.extend(losses)));
             }
         }
         if let Some(directory) = &self.reproducers {
-            outcomes.push(write_reproducers(directory, report));
+            outcomes.push(write_reproducers(directory, report, &self.files));
         }
         // Files go first: a pipe may block for as long as its reader likes.
         let (files, streams): (Vec<_>, Vec<_>) =
@@ -258,11 +293,13 @@ impl Output {
 }
 
 /// CI artifact stores refuse `:` in file names, so it becomes `+`, which no id holds.
-fn write_reproducers(directory: &Path, report: &Report) -> Result<(), ReportError> {
+fn write_reproducers(directory: &Path, report: &Report, spared: &[Named]) -> Result<(), ReportError> {
     let outcomes = report.results.iter().filter_map(|result| {
         let source = result.evidence.as_ref()?.reproducer.as_ref()?;
         let path = directory.join(format!("{}.c", result.id.as_str().replace([':', '/'], "+")));
-        Some(Destination::check(&path).and_then(|destination| destination.write(source.as_bytes())))
+        let is_free =
+            overwrite::check(spared, &[Named::new("a reproducer", &path)]).map_err(ReportError::from);
+        Some(is_free.and_then(|()| Destination::check(&path)?.write(source.as_bytes())))
     });
     outcomes.fold(Ok(()), Result::and)
 }

@@ -284,8 +284,7 @@ pub struct Args {
 }
 
 pub fn recover(args: &Args) -> Result<Exit, RunError> {
-    let output = args.output.prepare(&rule_ids())?;
-    output.spare(&args.journal)?;
+    let output = args.output.prepare(&rule_ids(), Vec::new(), Some(&args.journal))?;
     let report = read(&args.journal).map_err(report::ReportError::from)?.into_report();
     Ok(output.finish(&super::record::rounded_off(report))?)
 }

@@ -45,6 +45,7 @@ use supervise::{Outcome, Shared};
 use crate::case::{Reason, Verdict};
 use crate::exit::Exit;
 use crate::graph::{Chosen, DiscoveryError};
+use crate::overwrite::{self, Named};
 use crate::report::ReportError;
 use crate::report::model::Report;
 use crate::rule::rules;
@@ -83,8 +84,7 @@ pub fn run(options: &Options) -> Result<Exit, RunError> {
     if options.list {
         return list(options);
     }
-    let output = options.output.prepare(&rule_ids())?;
-    options.journal.iter().try_for_each(|journal| output.spare(journal))?;
+    let output = options.output.prepare(&rule_ids(), options.inputs(), options.journal.as_deref())?;
     let resuming = &options.resuming;
     let probe_crash = |option: &String| resume::probe_crash(option, |id| options.settings.rerun(id));
     let probe_crashes = resuming.probe_crash.iter().map(probe_crash).collect::<Result<Vec<_>, _>>()?;
@@ -101,6 +101,10 @@ pub fn run(options: &Options) -> Result<Exit, RunError> {
     report
         .notes
         .extend(survey.missing.iter().cloned().chain((!survey.can_read_log).then(|| NO_LOG.to_owned())));
+    // After a crash the board's own devices may be missing, and the crash must still be reported.
+    if survey.missing.is_empty() && probe_crashes.is_empty() && !resuming.resume {
+        output.check_devices(&report)?;
+    }
     open_journal(options, &report, &mut shared)?;
 
     report.complete = survey.missing.is_empty();
@@ -176,6 +180,7 @@ fn list(options: &Options) -> Result<Exit, RunError> {
     if options.output.libtest.ignored {
         return Ok(Exit::Clean);
     }
+    overwrite::check(&options.inputs(), &[Named::stdout()]).map_err(ReportError::from)?;
     let (shared, survey) = prepare(options)?;
     let (mut cases, mut problems) = (Vec::new(), survey.missing.clone());
     for outcome in carry_out(options, &shared, survey, Task::List) {

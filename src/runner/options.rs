@@ -10,9 +10,10 @@ use crate::device::host::Host;
 use crate::device::kernel::Linux;
 use crate::device::seam::System;
 use crate::graph::pipeline::hints::Hints;
+use crate::overwrite::Named;
 use crate::report::{self, libtest::Filter};
 use crate::rule::Latitude;
-use crate::sim::{SimError, SimulatedHost, Simulator};
+use crate::sim::{self, SimError, SimulatedHost, Simulator};
 
 #[derive(Debug, clap::Args)]
 pub struct Options {
@@ -40,6 +41,19 @@ pub struct Options {
     pub list: bool,
     #[command(flatten)]
     pub output: report::Options,
+}
+
+impl Options {
+    /// The files that a run only reads, besides its baseline.
+    pub fn inputs(&self) -> Vec<Named> {
+        let board = self.settings.source.sim.as_deref().and_then(sim::board_file);
+        let probe_crashes = self.resuming.probe_crash.iter().filter_map(|option| option.split_once('='));
+        let mut inputs = Vec::from_iter(board.map(|path| Named::new("--sim", path)));
+        inputs.extend(self.resuming.crash_log.iter().map(|path| Named::new("--crash-log", path)));
+        inputs.extend(probe_crashes.map(|(_, path)| Named::new("--probe-crash", path)));
+        inputs.extend(std::env::var_os(super::PLACES).map(|path| Named::new(super::PLACES, path)));
+        inputs
+    }
 }
 
 /// The options that workers need.

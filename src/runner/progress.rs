@@ -1,6 +1,6 @@
 //! Progress: a bar where standard error is a terminal, or a line now and then where the lab asks for that.
 
-use std::io::{IsTerminal, Write, stderr};
+use std::io::{IsTerminal, stderr};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -30,7 +30,7 @@ impl Progress {
 
     /// Tells the user something that cannot wait for the report.
     pub fn say(&self, text: &str) {
-        let say = || _ = writeln!(stderr(), "subdev-conform: {}", crate::text::plain(text));
+        let say = || eprintln!("subdev-conform: {}", crate::text::plain(text));
         self.bar.as_ref().map_or_else(say, |bar| bar.suspend(say));
     }
 

@@ -36,6 +36,7 @@ use nix::errno::Errno;
 
 use crate::device::seam::{BusWatch, File, KernelLog, Node, System};
 use crate::input::{InputError, MIB, Text};
+use crate::text::did_you_mean;
 use board::Board;
 pub use faults::faults;
 pub use host::SimulatedHost;
@@ -47,12 +48,24 @@ const BOARD_SIZE_LIMIT: u64 = 4 * MIB;
 /// Why a simulator could not be set up.
 #[derive(Debug, thiserror::Error)]
 pub enum SimError {
-    #[error("no simulated board or board file is named {0:?}; the boards are: {list}", list = boards().join(", "))]
+    #[error("no simulated board or board file is named {0:?}; {choice}", choice = choice(.0, "boards", &boards()))]
     UnknownBoard(String),
-    #[error("no fault is named {0:?}; the faults are: {list}", list = faults::names().join(", "))]
+    #[error("no fault is named {0:?}; {choice}", choice = choice(.0, "faults", &faults::names()))]
     UnknownFault(String),
     #[error(transparent)]
     Board(#[from] InputError),
+}
+
+/// The names that are nearest to an unknown one, or else all of them.
+fn choice(unknown: &str, what: &str, names: &[&str]) -> String {
+    did_you_mean(unknown, names.iter().copied())
+        .unwrap_or_else(|| format!("the {what} are: {}", names.join(", ")))
+}
+
+/// The file that `--sim` reads for this argument. The name of a built-in board comes first.
+pub fn board_file(board: &str) -> Option<&Path> {
+    let path = Path::new(board);
+    (!boards().contains(&board) && (board.contains(['/', '.']) || path.exists())).then_some(path)
 }
 
 /// The names of the built-in boards, sorted.
@@ -69,12 +82,10 @@ pub struct Simulator(Arc<Kernel>);
 impl Simulator {
     /// Boots a built-in board, or else the board file at that path, with the named faults in its drivers.
     pub fn load(board: &str, faults: &[String]) -> Result<Self, SimError> {
-        let text = match BUILT_IN.get_file(format!("{board}.toml")) {
-            Some(file) => Text::decode(board, file.contents())?,
-            None if board.contains(['/', '.']) || Path::new(board).exists() => {
-                Text::read(Path::new(board), BOARD_SIZE_LIMIT)?
-            }
-            None => return Err(SimError::UnknownBoard(board.to_owned())),
+        let text = match (board_file(board), BUILT_IN.get_file(format!("{board}.toml"))) {
+            (Some(path), _) => Text::read(path, BOARD_SIZE_LIMIT)?,
+            (None, Some(file)) => Text::decode(board, file.contents())?,
+            (None, None) => return Err(SimError::UnknownBoard(board.to_owned())),
         };
         Self::boot(&text, faults)
     }

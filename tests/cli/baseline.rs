@@ -81,3 +81,60 @@ fn diff_shows_what_changed() {
     project.write("cut", &project.read("good")[..200]);
     assert!(project.run("diff cut good", 2).stderr.contains("not a report"));
 }
+
+const OTHER_BOARD: &str = "subdev-conform baseline 1\n\n# Known: get_fmt ignores `which`, ticket 42.\n\
+                           fail isolation.active-leaves-try:platform-scaler-pipeline:Sensor:pad0\n";
+
+#[test]
+fn the_baseline_of_another_board_is_not_saved_over() {
+    let project = Project::new();
+    project.write("b", OTHER_BOARD);
+    let refusal = "none of its devices is here (platform-scaler-pipeline)";
+    let run = project.run("--sim sink-crop --save-baseline b", 2);
+    assert!(run.stderr.contains(refusal) && run.stdout.is_empty(), "{run:#?}");
+    project.run("--sim sink-crop node. --journal j", 0);
+    assert!(project.run("recover j --save-baseline b --report json=r", 2).stderr.contains(refusal));
+    assert!(project.read("b") == OTHER_BOARD && project.read("r").starts_with('{'));
+
+    // One file can gather a machine's devices, one by one.
+    project.run("--sim sink-crop node. -m 0 --save-baseline b", 0);
+    assert!(project.read("b").contains(OTHER_BOARD.split_once('\n').unwrap().1));
+}
+
+#[test]
+fn saving_names_every_finding_and_comment_that_goes() {
+    let project = Project::new();
+    let old = "subdev-conform baseline 1\n\
+               fail formats.adjusts:platform-sink-crop:Cropper:pad0  # Ticket 1.\n\
+               # Ticket 2.\n\
+               fail formats.adjusts:platform-gone:Sensor:pad0\n\n\
+               warn formats.no-such-rule:platform-sink-crop:Cropper\n\
+               pass formats.adjusts:platform-sink-crop:Gone:{pad0,pad1,pad2}\n\
+               # Ticket 3, of a case that is left out.\n\
+               fail node.other:platform-sink-crop:Cropper\n\
+               rules node.other\n"
+        .replace("node.other", RULE);
+    let dropped = |options: &str| {
+        let run = project.run(&format!("--sim sink-crop formats. --save-baseline b {options}"), 0);
+        let notes =
+            run.stdout.lines().filter_map(|line| line.strip_prefix("note: the saved baseline drops "));
+        Vec::from_iter(notes.map(str::to_owned))
+    };
+    project.write("b", &old);
+    assert_eq!(
+        dropped(""),
+        [
+            "`fail formats.adjusts:platform-gone:Sensor:pad0` (no such case in this run)",
+            "`fail formats.adjusts:platform-sink-crop:Cropper:pad0` (passes now)",
+            "`warn formats.no-such-rule:platform-sink-crop:Cropper` (no such rule in this version)",
+            "`pass formats.adjusts:platform-sink-crop:Gone:pad0` and 2 more passing cases beside it \
+             (no such case in this run); --verbose lists such cases",
+            "the comment `# Ticket 1.`",
+            "the comment `# Ticket 2.`",
+        ]
+    );
+    assert!(project.read("b").contains("# Ticket 3"));
+    assert_eq!(dropped(""), [""; 0]);
+    project.write("b", &old);
+    assert_eq!(dropped("--verbose").iter().filter(|line| line.starts_with("`pass ")).count(), 3);
+}

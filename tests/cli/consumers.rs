@@ -8,7 +8,7 @@ use std::process::Command;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::support::{Run, command};
+use crate::support::{Project, Run, command};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 const MARKUP: &str = "</title><img src=x>]]>&amp;\"'";
@@ -142,16 +142,43 @@ fn the_examples_are_valid() {
     assert_eq!(consume("gitlab", format!("{ROOT}/examples/gitlab-ci.yml").as_ref()).len(), 2);
 }
 
-#[test]
-fn chromium_shows_the_page_with_the_names_as_text() {
-    let reports = Reports::new();
+/// The page as Chromium has it on a laptop's screen.
+fn dom(page: &Path) -> String {
     let mut chromium = Command::new("chromium");
     chromium.args(["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]);
     chromium.args(["--disable-background-networking", "--disable-component-update", "--dump-dom"]);
     chromium.args(nix::unistd::geteuid().is_root().then_some("--no-sandbox"));
-    chromium.arg(format!("--user-data-dir={}", reports.path("profile").display()));
-    let dom = Run::of(chromium.arg(reports.path("html"))).stdout;
+    chromium.arg(format!("--user-data-dir={}", page.with_extension("profile").display()));
+    Run::of(chromium.arg("--window-size=1366,768").arg(page)).stdout
+}
 
+#[test]
+fn the_matrix_of_a_large_board_fits_a_laptop_with_its_findings_on_top() {
+    let project = Project::new();
+    let mut board = fs::read_to_string(format!("{ROOT}/fixtures/sim/scaler-pipeline.toml")).unwrap();
+    board = board.replace("\"Scaler\"", &format!("\"{}\"", "scaler_".repeat(9)));
+    for index in 0..40 {
+        board += &format!("[[entity]]\nname = \"Actuator {index}\"\nfunction = \"LENS\"\n");
+    }
+    project.write("board.toml", board);
+    project.run(
+        "--sim board.toml --fault try-sets-format --fault stale-crop --allow isolation --report html=r",
+        1,
+    );
+    // The page allows no script, so this one takes the place of its policy.
+    let measure = "<script>const edge = what => document.querySelector(what).getBoundingClientRect();\
+                   document.title = `edges ${edge('.matrix').right} ${edge('.matrix .bad').bottom} `</script>";
+    project.write("page.html", project.read("r").replace("Content-Security-Policy", "none") + measure);
+    let dom = dom(&project.path("page.html"));
+    let edges = dom.split_once("<title>edges ").unwrap().1.split(' ').take(2);
+    let edges = Vec::from_iter(edges.map(|edge| edge.parse::<f32>().unwrap()));
+    assert!(edges[0] < 1350.0 && edges[1] < 600.0, "{edges:?}");
+}
+
+#[test]
+fn chromium_shows_the_page_with_the_names_as_text() {
+    let reports = Reports::new();
+    let dom = dom(&reports.path("html"));
     let as_text = MARKUP.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
     assert!(dom.contains(&format!("{as_text}</text>")) && dom.contains(&format!("{as_text}</th>")), "{dom}");
     assert!(!dom.contains("<img") && !dom.contains("<script"));

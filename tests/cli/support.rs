@@ -2,6 +2,7 @@
 
 use std::ffi::OsStr;
 use std::fs;
+use std::path::PathBuf;
 use std::process::Command;
 
 use serde_json::Value;
@@ -91,12 +92,25 @@ impl Project {
         run
     }
 
+    /// Runs a line of `sh`, in which `$0` is the binary.
+    #[track_caller]
+    pub fn shell(&self, line: &str, status: i32) -> Run {
+        let mut shell = Command::new("sh");
+        let run = Run::of(shell.current_dir(&self.0).args(["-c", line]).arg(command().get_program()));
+        assert_eq!(run.status, status, "{line}\n{}{}", run.stdout, run.stderr);
+        run
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
     pub fn read(&self, name: &str) -> String {
-        fs::read_to_string(self.0.path().join(name)).unwrap()
+        fs::read_to_string(self.path(name)).unwrap()
     }
 
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
-        let path = self.0.path().join(name);
+        let path = self.path(name);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(path, content).unwrap();
     }

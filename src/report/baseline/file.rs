@@ -21,7 +21,13 @@ const MODES: [(Mode, &str); 3] =
 
 impl Baseline {
     pub fn read(path: &Path) -> Result<Self, InputError> {
-        Self::parse(&Text::read(path, SIZE_LIMIT)?)
+        Self::read_with_text(path).map(|(baseline, _)| baseline)
+    }
+
+    /// Also gives the file's text.
+    pub fn read_with_text(path: &Path) -> Result<(Self, String), InputError> {
+        let text = Text::read(path, SIZE_LIMIT)?;
+        Ok((Self::parse(&text)?, text.content))
     }
 
     pub fn parse(text: &Text) -> Result<Self, InputError> {

@@ -3,6 +3,7 @@
 mod graph;
 mod rectangles;
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::judge::{Case, Judged, Standing};
@@ -113,11 +114,11 @@ fn device(judged: &Judged, device: &Device) -> String {
     let facts = [&device.driver, &device.model, &device.bus_info].into_iter().chain(&device.node);
     let facts: Vec<String> = facts.filter(|fact| !fact.is_empty()).map(|fact| escape(fact)).collect();
     format!(
-        "<h2>{} <small class=quiet>{}</small></h2>\n<div class=scroll>{}</div>\n<div class=scroll>{}</div>\n",
+        "<h2>{} <small class=quiet>{}</small></h2>\n{}\n<div class=scroll>{}</div>\n",
         escape(&device.key),
         facts.join(" · "),
-        graph::render(device, &marks),
         matrix(&by_entity),
+        graph::render(device, &marks),
     )
 }
 
@@ -127,9 +128,16 @@ fn matrix(by_entity: &BTreeMap<&str, Vec<&Case>>) -> String {
     if suites.is_empty() {
         return "<p class=quiet>No case was run on this device.</p>".to_owned();
     }
-    let mut out = "<table class=matrix>\n<tr><th scope=col>Entity".to_owned();
-    out.extend(suites.iter().map(|suite| format!("<th scope=col>{}", escape(suite))));
-    for (&key, cases) in by_entity {
+    let mut out = "<table class=matrix>\n<thead><tr><th scope=col>Entity".to_owned();
+    out.extend(suites.iter().map(|suite| format!("<th scope=col><span>{}</span>", escape(suite))));
+    out += "<tbody>";
+    // A laptop has dozens of video nodes with a few cases each, which would push its sensors off the screen.
+    let mut rows = Vec::from_iter(by_entity);
+    rows.sort_by_cached_key(|(_, cases)| {
+        let worst = cases.iter().map(|case| case.standing).fold(Standing::Passed, Standing::min);
+        (worst, Reverse(BTreeSet::from_iter(cases.iter().map(|case| suite_of(&case.result.rule))).len()))
+    });
+    for (&key, cases) in rows {
         let fallback = if key.is_empty() { "(whole device)" } else { key };
         out +=
             &format!("\n<tr><th scope=row>{}", escape(cases[0].result.entity.as_deref().unwrap_or(fallback)));

@@ -13,6 +13,10 @@ use crate::uapi::subdev::{MAX_ROUTES, MAX_STREAM, route_flag};
 
 const MAX_SIZE: u32 = 16384;
 const MAX_PADS: usize = 512;
+/// Of a whole board. Each is far beyond real hardware, and below what the rules take for an absurd topology.
+const MAX_ENTITIES: usize = 1024;
+const MAX_BOARD_PADS: usize = 16384;
+const MAX_LINKS: usize = 16384;
 
 /// Where in the file, and what is wrong.
 type Problem = (usize, String);
@@ -27,6 +31,7 @@ fn at<T>(place: &Spanned<T>, result: Result<(), String>) -> Result<(), Problem> 
 
 pub fn board(board: &Board) -> Result<(), Problem> {
     at(&board.model, ensure((1..=22).contains(&board.model.get_ref().len()), "model takes 1 to 22 bytes"))?;
+    at(&board.model, size(board))?;
     let mut entities = HashMap::new();
     for entity in &board.entities {
         let unique = ensure(entities.insert(entity.name(), entity).is_none(), "the name is taken");
@@ -52,6 +57,18 @@ pub fn board(board: &Board) -> Result<(), Problem> {
         at(&link.sink, ensure(alone, "this sink pad has an enabled link already"))?;
     }
     Ok(())
+}
+
+fn size(board: &Board) -> Result<(), String> {
+    let total = |count: fn(&Entity) -> usize| board.entities.iter().map(count).sum::<usize>();
+    let counts = [
+        ("entities", board.entities.len(), MAX_ENTITIES),
+        ("pads", total(|entity| entity.pads.len()), MAX_BOARD_PADS),
+        ("links", board.links.len() + total(|entity| entity.ancillary.len()), MAX_LINKS),
+    ];
+    counts.into_iter().try_for_each(|(what, count, limit)| {
+        ensure(count <= limit, &format!("the board has {count} {what}, and the simulator's limit is {limit}"))
+    })
 }
 
 fn link_end(
