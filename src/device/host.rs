@@ -7,8 +7,9 @@ use std::path::{Path, PathBuf};
 use nix::errno::Errno;
 use nix::unistd::{AccessFlags, access, geteuid};
 
-use super::kernel::Linux;
+use super::kernel::{DEVICES, Linux};
 use super::seam::{KernelLog, Node, NodeKind, System};
+use super::sysfs;
 
 pub struct Identity {
     /// As `uname -r` gives it.
@@ -31,8 +32,11 @@ pub trait Host {
     /// Whether the user lacks the right to open `node`.
     fn denies(&self, node: &Path) -> bool;
 
+    /// Whether a trigger drives an LED of the chip behind `node`.
+    fn has_led_trigger(&self, node: &Node) -> bool;
+
     /// The file that runs lock to take turns at the device whose first node is `node`. `own` is a path of the
-    /// user's, for a device that has no file.
+    /// user's, for a device that has no file. It is open for reading.
     fn lock_file(&self, node: Option<&Node>, own: Option<&Path>) -> Option<io::Result<File>>;
 
     /// Where the state of devices is saved, unless the user names a place. `None` if it dies with the run.
@@ -63,6 +67,10 @@ impl Host for Linux {
 
     fn denies(&self, node: &Path) -> bool {
         access(node, AccessFlags::R_OK | AccessFlags::W_OK) == Err(Errno::EACCES)
+    }
+
+    fn has_led_trigger(&self, node: &Node) -> bool {
+        node.parent.as_ref().is_some_and(|parent| sysfs::has_led_trigger(&Path::new(DEVICES).join(parent)))
     }
 
     /// Every user can lock these, and opening them calls no sub-device driver.

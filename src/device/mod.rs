@@ -11,6 +11,7 @@ mod kmsg;
 pub mod log;
 mod media;
 mod operations;
+pub mod record_lock;
 mod rig;
 pub mod seam;
 mod session;

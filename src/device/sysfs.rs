@@ -1,4 +1,4 @@
-//! What sysfs says about the device behind a node: its runtime PM state and its firmware node.
+//! What sysfs says about the device behind a node: its runtime PM state, its LEDs and its firmware node.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -43,6 +43,12 @@ pub fn runtime_pm(device: &Path) -> Option<RuntimePm> {
             || delay.is_some_and(i64::is_negative)
             || entries(device, "consumer:").iter().any(holds_it),
     })
+}
+
+/// An LED's file lists the triggers, with the chosen one in brackets.
+pub fn has_led_trigger(device: &Path) -> bool {
+    let mut lists = entries(&device.join("leds"), "").into_iter().filter_map(|led| text(led.join("trigger")));
+    lists.any(|list| list.split_whitespace().any(|name| name.starts_with('[') && name != "[none]"))
 }
 
 pub fn firmware(device: &Path) -> Option<Firmware> {
@@ -90,6 +96,15 @@ mod tests {
         assert!(is_held(&[("power/autosuspend_delay_ms", b"-1\n")]));
         assert!(is_held(&[link, (lens, b"active\n")]));
         assert!(!is_held(&[link, (lens, b"suspended\n")]));
+    }
+
+    #[test]
+    fn any_led_of_a_chip_may_have_a_trigger() {
+        let idle: (_, &[u8]) = ("leds/white:flash/trigger", b"[none] timer heartbeat\n");
+        let beating: (_, &[u8]) = ("leds/red:indicator/trigger", b"none timer [heartbeat]\n");
+        assert!(!has_led_trigger(device(&[]).path()));
+        assert!(!has_led_trigger(device(&[idle]).path()));
+        assert!(has_led_trigger(device(&[idle, beating]).path()));
     }
 
     #[test]

@@ -12,6 +12,17 @@ pub struct Chosen {
     pub device: Device,
     /// The indexes of the entities that `-u` named. `None` stands for the device as a whole.
     pub entities: Option<Vec<usize>>,
+    /// Whether `-m` named it.
+    pub is_named: bool,
+    /// The indexes of the entities whose chip has an LED with a trigger, for whoever looks that up.
+    pub triggered: Vec<usize>,
+}
+
+impl Device {
+    /// Whether it is known to have no sub-device node, as a USB webcam has none.
+    pub fn lacks_subdevs(&self) -> bool {
+        !self.is_absurd && !self.entities.iter().any(Entity::is_subdev)
+    }
 }
 
 /// `-m` limits the devices, and `-u` the sub-devices within them. Every name must match something.
@@ -42,7 +53,7 @@ pub fn choose(found: Found, media: &[String], subdevs: &[String]) -> Result<Vec<
     {
         return Err(no_match("sub-device", wanted, entities().filter_map(describe_subdev).collect()));
     }
-    if !entities().any(Entity::is_subdev) && !devices.iter().any(|device| device.is_absurd) {
+    if media.is_empty() && devices.iter().all(Device::lacks_subdevs) {
         let found: Vec<_> = devices.iter().filter_map(describe_device).collect();
         return Err(DiscoveryError::NoSubdev(found.join(", ")));
     }
@@ -52,7 +63,8 @@ pub fn choose(found: Found, media: &[String], subdevs: &[String]) -> Result<Vec<
             |&index: &usize| subdevs.iter().any(|wanted| names_subdev(wanted, &device.entities[index]));
         let entities =
             (!subdevs.is_empty()).then(|| (0..device.entities.len()).filter(named).collect::<Vec<_>>());
-        entities.as_ref().is_none_or(|entities| !entities.is_empty()).then_some(Chosen { device, entities })
+        let is_wanted = entities.as_ref().is_none_or(|entities| !entities.is_empty());
+        is_wanted.then_some(Chosen { device, entities, is_named: !media.is_empty(), triggered: Vec::new() })
     };
     Ok(devices.into_iter().filter_map(narrow).collect())
 }

@@ -2,6 +2,7 @@
 
 mod again;
 mod choose;
+mod derived;
 mod discover;
 pub mod flows;
 mod keeper;

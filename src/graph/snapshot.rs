@@ -6,10 +6,11 @@ use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 
-use super::state::{Item, Reading, State, steps};
-use super::{Device, Entity, write_back};
+use super::state::{Item, State, steps};
+use super::{Device, Entity, derived, write_back};
 use crate::case::Skip;
 use crate::device::{At, Blocked, CallError, Handle, Session, Which};
+use crate::uapi::control::QueryExtControl;
 use crate::uapi::ioctl;
 use crate::uapi::media::link_flag;
 use crate::uapi::subdev::Route;
@@ -32,6 +33,8 @@ pub struct Left {
     pub subdevs: Vec<usize>,
     /// Whether some of it was not the driver's refusal, so that a later try may do better.
     pub untried: bool,
+    /// The read-only values and the limits that have changed.
+    pub drift: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -42,6 +45,9 @@ pub struct Snapshot {
     pub subdevs: BTreeMap<usize, State>,
     /// By entity index: for each buffer type, the type and the bytes of its format.
     pub videos: BTreeMap<usize, Vec<(u32, Vec<u8>)>>,
+    /// By entity index: what is only compared, since it cannot be written.
+    #[serde(default)]
+    pub derived: BTreeMap<usize, State>,
 }
 
 impl Snapshot {
@@ -51,7 +57,11 @@ impl Snapshot {
         let mut snapshot = Self { links: flags.unwrap_or_default(), ..Self::default() };
         for (index, entity) in device.entities.iter().enumerate() {
             if let Some(Ok(handle)) = entity.subdev_path().map(|path| session.open_subdev(path)) {
-                snapshot.subdevs.insert(index, settings(&handle, entity));
+                let (settings, controls) = settings(&handle, entity);
+                snapshot.subdevs.insert(index, settings);
+                snapshot
+                    .derived
+                    .extend((!controls.is_empty()).then(|| (index, derived::read(&handle, &controls))));
             } else if let Some(Ok(handle)) = entity.video_path().map(|path| session.open(path)) {
                 snapshot.videos.insert(index, video_formats(&handle));
             }
@@ -59,9 +69,15 @@ impl Snapshot {
         snapshot
     }
 
+    /// Leaves out what is only compared, so that a restore does not read it.
+    pub fn only_settings(self) -> Self {
+        Self { derived: BTreeMap::new(), ..self }
+    }
+
     /// Whether every index in it is one of `device`'s.
     pub fn fits(&self, device: &Device) -> bool {
-        self.subdevs.keys().chain(self.videos.keys()).all(|&index| index < device.entities.len())
+        let mut indexes = self.subdevs.keys().chain(self.videos.keys()).chain(self.derived.keys());
+        indexes.all(|&index| index < device.entities.len())
     }
 
     /// Puts everything back. One node's settings may move another's, so it goes round again after a write.
@@ -74,7 +90,16 @@ impl Snapshot {
                 break;
             }
         }
-        left
+        Left { drift: session.apart(|| self.drift(session, device)).0, ..left }
+    }
+
+    fn drift(&self, session: &Rc<Session>, device: &Device) -> Vec<String> {
+        let of_subdev = |(&index, found): (&usize, &State)| {
+            let entity = &device.entities[index];
+            let changes = derived::changes(&session.open(entity.subdev_path()?).ok()?, found);
+            (!changes.is_empty()).then(|| format!("{}: {}", entity.name, changes.join("; ")))
+        };
+        self.derived.iter().filter_map(of_subdev).collect()
     }
 
     /// Puts back `links` and the nodes of `entities`, and names whatever would not go back. `spare` is a
@@ -184,10 +209,7 @@ pub(super) fn restore_subdev(
         Some(spare) => write_back(spare, Which::Active, goal),
         None => write_back(&session.open_subdev(path)?, Which::Active, goal),
     };
-    let describe = |(goal, now): (&Reading, &Reading)| {
-        format!("{} was {:#} and is now {:#}", goal.item, goal.value, now.value)
-    };
-    Ok(goal.changes(&reached).map(describe).collect())
+    Ok(goal.changes(&reached).map(|(goal, now)| goal.describe_change(now)).collect())
 }
 
 fn video_formats(handle: &Handle) -> Vec<(u32, Vec<u8>)> {
@@ -218,8 +240,8 @@ pub fn streams(entity: &Entity, routes: Option<&[Route]>) -> Vec<At> {
     streams
 }
 
-/// Everything that a user can configure on a sub-device, in dependency order.
-fn settings(handle: &Handle, entity: &Entity) -> State {
+/// Everything that a user can configure on a sub-device, in dependency order, and the list of all its controls.
+fn settings(handle: &Handle, entity: &Entity) -> (State, Vec<QueryExtControl>) {
     let streams = streams(entity, handle.routes(Which::Active).ok().as_deref());
     let mut items = vec![Item::Routes];
     items.extend((0..entity.pad_count()).map(Item::Edid));
@@ -228,11 +250,11 @@ fn settings(handle: &Handle, entity: &Entity) -> State {
     items.extend(streams.iter().filter(|at| !entity.has_direction(at.pad)).copied().map(Item::Format));
     items.extend(streams.iter().flat_map(|&at| steps(at, entity.is_sink(at.pad))));
     items.extend(streams.iter().copied().map(Item::Interval));
-    let controls =
-        handle.controls().into_iter().filter(|control| control.is_steady() && control.is_writable());
-    items.extend(controls.map(|control| Item::Control(control.reference())));
+    let controls = handle.controls();
+    let writable = controls.iter().filter(|control| control.is_steady() && control.is_writable());
+    items.extend(writable.map(|control| Item::Control(control.reference())));
 
     let mut state = handle.state(Which::Active, &items);
-    state.0.retain(|reading| !reading.value.is_refused());
-    state
+    state.0.retain(|reading| !reading.value.is_refused() || reading.denies_edid());
+    (state, controls)
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::device::log::CallId;
 use crate::device::{At, CallError, ControlRef, ControlValue, Handle, Which};
-use crate::uapi::control::cid;
+use crate::uapi::control::{QueryExtControl, cid};
 use crate::uapi::ioctl;
 use crate::uapi::subdev::{Format, Fraction, Rect, Route, target};
 use crate::uapi::timings::{BtTimings, Timings};
@@ -66,11 +66,17 @@ pub enum Value {
     Refused(i32),
 }
 
+const NO_DATA: Value = Value::Refused(Errno::ENODATA as i32);
+
 impl Value {
     /// Leaves out the aspect ratio and the video codes, which the kernel drops from timings that are set.
     pub fn timings(timings: Timings) -> Self {
         let bt = BtTimings { picture_aspect: Fraction::default(), cea861_vic: 0, hdmi_vic: 0, ..timings.bt };
         Self::Timings(bytemuck::bytes_of(&Timings { bt, ..timings }).to_vec())
+    }
+
+    pub fn range(&QueryExtControl { minimum, maximum, step, default_value, .. }: &QueryExtControl) -> Self {
+        Self::Range { minimum, maximum, step, default: default_value }
     }
 
     /// The area that a format or a rectangle covers.
@@ -121,6 +127,17 @@ pub struct Reading {
     pub value: Value,
     #[serde(skip)]
     pub call: CallId,
+}
+
+impl Reading {
+    /// Whether it is a driver's way to say that a pad has no EDID, in place of counting no blocks.
+    pub fn denies_edid(&self) -> bool {
+        matches!(self.item, Item::Edid(_)) && self.value == NO_DATA
+    }
+
+    pub fn describe_change(&self, now: &Self) -> String {
+        format!("{} was {:#} and is now {:#}", self.item, self.value, now.value)
+    }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -183,12 +200,7 @@ impl Handle {
             Item::Selection(at, target) => self.selection(which, at, target).map(Value::Rect),
             Item::Interval(at) => self.interval(which, at).map(Value::Interval),
             Item::Control(control) => self.control(control).map(Value::Control),
-            Item::Range(id) => self.query_control(id).map(|control| Value::Range {
-                minimum: control.minimum,
-                maximum: control.maximum,
-                step: control.step,
-                default: control.default_value,
-            }),
+            Item::Range(id) => self.query_control(id).map(|control| Value::range(&control)),
         };
         self.reading(item, value)
     }
@@ -199,6 +211,7 @@ impl Handle {
         let answer = match (item, value) {
             (Item::Routes, Value::Routes(routes)) => self.set_routes(which, routes).map(Value::Routes),
             (Item::Edid(pad), Value::Edid(bytes)) => self.set_edid(pad, bytes).map(|()| value.clone()),
+            (Item::Edid(pad), _) if *value == NO_DATA => self.set_edid(pad, &[]).map(|()| NO_DATA),
             (Item::Timings, Value::Timings(bytes)) => bytemuck::try_pod_read_unaligned(bytes)
                 .map_err(|_| mismatch)
                 .and_then(|timings| self.call(ioctl::SUBDEV_S_DV_TIMINGS, timings))

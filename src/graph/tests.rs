@@ -119,3 +119,16 @@ fn on_a_wide_board_putting_back_what_was_touched_is_enough() {
     keeper.unpark(device);
     assert_eq!(state(), found);
 }
+
+#[test]
+fn an_edid_is_removed_again_where_the_driver_gave_an_error_for_having_none() {
+    let system = Simulator::load("receivers", &["edid-uncounted".to_owned()]).unwrap();
+    let session = Session::new(Arc::new(system), false).unwrap();
+    let device = &discover(&session).unwrap().devices[0];
+    let found = Snapshot::take(&session, device);
+    let receiver = session.open_subdev(device.entities[0].subdev_path().unwrap()).unwrap();
+    let pad = device.entities[0].pad_count() - 1;
+    receiver.set_edid(pad, &[7; 128]).unwrap();
+    assert_eq!(found.restore_all(&session, device).settings, [""; 0]);
+    assert_eq!(receiver.edid(pad).unwrap_err().errno, nix::errno::Errno::ENODATA);
+}

@@ -256,8 +256,11 @@ impl<'a> Judged<'a> {
 
     /// Why the run as a whole proves less than it was asked to.
     pub fn shortfall(&self) -> Option<&'static str> {
+        let mut entities = self.report.devices.iter().flat_map(|device| &device.entities);
         if !self.report.complete {
             Some("the run was cut short")
+        } else if !self.report.devices.is_empty() && !entities.any(|entity| entity.is_subdev) {
+            Some("no sub-device has a node to judge")
         } else if !self.report.results.iter().any(|result| result.verdict.is_judged()) {
             Some("no rule was exercised")
         } else {
@@ -364,8 +367,8 @@ fn absent(report: &Report, baseline: &Baseline) -> Vec<CaseResult> {
         return Vec::new();
     }
     let present: HashSet<&CaseId> = report.results.iter().map(|result| &result.id).collect();
-    let is_selected = report.selection.selector();
-    let missing = baseline.ids().filter(|id| !present.contains(id) && is_selected(id));
+    let is_covered = report.coverage();
+    let missing = baseline.ids().filter(|id| !present.contains(id) && is_covered(id));
     missing
         .map(|id| {
             let parts = id.parts();

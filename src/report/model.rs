@@ -6,10 +6,13 @@ use serde::{Deserialize, Serialize};
 
 use super::first_release;
 use super::libtest::Filter;
-use crate::case::{CaseId, Impact, Reason, Rectangle, Restriction, Symptom, Verdict};
+use crate::case::{CaseId, Impact, Reason, Rectangle, Restriction, Symptom, Verdict, suite_of};
 
 /// The version of the JSON report.
 pub const SCHEMA: u32 = 1;
+
+/// The suites that can have cases on a media device without a sub-device node.
+const SUITES_WITHOUT_SUBDEVS: [&str; 3] = ["kernel", "streamon", "topology"];
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Report {
@@ -37,6 +40,17 @@ pub struct Report {
     /// The rules that this version has, whether they ran or not.
     #[serde(default = "first_release::rules")]
     pub rules: BTreeSet<String>,
+}
+
+impl Report {
+    /// Tells whether a case's absence from the run means that it no longer exists.
+    pub fn coverage(&self) -> impl Fn(&CaseId) -> bool {
+        let is_selected = self.selection.selector();
+        move |id| {
+            let device = self.devices.iter().find(|device| device.key == id.parts().device);
+            is_selected(id) && !device.is_some_and(|device| device.hides(id))
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -89,6 +103,20 @@ pub struct Device {
     pub bus_info: String,
     pub entities: Vec<Entity>,
     pub links: Vec<Link>,
+    /// Whether it was not judged, having no sub-device node.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub left_alone: bool,
+}
+
+impl Device {
+    /// Whether the case may exist unseen. One that needs a sub-device node or an entity that is gone does not.
+    fn hides(&self, id: &CaseId) -> bool {
+        let place = id.parts().entity;
+        let entity = self.entities.iter().find(|entity| entity.key == place);
+        let needs_no_subdev = SUITES_WITHOUT_SUBDEVS.contains(&suite_of(id.rule()));
+        entity.is_some_and(|entity| entity.left_alone)
+            || self.left_alone && needs_no_subdev && (place.is_empty() || entity.is_some())
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -104,6 +132,9 @@ pub struct Entity {
     pub driver: Option<String>,
     /// The flags of each pad, such as `SINK|MUST_CONNECT`.
     pub pads: Vec<String>,
+    /// Whether its node was not opened, since that would move or light something.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub left_alone: bool,
 }
 
 /// A data link. Its ends are entity keys.

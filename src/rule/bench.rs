@@ -66,7 +66,7 @@ impl Bench {
         chosen: Option<Vec<usize>>,
         latitude: Latitude,
     ) -> Rc<Self> {
-        let keeper = Keeper::new(&session, &device, found);
+        let keeper = Keeper::new(&session, &device, found.only_settings());
         let (history, memo) = Default::default();
         Rc::new(Self { session, device, keeper, chosen, latitude, history, memo })
     }

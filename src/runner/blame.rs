@@ -64,7 +64,7 @@ impl Coroner {
         let find = |path: &Path| node(&job.chosen.device, path).map(|(_, node)| node);
         // Calls on a media or video node reach every driver.
         let shares_a_driver = find(path).is_none_or(|stalled| {
-            let mut hurt = job.hazards.iter().filter_map(|hazard| find(&hazard.node));
+            let mut hurt = losses(job).filter_map(|hazard| find(&hazard.node));
             stalled.kind != NodeKind::Subdev
                 || hurt.any(|node| node.kind != NodeKind::Subdev || node.parent == stalled.parent)
         });
@@ -237,6 +237,11 @@ impl Ban {
     }
 }
 
+/// The hazards that lost workers have left, as against the nodes that the options keep closed.
+fn losses(job: &Job) -> impl Iterator<Item = &Hazard> {
+    job.hazards.iter().filter(|hazard| hazard.skip.reason.restriction().is_none())
+}
+
 /// What to hold back after `call`, and whether it was held back already, from all but a restore.
 ///
 /// Each loss at a node bars more of it, so a job ends however the driver behaves.
@@ -252,7 +257,7 @@ fn ban(job: &Job, call: &Call, path: &Path, in_case: bool) -> io::Result<(Ban, b
         .iter()
         .any(|hazard| (hazard.request, hazard.writes_device) == (Some(*request), writes_device));
     // A read that fails after another loss finds the lock taken, as every other call would.
-    let is_dead = !in_case && !writes_device && !job.hazards.is_empty();
+    let is_dead = !in_case && !writes_device && losses(job).next().is_some();
     if is_dead || earlier.len() + 1 >= LOSSES_PER_NODE {
         return Ok((whole, again));
     }

@@ -76,15 +76,20 @@ impl Search {
         found.unreadable.retain(
             |problem| !matches!(problem, DiscoveryError::Unreadable { error, .. } if error.errno == Errno::ECANCELED),
         );
-        let chosen = graph::choose(found, &self.media, &self.subdev)?;
-        check_access(self.source.host(), &chosen)?;
+        let (host, mut chosen) = (self.source.host(), graph::choose(found, &self.media, &self.subdev)?);
+        check_access(host, &chosen)?;
+        for Chosen { device, triggered, .. } in &mut chosen {
+            let nodes =
+                device.entities.iter().enumerate().filter_map(|(index, e)| Some((index, e.node.as_ref()?)));
+            triggered.extend(nodes.filter(|(_, node)| host.has_led_trigger(node)).map(|(index, _)| index));
+        }
         Ok(Survey { chosen, can_read_log: session.system().log().is_ok(), missing })
     }
 }
 
 /// Opening a node would call its driver, which must wait for the device's turn.
 fn check_access(host: &dyn Host, chosen: &[Chosen]) -> Result<(), DiscoveryError> {
-    let mut wanted = chosen.iter().flat_map(|Chosen { device, entities }| {
+    let mut wanted = chosen.iter().flat_map(|Chosen { device, entities, .. }| {
         let is_wanted =
             move |index: &usize| entities.as_ref().is_none_or(|entities| entities.contains(index));
         (0..device.entities.len()).filter(is_wanted).filter_map(|index| device.entities[index].subdev_path())

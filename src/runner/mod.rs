@@ -16,6 +16,7 @@ pub mod restore;
 mod resume;
 mod retrial;
 mod saved;
+mod spare;
 mod supervise;
 mod symptoms;
 mod testimony;

@@ -1,9 +1,10 @@
 //! What a report says about the run itself: kernel, selection and topology.
 
-use super::{Options, places, symptoms};
+use super::options::Settings;
+use super::{Options, places, spare, symptoms};
 use crate::device::host::Identity;
 use crate::device::seam::Node;
-use crate::graph::{Chosen, Device, Entity};
+use crate::graph::{Chosen, Entity};
 use crate::report::model::{self, CaseResult, Report, SCHEMA};
 use crate::rule::digest::{Digest, Ending};
 use crate::uapi::media::{function, pad_flag};
@@ -28,8 +29,8 @@ pub fn blank_report(options: &Options, chosen: &[Chosen]) -> Report {
         },
         symptoms_under: settings.conditions(),
         complete: false,
-        devices: chosen.iter().map(|chosen| device(&chosen.device)).collect(),
-        notes: Vec::new(),
+        devices: chosen.iter().map(|chosen| device(settings, chosen)).collect(),
+        notes: chosen.iter().flat_map(|chosen| spare::notes(settings, chosen)).collect(),
         results: Vec::new(),
         unrestored: Default::default(),
         filtered_out: 0,
@@ -72,7 +73,7 @@ fn kernel(options: &Options) -> model::Kernel {
     model::Kernel { release, machine, board: source.sim.clone(), faults: source.fault.clone() }
 }
 
-fn places(Chosen { device, entities }: &Chosen) -> Vec<String> {
+fn places(Chosen { device, entities, .. }: &Chosen) -> Vec<String> {
     match entities {
         None => vec![device.key.clone()],
         Some(entities) => {
@@ -85,7 +86,9 @@ fn path(node: &Option<Node>) -> Option<String> {
     node.as_ref().map(|node| node.path.display().to_string())
 }
 
-fn device(device: &Device) -> model::Device {
+fn device(settings: &Settings, chosen: &Chosen) -> model::Device {
+    let device = &chosen.device;
+    let entity = |(index, each)| entity(each, spare::entity(settings, chosen, index).is_some());
     let link = |link: &crate::graph::Link| model::Link {
         source: device.entities[link.source.entity].key.clone(),
         source_pad: link.source.pad,
@@ -100,12 +103,13 @@ fn device(device: &Device) -> model::Device {
         driver: device.driver.clone(),
         model: device.model.clone(),
         bus_info: device.bus_info.clone(),
-        entities: device.entities.iter().map(entity).collect(),
+        entities: device.entities.iter().enumerate().map(entity).collect(),
         links: device.links.iter().map(link).collect(),
+        left_alone: spare::device(settings, chosen),
     }
 }
 
-fn entity(entity: &Entity) -> model::Entity {
+fn entity(entity: &Entity, left_alone: bool) -> model::Entity {
     model::Entity {
         key: entity.key.clone(),
         name: entity.name.clone(),
@@ -114,5 +118,6 @@ fn entity(entity: &Entity) -> model::Entity {
         is_subdev: entity.is_subdev(),
         driver: entity.node.as_ref().and_then(|node| node.driver.clone()),
         pads: entity.pads.iter().map(|&flags| pad_flag::ALL.flags(flags)).collect(),
+        left_alone,
     }
 }

@@ -67,7 +67,11 @@ fn restore(args: &Args, shared: &Shared, path: &Path, chosen: &Chosen) -> Result
     let outcome = shared.supervise(job, None);
     let deaths = outcome.results.iter().map(|result| &result.message);
     let problems: Vec<&String> = deaths.chain(&outcome.notes).collect();
-    problems.iter().try_for_each(|problem| say(&format!("{key}: {problem}")))?;
+    problems
+        .iter()
+        .copied()
+        .chain(&outcome.drift)
+        .try_for_each(|problem| say(&format!("{key}: {problem}")))?;
     if problems.is_empty() {
         say(&format!("{key}: restored")).map(|()| Exit::Clean)
     } else {

@@ -4,7 +4,6 @@ use std::collections::{HashMap, HashSet, VecDeque};
 use std::io;
 use std::sync::{Mutex, PoisonError};
 
-use super::RunError;
 use super::blame::{Blame, Coroner};
 use super::journal::{Entry, Journal};
 use super::plan::watching_case;
@@ -14,6 +13,7 @@ use super::protocol::{Event, Job, Judgement, Request, Task};
 use super::resume::{Death, Earlier, FatalCall};
 use super::saved::{Slot, Store};
 use super::turn::{self, Turn};
+use super::{RunError, spare};
 use crate::case::{CaseId, Parts, Planned, Reason, Skip, Verdict};
 use crate::device::{Doing, splat};
 use crate::report::model::{CaseResult, Evidence};
@@ -39,6 +39,8 @@ pub struct Outcome {
     pub notes: Vec<String>,
     /// The sub-devices that did not go back, as `device:entity`.
     pub unrestored: Vec<String>,
+    /// Notes on the read-only values and the limits that have changed, which no restore can help.
+    pub drift: Vec<String>,
     /// How many cases the filter left out.
     pub filtered_out: usize,
     /// Whether the job was seen to its end.
@@ -54,12 +56,17 @@ impl Shared {
     pub fn turn(&self, job: &Job) -> Result<Option<Turn>, RunError> {
         let host = job.settings.source.host();
         turn::take(&job.chosen.device, host, self.store.as_ref(), self.pool.timeout, &self.progress)
-            .map_err(|error| RunError::Refused(format!("cannot lock it: {error}")))
+            .map_err(|error| RunError::Refused(error.to_string()))
     }
 
     /// Takes the device's turn, and has its state saved if the job may change it.
     pub fn judge(&self, mut job: Job) -> Outcome {
         let key = job.chosen.device.key.clone();
+        let earlier = || self.earlier.results.iter().filter(|result| result.device == key).cloned().collect();
+        if spare::device(&job.settings, &job.chosen) {
+            return Outcome { results: earlier(), finished: true, ..Outcome::default() };
+        }
+        job.hazards = spare::hazards(&job.settings, &job.chosen);
         let judge = || -> Result<Outcome, RunError> {
             let Some(turn) = self.turn(&job)? else { return Ok(Outcome::default()) };
             let store = self.store.as_ref().filter(|_| job.task == Task::Judge);
@@ -67,12 +74,12 @@ impl Shared {
                 store.map(|store| store.claim(&job.chosen.device)).transpose()?.unwrap_or_default();
             job.slot = slot.filter(|_| !job.settings.try_only);
             let mut outcome = self.supervise(job, Some(turn));
-            outcome.notes.extend(note.map(|note| self.noted(note)));
+            outcome.notes.extend(outcome.drift.drain(..).chain(note).map(|note| self.noted(note)));
             Ok(outcome)
         };
         judge().unwrap_or_else(|error| Outcome {
             notes: vec![self.noted(format!("{key} was not judged: {error}"))],
-            results: self.earlier.results.iter().filter(|result| result.device == key).cloned().collect(),
+            results: earlier(),
             ..Outcome::default()
         })
     }
@@ -246,6 +253,9 @@ impl Supervisor<'_> {
                     left.settings
                         .iter()
                         .for_each(|setting| self.note(format!("could not put back {setting}")));
+                    let drift =
+                        left.drift.iter().map(|change| format!("only its driver can undo this on {change}"));
+                    self.outcome.drift.extend(drift);
                     let device = &self.job.chosen.device;
                     for &index in &left.subdevs {
                         let place = format!("{}:{}", device.key, device.entities[index].key);

@@ -30,8 +30,12 @@ impl Host for SimulatedHost {
         false
     }
 
+    fn has_led_trigger(&self, _: &Node) -> bool {
+        false
+    }
+
     fn lock_file(&self, _: Option<&Node>, own: Option<&Path>) -> Option<io::Result<File>> {
-        own.map(File::create)
+        own.map(|path| File::options().read(true).append(true).create(true).open(path))
     }
 
     fn state_directory(&self) -> Option<PathBuf> {

@@ -66,10 +66,21 @@ impl Connector {
         self.entity().function == function::DV_ENCODER && !self.entity().is_sink(self.pad)
     }
 
-    /// Sets an EDID of two blocks, or of one if the hardware takes no more.
-    fn install(&self) -> Outcome<Vec<u8>> {
+    /// Skips the case unless it may replace the EDID. One that could not be saved would be lost.
+    fn require_replaceable(&self) -> Outcome {
         self.require_active()?;
         require!(!self.transmits(), because NotApplicable, "a transmitter's EDID is that of its display");
+        let saved = self.bench.keeper.found().subdevs.get(&self.index);
+        require!(
+            saved.is_some_and(|state| state.get(Item::Edid(self.pad)).is_some()) || self.bench.may_take_risks(),
+            because NeedsRisky, "the EDID could not be saved, so replacing it needs --risky"
+        );
+        Ok(())
+    }
+
+    /// Sets an EDID of two blocks, or of one if the hardware takes no more.
+    fn install(&self) -> Outcome<Vec<u8>> {
+        self.require_replaceable()?;
         let (edid, result) = match self.set_edid(self.pad, &sample(2)) {
             Err(error) if error.errno == Errno::E2BIG => (sample(1), self.set_edid(self.pad, &sample(1))),
             result => (sample(2), result),
@@ -149,7 +160,7 @@ fn edid_clears_reserved(connector: &Connector) -> Outcome {
     let (result, answer) = connector.transfer(ioctl::SUBDEV_G_EDID, 0, &mut []);
     result?;
     expect_zeroed(bytes_of(&answer.reserved), "G_EDID")?;
-    if connector.require_active().is_ok() && !connector.transmits() {
+    if connector.require_replaceable().is_ok() {
         connector.attempt();
         if let (Ok(()), answer) = connector.transfer(ioctl::SUBDEV_S_EDID, 0, &mut sample(1)) {
             expect_zeroed(bytes_of(&answer.reserved), "S_EDID")?;

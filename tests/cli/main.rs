@@ -7,6 +7,7 @@ mod explain;
 mod faults;
 mod first_release;
 mod guide;
+mod harm;
 mod impact;
 mod limits;
 mod narrower;

@@ -10,6 +10,7 @@ mod faults;
 mod findings;
 mod first_release;
 mod fixes;
+mod harm;
 mod infer;
 mod install;
 mod kernels;

@@ -145,11 +145,11 @@ impl Baseline {
         let telling: Vec<&CaseResult> = telling.collect();
 
         let present: HashSet<&CaseId> = report.results.iter().map(|result| &result.id).collect();
-        let is_selected = report.selection.selector();
-        self.entries.retain(|id, _| present.contains(id) || !is_selected(id));
+        let is_covered = report.coverage();
+        self.entries.retain(|id, _| present.contains(id) || !is_covered(id));
         telling.iter().for_each(|result| self.record(result));
         if is_alike {
-            self.symptoms.by_case.retain(|id, _| present.contains(id) || !is_selected(id));
+            self.symptoms.by_case.retain(|id, _| present.contains(id) || !is_covered(id));
         } else if !is_narrower && report.symptoms_under.is_some() {
             self.symptoms = Symptoms { under: report.symptoms_under.clone(), ..Symptoms::default() };
         }

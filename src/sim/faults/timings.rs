@@ -107,6 +107,12 @@ faults! {
         correct(ops, signal, request, &bytes)
     };
 
+    /// Counting the blocks of a missing EDID gives ENODATA.
+    "edid-uncounted" on "receivers" breaks "timings.edid-can-be-removed":
+    timings::edid::get_edid => |ops, request, bytes, correct| {
+        if ops.device.cable.edid.is_empty() { Err(Errno::ENODATA) } else { correct(ops, request, bytes) }
+    };
+
     /// S_EDID gives E2BIG without the number of blocks that fit.
     "edid-hides-limit" on "receivers" breaks "timings.edid-too-large":
     timings::edid::set_edid => |ops, signal, request, bytes, correct| {
