@@ -41,7 +41,8 @@ const INTERRUPT_ENTRIES: [&str; 9] = [
     "__do_softirq",
 ];
 /// The functions that print a report, which start its call trace where it has no registers.
-const REPORTERS: [&str; 6] = ["dump_backtrace", "unwind_backtrace", "show_stack", "dump_stack", "__div0", "Ldiv0"];
+const REPORTERS: [&str; 6] =
+    ["dump_backtrace", "unwind_backtrace", "show_stack", "dump_stack", "__div0", "Ldiv0"];
 /// How a report ends. One that has no such line ends where the next starts.
 const ENDINGS: [&str; 2] = ["---[ end trace", "=================================="];
 /// The most lines that are quoted, and that lie between a headline and the line that names its task.
@@ -80,9 +81,11 @@ impl Splat<'_> {
 
     /// A lockup is reported from the timer's interrupt, and is about the task.
     fn is_in_interrupt(&self) -> bool {
-        let is_entry = |word: &str| word.split_once("+0x").is_some_and(|(name, _)| INTERRUPT_ENTRIES.contains(&name));
+        let is_entry =
+            |word: &str| word.split_once("+0x").is_some_and(|(name, _)| INTERRUPT_ENTRIES.contains(&name));
         !self.lines[0].starts_with(SOFT_LOCKUP)
-            && (self.lines.iter().any(|line| line.trim() == "<IRQ>") || sure(self.lines).flat_map(words).any(is_entry))
+            && (self.lines.iter().any(|line| line.trim() == "<IRQ>")
+                || sure(self.lines).flat_map(words).any(is_entry))
     }
 
     /// Whether it is an IOMMU's report that the device behind `node` has reached beyond its buffers.

@@ -4,13 +4,14 @@ use std::fmt;
 use std::mem::offset_of;
 
 use bytemuck::{Pod, bytes_of, pod_read_unaligned};
+use nix::errno::Errno;
 
 use super::seam::{Buffer, Slot};
 use super::{CallError, Handle, LIST_LIMIT};
 use crate::uapi::subdev::{Format, field};
 use crate::uapi::video::{
-    FormatDesc, MetaFormat, PixFormat, PixFormatMplane, Plane, RequestBuffers, VideoBuffer, VideoCapability,
-    VideoFormat, buffer_type, memory, video_capability,
+    CreateBuffers, FormatDesc, MetaFormat, PixFormat, PixFormatMplane, Plane, PlaneFormat, RequestBuffers,
+    VideoBuffer, VideoCapability, VideoFormat, buffer_type, memory, video_capability,
 };
 use crate::uapi::{ioctl, text};
 
@@ -79,11 +80,19 @@ impl Handle {
 
     /// Whether any program has buffers of this type on the node.
     pub fn has_buffers(&self, kind: u32) -> bool {
+        self.plane_lengths(kind).is_ok()
+    }
+
+    /// The bytes in each plane of the first buffer.
+    pub fn plane_lengths(&self, kind: u32) -> Result<Vec<u64>, CallError> {
         let mut planes = [Plane::default(); 8];
         let mut buffer = VideoBuffer { kind, length: planes.len() as u32, ..VideoBuffer::default() };
-        let planes = &mut [Buffer::new(Slot::pointer(offset_of!(VideoBuffer, planes)), &mut planes)];
-        let is_planar = matches!(kind, buffer_type::VIDEO_CAPTURE_MPLANE | buffer_type::VIDEO_OUTPUT_MPLANE);
-        self.call_with(ioctl::QUERYBUF, &mut buffer, if is_planar { planes } else { &mut [] }).is_ok()
+        if !matches!(kind, buffer_type::VIDEO_CAPTURE_MPLANE | buffer_type::VIDEO_OUTPUT_MPLANE) {
+            return Ok(vec![self.call(ioctl::QUERYBUF, buffer)?.length.into()]);
+        }
+        let slot = Slot::pointer(offset_of!(VideoBuffer, planes));
+        self.call_with(ioctl::QUERYBUF, &mut buffer, &mut [Buffer::new(slot, &mut planes)])?;
+        Ok(planes.iter().take(buffer.length.max(1) as usize).map(|plane| plane.length.into()).collect())
     }
 
     /// The buffer types with which this node captures.
@@ -148,14 +157,39 @@ impl Handle {
         self.pixel_format(kind, u32::MAX, 0).is_none().then(|| self.pixel_formats(kind, code))
     }
 
-    fn request_buffers(&self, kind: u32, count: u32) -> Result<u32, CallError> {
+    fn set_buffer_count(&self, kind: u32, count: u32) -> Result<u32, CallError> {
         let request = RequestBuffers { count, kind, memory: memory::MMAP, ..RequestBuffers::default() };
         Ok(self.call(ioctl::REQBUFS, request)?.count)
     }
 
-    /// Allocates the fewest buffers that will do, and queues them all.
-    pub fn queue_buffers(&self, kind: u32) -> Result<(), CallError> {
-        (0..self.request_buffers(kind, BUFFERS)?.min(BUFFER_LIMIT)).try_for_each(|index| {
+    /// Allocates the fewest buffers that will do, in the size of the node's format. Gives their number.
+    pub fn request_buffers(&self, kind: u32) -> Result<u32, CallError> {
+        Ok(self.set_buffer_count(kind, BUFFERS)?.min(BUFFER_LIMIT))
+    }
+
+    /// Allocates `count` buffers with planes of these lengths, which a driver may ignore.
+    pub fn create_buffers(&self, kind: u32, count: u32, lengths: &[u64]) -> Result<(), CallError> {
+        let mut format = self.session().quietly(|| self.video_format(kind))?;
+        let (first, planes) = match kind {
+            buffer_type::META_CAPTURE => (offset_of!(MetaFormat, buffersize), 1),
+            buffer_type::VIDEO_CAPTURE_MPLANE => (offset_of!(PixFormatMplane, plane_fmt), 8),
+            _ => (offset_of!(PixFormat, sizeimage), 1),
+        };
+        // The size is the first member of a plane's format.
+        let places = format.data[first..].chunks_mut(size_of::<PlaneFormat>()).take(planes);
+        for (place, &length) in places.zip(lengths) {
+            place[..4].copy_from_slice(&u32::try_from(length).unwrap_or(u32::MAX).to_ne_bytes());
+        }
+        let request = CreateBuffers { count, memory: memory::MMAP, format, ..CreateBuffers::default() };
+        // With too few, STREAMON gives an error that would pass for its answer to the formats.
+        match self.call(ioctl::CREATE_BUFS, request)?.count < count {
+            true => Err(CallError { request: Some(ioctl::CREATE_BUFS.number), errno: Errno::ENOMEM }),
+            false => Ok(()),
+        }
+    }
+
+    pub fn queue_buffers(&self, kind: u32, count: u32) -> Result<(), CallError> {
+        (0..count).try_for_each(|index| {
             let mut buffer = VideoBuffer { index, kind, memory: memory::MMAP, ..VideoBuffer::default() };
             if kind != buffer_type::VIDEO_CAPTURE_MPLANE {
                 return self.call(ioctl::QBUF, buffer).map(drop);
@@ -168,6 +202,6 @@ impl Handle {
     }
 
     pub fn free_buffers(&self, kind: u32) -> Result<(), CallError> {
-        self.request_buffers(kind, 0).map(drop)
+        self.set_buffer_count(kind, 0).map(drop)
     }
 }

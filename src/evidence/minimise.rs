@@ -6,8 +6,8 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use super::fields::{is_zero, members};
-use super::shrink;
+use super::fields::{Member, is_zero, members};
+use super::{shrink, starts};
 use crate::device::log::{Action, Call, Exchange, Trace};
 use crate::device::seam::{Argument, Buffer};
 use crate::device::{Handle, Session, is_write_to_device};
@@ -42,8 +42,8 @@ impl Exhibit {
         self.shown.iter().any(|call| call.hostility().is_some())
     }
 
-    fn exactly(calls: Vec<Call>) -> Self {
-        Self { shown: calls.clone(), needed: calls, undo: Vec::new(), caveat: None }
+    fn exactly(calls: &[Call], scene: &[usize]) -> Self {
+        Self { shown: keep(calls, scene), needed: keep_to_make(calls, scene), undo: Vec::new(), caveat: None }
     }
 
     fn doubtful(shown: Vec<Call>, needed: Vec<Call>, caveat: &'static str) -> Self {
@@ -57,7 +57,7 @@ pub fn minimise(trace: &Trace, session: &Rc<Session>, mut reset: impl FnMut()) -
     let scene: Vec<usize> = (0..calls.len()).filter(|&index| sets_scene(&calls[index])).collect();
     let mut undo = Vec::new();
     let mut shows = |scene: &[usize]| {
-        let same = replay(session, &keep(calls, scene));
+        let same = replay(session, &keep_to_make(calls, scene));
         session.reset();
         reset();
         if same {
@@ -69,14 +69,14 @@ pub fn minimise(trace: &Trace, session: &Rc<Session>, mut reset: impl FnMut()) -
         return Exhibit::doubtful(keep(calls, &[]), Vec::new(), TOO_MANY);
     }
     if shows(&[]) {
-        return Exhibit { undo, ..Exhibit::exactly(keep(calls, &[])) };
+        return Exhibit { undo, ..Exhibit::exactly(calls, &[]) };
     }
     if !shows(&scene) {
-        return Exhibit::doubtful(keep(calls, &[]), keep(calls, &scene), NOT_REPEATED);
+        return Exhibit::doubtful(keep(calls, &[]), keep_to_make(calls, &scene), NOT_REPEATED);
     }
 
     let scene = shrink(scene, REPLAYS, shows);
-    Exhibit { undo, ..Exhibit::exactly(keep(calls, &scene)) }
+    Exhibit { undo, ..Exhibit::exactly(calls, &scene) }
 }
 
 fn writes_device(call: &Call) -> bool {
@@ -111,7 +111,7 @@ fn writes(mut calls: Vec<Call>) -> Vec<Call> {
 
 /// The call that never returned, and the writes to the same state before it. Nothing is replayed.
 pub fn before_death(trace: &Trace) -> Exhibit {
-    let Some((fatal, _)) = trace.in_flight() else { return Exhibit::exactly(Vec::new()) };
+    let Some((fatal, _)) = trace.in_flight() else { return Exhibit::exactly(&[], &[]) };
     let on_try_state = !writes_device(fatal) && effect(fatal) == Some(Effect::ByWhich);
     let matters = |call: &Call| match writes_device(call) {
         true => !on_try_state,
@@ -129,18 +129,17 @@ pub fn before_death(trace: &Trace) -> Exhibit {
     }
     let requests = Vec::from_iter(scene.iter().copied().filter(|&index| calls[index].sets()));
     match requests.len().checked_sub(BEFORE_DEATH) {
-        None | Some(0) => Exhibit::exactly(keep(&calls, &scene)),
-        Some(first) => Exhibit::doubtful(keep(&calls, &requests[first..]), keep(&calls, &scene), CUT_SHORT),
+        None | Some(0) => Exhibit::exactly(&calls, &scene),
+        Some(first) => {
+            Exhibit::doubtful(keep(&calls, &requests[first..]), keep_to_make(&calls, &scene), CUT_SHORT)
+        }
     }
 }
 
 /// The calls of the last attempt, and every write before it. Nothing is replayed.
 pub fn as_made(trace: &Trace) -> Exhibit {
     let calls = &trace.calls[..trace.calls.iter().rposition(|call| call.shows).map_or(0, |last| last + 1)];
-    Exhibit::exactly(keep(
-        calls,
-        &Vec::from_iter((0..calls.len()).filter(|&index| sets_scene(&calls[index]))),
-    ))
+    Exhibit::exactly(calls, &Vec::from_iter((0..calls.len()).filter(|&index| sets_scene(&calls[index]))))
 }
 
 fn effect(call: &Call) -> Option<Effect> {
@@ -156,7 +155,24 @@ fn sets_scene(call: &Call) -> bool {
 
 /// The calls that show the fault and those of `scene`, with the opens and closes of their handles.
 fn keep(calls: &[Call], scene: &[usize]) -> Vec<Call> {
-    let is_kept = |index: usize| calls[index].shows || scene.binary_search(&index).is_ok();
+    select(calls, scene, |call| effect(call) != Some(Effect::Reads))
+}
+
+/// As [`keep`], with the readings on which the safety of a start rests.
+fn keep_to_make(calls: &[Call], scene: &[usize]) -> Vec<Call> {
+    select(calls, scene, |_| true)
+}
+
+/// A start that stays brings those of its companions that are `wanted`.
+fn select(calls: &[Call], scene: &[usize], wanted: fn(&Call) -> bool) -> Vec<Call> {
+    let mut kept =
+        Vec::from_iter((0..calls.len()).map(|i| calls[i].shows || scene.binary_search(&i).is_ok()));
+    for start in 0..calls.len() {
+        if kept[start] && starts::is_start(&calls[start]) {
+            starts::companions(calls, start).for_each(|index| kept[index] |= wanted(&calls[index]));
+        }
+    }
+    let is_kept = |index: usize| kept[index];
     let mut handles: Vec<u32> = (0..calls.len()).filter(|&i| is_kept(i)).map(|i| calls[i].handle).collect();
     handles.dedup();
     let is_needed = |call: &Call| {
@@ -165,11 +181,12 @@ fn keep(calls: &[Call], scene: &[usize]) -> Vec<Call> {
     (0..calls.len()).filter(|&i| is_kept(i) || is_needed(&calls[i])).map(|i| calls[i].clone()).collect()
 }
 
-/// Makes the calls again, and tells whether those that show the fault gave the same answers.
+/// Makes the calls again, and tells whether those that show the fault gave the same answers. It ends before a start
+/// whose premises no longer hold, and after one that is answered otherwise.
 fn replay(session: &Rc<Session>, calls: &[Call]) -> bool {
     session.reset();
     let mut handles: HashMap<u32, Handle> = HashMap::new();
-    let same = calls.iter().all(|call| {
+    let same = calls.iter().zip(starts::premises(calls)).all(|(call, is_premise)| {
         let same = match (&call.action, handles.get(&call.handle)) {
             (Action::Open(path), _) => {
                 let opened = session.open(path).map(|handle| drop(handles.insert(call.handle, handle)));
@@ -177,15 +194,18 @@ fn replay(session: &Rc<Session>, calls: &[Call]) -> bool {
             }
             (Action::Close, _) => handles.remove(&call.handle).is_some(),
             (Action::Poll, Some(handle)) => handle.has_event() == (call.result == Some(Ok(()))),
-            (Action::Ioctl { .. }, Some(handle)) => repeat(handle, call),
+            (Action::Ioctl { .. }, Some(handle)) => {
+                repeat(handle, call, |member| call.shows || starts::bears_on_frames(member))
+            }
             (_, None) => false,
         };
-        same || !call.shows
+        same || !(call.shows || is_premise || starts::is_start(call))
     });
     same && session.take_blocked().is_none()
 }
 
-fn repeat(handle: &Handle, call: &Call) -> bool {
+/// Whether the call is answered as it was, in the members that count.
+fn repeat(handle: &Handle, call: &Call, counts: impl Fn(&Member<'_>) -> bool) -> bool {
     let Action::Ioctl { request, head, buffers } = &call.action else { return false };
     let sent = |memory: &Option<Exchange>| memory.as_ref().map(|memory| memory.sent.clone());
     let mut new_head = sent(head);
@@ -208,7 +228,7 @@ fn repeat(handle: &Handle, call: &Call) -> bool {
             let both = Exchange { sent: old.returned.clone(), returned: new };
             members(info.argument, false, &both, |_| false)
                 .iter()
-                .all(|member| member.sent == member.returned)
+                .all(|member| member.sent == member.returned || !counts(member))
         });
     same_head
         && buffers

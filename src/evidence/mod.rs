@@ -4,6 +4,7 @@ mod fields;
 mod minimise;
 mod program;
 mod shrink;
+mod starts;
 mod text;
 
 pub use minimise::{Exhibit, as_made, before_death, minimise};

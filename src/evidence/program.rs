@@ -5,6 +5,7 @@ use std::path::Path;
 
 use super::fields::{Member, integer, is_zero, members, pointee};
 use super::minimise::{Exhibit, answer_counts};
+use super::starts;
 use super::text::{descriptor, line};
 use crate::device::log::{Action, Call, Exchange};
 use crate::device::seam::Slot;
@@ -13,6 +14,7 @@ use crate::uapi::describe::Type;
 use crate::uapi::{ioctl, rig};
 
 const PRELUDE: &str = include_str!("prelude.c");
+const STARTS: &str = include_str!("starts.c");
 
 /// Constants that the headers of Linux 6.1 lack are written as numbers.
 const RECENT: &[&str] = &[
@@ -39,6 +41,7 @@ pub fn program(about: &[String], exhibit: &Exhibit, device: &Device) -> String {
     let mut nodes: Vec<&Path> = Vec::new();
     let mut body = String::new();
     let mut open: Vec<String> = Vec::new();
+    let premises = starts::premises(calls);
     for (index, call) in calls.iter().enumerate() {
         let fd = descriptor(calls, call);
         if index == exhibit.needed.len() {
@@ -73,7 +76,10 @@ pub fn program(about: &[String], exhibit: &Exhibit, device: &Device) -> String {
             Action::Close => format!("error_of(close({fd}))"),
             Action::Poll => format!("has_event({fd}) ? 0 : EAGAIN"),
             Action::Ioctl { request, head, buffers } => {
-                body += &ioctl_block(call, &fd, *request, head.as_ref(), buffers);
+                if starts::is_start(call) && !premises[..index].ends_with(&[true]) {
+                    body += "\tdoubts++; /* The log no longer had its premises. */\n";
+                }
+                body += &ioctl_block(call, &fd, *request, head.as_ref(), buffers, premises[index]);
                 continue;
             }
         };
@@ -89,17 +95,21 @@ pub fn program(about: &[String], exhibit: &Exhibit, device: &Device) -> String {
             .into(),
         "Exit status: 1 if the driver still answers that way, 0 if not, 2 if a node cannot be opened.".into(),
     ];
+    let streams = calls.iter().any(starts::is_start);
+    let caution = "It starts no stream unless the formats and the signal are as recorded, and exits with 2 for that too.";
     about
         .iter()
         .chain(&notes)
+        .chain(&streams.then(|| caution.to_owned()))
         .for_each(|note| _ = writeln!(text, "{}", format!("// {}", comment(note)).trim_end()));
     let rig_calls = if calls.iter().any(is_for_rig) { rig::HEADER } else { "" };
     text + "\n"
         + rig_calls
         + PRELUDE
+        + if streams { STARTS } else { "" }
         + "\nint main(int argc, char **argv)\n{"
         + &body
-        + "\n\treturn conclude();\n}\n"
+        + if streams { "\n\treturn held_back ? 2 : conclude();\n}\n" } else { "\n\treturn conclude();\n}\n" }
 }
 
 fn is_for_rig(call: &Call) -> bool {
@@ -121,6 +131,7 @@ fn ioctl_block(
     request: u32,
     head: Option<&Exchange>,
     buffers: &[(Slot, Option<Exchange>)],
+    is_premise: bool,
 ) -> String {
     let layout = ioctl::info(request).map(|info| info.argument).filter(|layout| layout.size() > 0);
     let mut variables: Vec<(String, &'static Type, bool, &Exchange)> = Vec::new();
@@ -135,7 +146,7 @@ fn ioctl_block(
         variables.extend(memory.as_ref().map(|memory| (address, element, true, memory)));
     }
 
-    let (mut lines, mut checks) = (Vec::new(), Vec::new());
+    let (mut lines, mut checks, mut premises) = (Vec::new(), Vec::new(), Vec::new());
     for (name, layout, is_array, memory) in &variables {
         let length = (memory.sent.len() / layout.size()).max(1);
         let suffix = if *is_array { format!("[{length}]") } else { String::new() };
@@ -155,21 +166,32 @@ fn ioctl_block(
                     false => format!("{place} = {};", value(&member, member.sent)),
                 });
             }
-            if is_telling(&member) {
-                checks.push(match is_bytes {
-                    true => format!("SAME(memcmp({}), 0);", bytes(trimmed(member.returned))),
-                    false => format!("SAME({place}, {});", value(&member, member.returned)),
-                });
+            let comparison = || match is_bytes {
+                true => format!("(memcmp({}), 0);", bytes(trimmed(member.returned))),
+                false => format!("({place}, {});", value(&member, member.returned)),
+            };
+            checks.extend(is_telling(&member).then(|| format!("SAME{}", comparison())));
+            if is_premise && call.result == Some(Ok(())) && starts::bears_on_frames(&member) {
+                premises.push(format!("premise{}", comparison()));
             }
         }
     }
     lines.extend(pointers);
     let argument = if head.is_some() { "&arg" } else { "NULL" };
-    let made = format!("ioctl({fd}, {}, {argument})", ioctl::name(request));
+    let made = match starts::is_start(call) {
+        true => format!("start({fd}, {argument}, {})", u8::from(matches!(call.result, Some(Err(_))))),
+        false => format!("ioctl({fd}, {}, {argument})", ioctl::name(request)),
+    };
+    let error = match call.result.filter(|_| is_premise) {
+        Some(Ok(())) => format!("premise(error_of({made}), 0)"),
+        Some(Err(errno)) => format!("premise(error_of({made}), {errno:?})"),
+        None => format!("error_of({made})"),
+    };
     lines.push(match call.returned {
         value if value != 0 && call.shows => format!("SAME({made}, {value});"),
-        _ => outcome(call, &format!("error_of({made})")),
+        _ => outcome(call, &error),
     });
+    lines.extend(premises);
     if call.shows && call.result == Some(Ok(())) && answer_counts(request) {
         lines.extend(checks);
     }

@@ -10,6 +10,9 @@ use crate::device::{CallError, Handle, RawTopology};
 use crate::uapi::media::{interface, link_flag, pad_flag};
 use crate::uapi::text;
 
+/// Reading the whole topology costs no more than asking about one link in this many.
+const FEW_LINKS: usize = 8;
+
 /// A media device, or a sub-device node that has none.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Device {
@@ -187,6 +190,22 @@ impl Device {
         };
         let flags: HashMap<_, u32> = now.links.iter().map(|link| (ends(&now, link), link.flags)).collect();
         Ok(self.links.iter().map(|link| flags.get(&ends(self, link)).copied().unwrap_or(0)).collect())
+    }
+
+    /// Whether each of `links` is on now, at a cost that does not grow with the rest of a large device.
+    pub fn are_enabled(&self, media: &Handle, links: &[usize]) -> Result<Vec<bool>, CallError> {
+        let is_on = |flags: u32| flags & link_flag::ENABLED != 0;
+        if self.links.len() <= FEW_LINKS * links.len() {
+            let flags = self.link_flags(media)?;
+            return Ok(links.iter().map(|&link| is_on(flags[link])).collect());
+        }
+        let ask = |&link: &usize| {
+            let Link { source, sink, .. } = self.links[link];
+            let (owner, end) = (&self.entities[source.entity], |e: End| (self.entities[e.entity].id, e.pad));
+            let listed = media.enumerate_links(owner.id, owner.pads.len(), owner.links.len())?;
+            Ok(listed.flags(end(source), end(sink)).is_some_and(is_on))
+        };
+        links.iter().map(ask).collect()
     }
 
     /// Enables or disables a link.

@@ -35,9 +35,7 @@ fn mirror() -> Result<String> {
             return Ok(mirror.to_owned());
         }
     }
-    Err(Error::Request(format!(
-        "apt has no Debian mirror among its sources; name one in {MIRROR}"
-    )))
+    Err(Error::Request(format!("apt has no Debian mirror among its sources; name one in {MIRROR}")))
 }
 
 /// An apt that keeps the system's proxies and passwords, and reads and writes only its own directory.

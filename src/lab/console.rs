@@ -3,8 +3,15 @@
 use super::host;
 
 /// How an oops starts, and the most lines that it takes.
-const OOPS: &[&str] =
-    &["BUG:", "Oops:", "kernel BUG", "general protection fault", "divide error", "Unable to handle", "Internal error:"];
+const OOPS: &[&str] = &[
+    "BUG:",
+    "Oops:",
+    "kernel BUG",
+    "general protection fault",
+    "divide error",
+    "Unable to handle",
+    "Internal error:",
+];
 const OOPS_LINES: usize = 150;
 const OOPS_END: &str = "---[ end trace";
 /// How a panic starts, and how it says that an oops caused it.

@@ -121,7 +121,8 @@ fn line_of<'a>(
     // The kernel counts up to the next symbol, and so includes the padding.
     hex(size)?.checked_sub(hex(length)?).filter(|&padding| padding < 64)?;
     let address = (hex(start)? + hex(offset)?).checked_sub(u64::from(!is_exact))?;
-    let places = run(platform.tool("addr2line")
+    let places = run(platform
+        .tool("addr2line")
         .args(["-i", "-j", section, "-e"])
         .arg(module)
         .arg(format!("{address:#x}")))?;

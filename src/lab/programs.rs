@@ -59,7 +59,8 @@ fn elf_machine(program: &Path) -> Result<Option<u16>> {
 
 fn busybox(arch: Arch, cache: &Cache) -> Result<PathBuf> {
     if arch == Arch::X86_64 {
-        let missing = || Error::Missing { missing: "busybox".to_owned(), packages: "busybox-static".to_owned() };
+        let missing =
+            || Error::Missing { missing: "busybox".to_owned(), packages: "busybox-static".to_owned() };
         return host::which("busybox".as_ref()).ok_or_else(missing);
     }
     // The package cannot be installed beside the host's own.

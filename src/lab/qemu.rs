@@ -74,7 +74,8 @@ impl Machine<'_> {
     }
 
     fn run_once(&self, cache: &Cache, limit: Duration) -> Result<End> {
-        let accelerator = if self.platform.is_native() { accelerator(cache, self.image)? } else { "tcg".to_owned() };
+        let accelerator =
+            if self.platform.is_native() { accelerator(cache, self.image)? } else { "tcg".to_owned() };
         let mut qemu = command(self.platform, &accelerator, self.image, self.log, self.options);
         qemu.arg("-initrd").arg(self.initramfs);
         for (tag, path) in [("host", self.shared), ("out", self.out)] {

@@ -14,7 +14,7 @@ use super::error::{At, Error, Result};
 use super::host;
 
 /// With any of these in a tree, the kernel refuses to build it into another directory.
-const BUILT_IN_PLACE: &[&str] = 
+const BUILT_IN_PLACE: &[&str] =
     &[".config", "include/config", "arch/x86/include/generated", "arch/arm64/include/generated"];
 
 /// A kernel's version, such as 6.12.121.

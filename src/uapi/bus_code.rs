@@ -78,6 +78,25 @@ pub fn is_compressed(code: u32) -> bool {
     matches!(code, 0x4000..=0x5fff)
 }
 
+/// How many bits of the bus a pixel takes. For a code that does not tell, as many as the widest in common use.
+pub fn bits_per_pixel(code: u32) -> u32 {
+    // A name has the transfers for a pixel and their width, as in `2X8`, `1_5X8` and `1X7X4`.
+    let name = code::ALL.name(code);
+    let parts = Vec::from_iter(name.split('_'));
+    let product =
+        |part: &str| part.split('X').map(|factor| factor.parse::<u32>().ok()).product::<Option<u32>>();
+    let bus = parts.iter().position(|part| part.contains('X') && product(part).is_some());
+    let bits = match (bus, &parts[..]) {
+        (Some(bus), _) => match parts[..bus].last().and_then(|whole| whole.parse::<u32>().ok()) {
+            Some(whole) => product(parts[bus]).map(|fivefold| fivefold / 5 * (2 * whole + 1) / 2),
+            None => product(parts[bus]),
+        },
+        (None, ["META", bits]) => bits.parse().ok(),
+        (None, _) => is_metadata(code).then_some(8),
+    };
+    bits.unwrap_or(32)
+}
+
 /// The Bayer codes that differ from `own` in the order of the colours alone.
 pub fn other_bayer_orders(own: u32) -> impl Iterator<Item = u32> {
     // The names start with `S` and four letters for the order.
@@ -97,6 +116,15 @@ mod tests {
             assert_eq!(is_bayer(code as u32), is_mosaic, "{name}");
             assert_eq!(is_metadata(code as u32), name.starts_with("META") || name == "SENSOR_DATA", "{name}");
         }
+    }
+
+    #[test]
+    fn the_depth_of_a_code_follows_from_its_name() {
+        use code::*;
+        let codes =
+            [SRGGB10_1X10, UYVY8_2X8, UYVY8_1_5X8, UYYVYY10_0_5X30, RGB888_1X7X4_SPWG, SBGGR10_DPCM8_1X8];
+        assert_eq!(codes.map(bits_per_pixel), [10, 16, 12, 15, 28, 8]);
+        assert_eq!([META_12, SENSOR_DATA, FIXED, 0x2fff].map(bits_per_pixel), [12, 8, 32, 32]);
     }
 
     #[test]

@@ -11,7 +11,7 @@ use super::subdev::{
     Selection, SizeEnum,
 };
 use super::timings::{Edid, Standard, Timings, TimingsCap, TimingsEnum};
-use super::video::{FormatDesc, RequestBuffers, VideoBuffer, VideoCapability, VideoFormat};
+use super::video::{CreateBuffers, FormatDesc, RequestBuffers, VideoBuffer, VideoCapability, VideoFormat};
 
 /// What an ioctl can change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -134,6 +134,7 @@ ioctls! {
     "VIDIOC_" STREAMON = write(b'V', 18, u32) Device;
     "VIDIOC_" STREAMOFF = write(b'V', 19, u32) Device;
     "VIDIOC_" TRY_FMT = both(b'V', 64, VideoFormat) Reads;
+    "VIDIOC_" CREATE_BUFS = both(b'V', 92, CreateBuffers) Device;
 
     "MEDIA_IOC_" DEVICE_INFO = both(b'|', 0, DeviceInfo) Reads;
     "MEDIA_IOC_" ENUM_ENTITIES = both(b'|', 1, EntityDesc) Reads;

@@ -34,6 +34,11 @@ structs! {
         count: u32, kind = "type": u32, memory: u32, capabilities: u32, flags: u8, reserved: [u8; 3],
     }
 
+    CreateBuffers = "v4l2_create_buffers" {
+        index: u32, count: u32, memory: u32, _gap: PointerGap, format: VideoFormat, capabilities: u32,
+        _rest: [u32; 7],
+    }
+
     Plane = "v4l2_plane" {
         bytesused: u32, length: u32, location = "m": Pointer, data_offset: u32, reserved: [u32; 11],
     }

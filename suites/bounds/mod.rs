@@ -134,9 +134,11 @@ fn inside_previous(target: &Target) -> Outcome {
     let ports = own.into_iter().chain(target.sources());
     let relations: Vec<_> = ports.filter_map(|port| Relation::inside_previous(target, port)).collect();
     require!(!relations.is_empty(), because NotApplicable, "no crop rectangle here refers to a known step");
-    confine(hold_after_requests(target, &relations), |finding| match finding.subject.and_then(Subject::parent) {
-        Some(rectangles @ Subject::Rectangles(_)) => Reach::FindingsAbout(rectangles),
-        _ => Reach::ENTITY,
+    confine(hold_after_requests(target, &relations), |finding| {
+        match finding.subject.and_then(Subject::parent) {
+            Some(rectangles @ Subject::Rectangles(_)) => Reach::FindingsAbout(rectangles),
+            _ => Reach::ENTITY,
+        }
     })
 }
 

@@ -196,14 +196,17 @@ fn range_ends_can_be_set(stream: &Stream) -> Outcome {
         for code in std::iter::once(own).chain(others) {
             let mut ranges = survey.sizes(which, code);
             ranges.retain(|range| range.min != range.max);
-            ends.extend(spread(&ranges).flat_map(|range| [(code, range, range.min), (code, range, range.max)]));
+            ends.extend(
+                spread(&ranges).flat_map(|range| [(code, range, range.min), (code, range, range.max)]),
+            );
         }
         require!(ends.iter().any(|&(code, ..)| code == own), "the pad lists no range of sizes");
         for (code, range, end) in ends {
             let request = found.with_code(code).with_size(end);
             stream.attempt();
             let answer = stream.set(which, request)?;
-            if answer.code == code && answer.width.abs_diff(end.0).max(answer.height.abs_diff(end.1)) > SLACK {
+            if answer.code == code && answer.width.abs_diff(end.0).max(answer.height.abs_diff(end.1)) > SLACK
+            {
                 show_listed(stream, &survey, which, Kind::Sizes { code }, Listed::Sizes(range));
                 let message =
                     format!("S_FMT({which}) on {} stops short of {}", stream.at, Listed::Sizes(range));

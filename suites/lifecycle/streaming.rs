@@ -50,7 +50,7 @@ impl Switch<'_> {
         };
         live.session.take_blocked();
         let stage = Stage::enter(live, site)?;
-        let result = stage.ready().and_then(|(rig, _)| body(stand, Switch::Pipeline(rig)));
+        let result = stage.ready().and_then(|(rig, _)| body(stand, Switch::Pipeline(rig.hold_still())));
         // A driver that stays bound would remember a link that has gone with its neighbour.
         if stand.subject.is_bound() {
             live.keeper.put_back(&live.device);
@@ -64,6 +64,7 @@ impl Switch<'_> {
             Self::Pipeline(rig) => rig.start().map_err(|error| match error {
                 StartError::Refused(errno) | StartError::Hardware(errno) => errno,
                 StartError::Buffers(error) => error.errno,
+                StartError::Short(_) => Errno::ENOBUFS,
             }),
         }
     }

@@ -231,7 +231,9 @@ fn siblings(bench: &Bench, own: usize) -> Vec<(PathBuf, Vec<Item>)> {
     }
     let watched = |index: usize| {
         let mut items = bench.keeper.found().subdevs.get(&index)?.items();
-        let range = |item: &Item| if let Item::Control(control) = item { Some(Item::Range(control.id)) } else { None };
+        let range = |item: &Item| {
+            if let Item::Control(control) = item { Some(Item::Range(control.id)) } else { None }
+        };
         items.extend(Vec::from_iter(items.iter().filter_map(range)));
         Some((entities[index].subdev_path()?.to_owned(), items))
     };

@@ -108,7 +108,8 @@ impl Chooser {
     fn tune(&mut self, walker: &Walker<'_>) {
         self.wishes.extend(self.random.bool().then_some(Wish::OtherCode));
         if let Some(first) = self.turns.last_mut() {
-            self.wishes.extend([Wish::OtherCode, Wish::LargestSize].into_iter().chain(sweep::controls(walker)));
+            self.wishes
+                .extend([Wish::OtherCode, Wish::LargestSize].into_iter().chain(sweep::controls(walker)));
             *first = 0;
             return;
         }

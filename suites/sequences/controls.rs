@@ -185,9 +185,10 @@ fn flip_keeps_format(step: &Step<'_>) -> Outcome<bool> {
     let essence = |view: &View, at| view.value(Item::Format(at)).map(|value| step.chart.unflipped(value));
     let (before, after) = (step.before.device(), step.after.device());
     let is_raw = |at| before.format(at).is_some_and(|format| is_bayer(format.code));
-    step.expect_kept(Side::Device, |item| {
-        matches!(item, Item::Format(at) if is_raw(at) && essence(before, at) != essence(after, at))
-    })
+    step.expect_kept(
+        Side::Device,
+        |item| matches!(item, Item::Format(at) if is_raw(at) && essence(before, at) != essence(after, at)),
+    )
 }
 
 /// A new mode commonly resets the timing, and a control that chooses a way of working may take others with it.

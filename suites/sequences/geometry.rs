@@ -222,7 +222,11 @@ pub const PROPAGATES: &[Invariant] = &[
     Invariant { name: "a scale that outlives a sink format", same_as: REACHING, check: scaling_resets },
     Invariant {
         name: "colours that do not reach a source",
-        same_as: &["formats.colorimetry-reads-back", "propagation.size-reaches-source", "routing.formats-follow-routes"],
+        same_as: &[
+            "formats.colorimetry-reads-back",
+            "propagation.size-reaches-source",
+            "routing.formats-follow-routes",
+        ],
         check: colours_reach_sources,
     },
 ];
@@ -270,7 +274,8 @@ fn colours_reach_sources(step: &Step<'_>) -> Outcome<bool> {
     let mut is_tested = false;
     for source in sources.iter().map(|source| source.port.at) {
         let followed = before.format(source).is_some_and(|was| was.colorspace == old.colorspace);
-        let now = after.format(source).filter(|now| followed && (now.code, now.size()) == (new.code, new.size()));
+        let now =
+            after.format(source).filter(|now| followed && (now.code, now.size()) == (new.code, new.size()));
         let Some((now, reading)) = now.zip(after.state.get(Item::Format(source))) else { continue };
         is_tested = true;
         if now.colorspace != new.colorspace {

@@ -183,7 +183,11 @@ pub const LEAVES_NO_TRACE: &[Invariant] = &[
         same_as: UNSTABLE,
         check: |step| does_the_same(step, |first, second| first == second),
     },
-    Invariant { name: "an answer that the old value limits", same_as: UNSTABLE, check: forgets_the_old_value },
+    Invariant {
+        name: "an answer that the old value limits",
+        same_as: UNSTABLE,
+        check: forgets_the_old_value,
+    },
     Invariant {
         name: "a change by a repeated request",
         same_as: &[
@@ -225,7 +229,10 @@ fn forgets_the_old_value(step: &Step<'_>) -> Outcome<bool> {
         _ => value.area(),
     };
     let first = step.earlier.iter().find_map(|moment| {
-        let view = moment.world.beside(side, step.before).filter(|view| view.is_sound && view.table == start.table)?;
+        let view = moment
+            .world
+            .beside(side, step.before)
+            .filter(|view| view.is_sound && view.table == start.table)?;
         let was = view.state.get(request.item).filter(|_| view.setup[..place] == start.setup[..place])?;
         let was_asked = moment.taken().is_some_and(|(other, asked, _)| (other, asked) == (side, request));
         (was_asked || was.value == request.value).then_some((moment, was))

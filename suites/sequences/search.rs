@@ -108,6 +108,19 @@ impl Breach {
     }
 }
 
+/// What the walks of each sub-device need to know of all the others.
+struct Census {
+    subdevs: usize,
+    cameras: HashSet<usize>,
+}
+
+impl Census {
+    fn of(bench: &Rc<Bench>) -> Self {
+        let cameras = Camera::sites(bench).into_iter().filter_map(|site| site.entity).collect();
+        Self { subdevs: bench.subdevs().count(), cameras }
+    }
+}
+
 /// Where walks are made.
 struct Ground<'a> {
     bench: &'a Rc<Bench>,
@@ -127,14 +140,15 @@ impl<'a> Ground<'a> {
     fn explore(&self) -> Outcome<Record> {
         let Bench { latitude, session, device, .. } = &**self.bench;
         let mut steps = latitude.steps.unwrap_or(STEPS) as usize;
-        let mut soak = latitude.soak / self.bench.subdevs().count().max(1) as u32;
+        let census = self.bench.memo((0, 0, At::default()), || Census::of(self.bench));
+        let mut soak = latitude.soak / census.subdevs.max(1) as u32;
         if self.starter.is_some() {
             (steps, soak) = ((steps / IDLE_PER_STREAMING).max(LENGTH), soak / IDLE_PER_STREAMING as u32);
         } else {
             soak -= soak / IDLE_PER_STREAMING as u32;
             // A sensor may answer otherwise while it is still on after a stream. This waits for its autosuspend.
             let site = Site { entity: Some(self.chart.entity), ..Site::default() };
-            let is_camera = Camera::sites(self.bench).iter().any(|camera| camera.entity == site.entity);
+            let is_camera = census.cameras.contains(&self.chart.entity);
             let _ = is_camera.then(|| Camera::enter(self.bench, &site)?.level());
         }
         let (began, mut record, mut log) = (Instant::now(), Record::default(), session.system().log().ok());

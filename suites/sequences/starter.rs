@@ -33,6 +33,7 @@ impl Starter {
         bench.require_writes()?;
         if !bench.device.is_lab_bridge() {
             let stage = Stage::enter(bench, &Site { entity: Some(entity), ..Site::default() })?;
+            stage.require_own_start()?;
             let proof = stage.proof()?;
             return Ok(Self::Pipeline(stage, proof));
         }

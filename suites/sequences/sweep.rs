@@ -47,7 +47,8 @@ impl Wish {
             (Self::Least(_), &Value::Range { minimum, .. }) => &vec![ControlValue::Number(minimum)],
             _ => valid,
         };
-        let new = values.iter().cloned().map(Value::Control).filter(|new| Some(new) != view.value(control.item()));
+        let new =
+            values.iter().cloned().map(Value::Control).filter(|new| Some(new) != view.value(control.item()));
         Some(Request::plain(control.item(), pick(random, &Vec::from_iter(new))?))
     }
 

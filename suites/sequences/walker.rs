@@ -227,7 +227,8 @@ impl<'a> Walker<'a> {
             !is_renewed && (has_changed || last.is_some_and(|last| last.is_stale[side as usize]))
         });
         let siblings = self.siblings.iter().zip(&chart.siblings);
-        let siblings = State(siblings.flat_map(|(handle, (_, items))| handle.state(Active, items).0).collect());
+        let siblings =
+            State(siblings.flat_map(|(handle, (_, items))| handle.state(Active, items).0).collect());
         Ok(World { views, links, context, is_stale, is_streaming: self.is_streaming(), siblings })
     }
 

@@ -1,6 +1,7 @@
 //! What can be changed while a pipeline streams.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
 use super::expect_start;
 use super::scope::{Path, Stage};
@@ -30,7 +31,7 @@ impl Check {
 /// Runs every check on every sub-device of the pipeline in one start. The check that changes least comes first.
 fn check_all_stages(stage: &Stage) -> Outcome<BTreeMap<(Check, usize), Outcome>> {
     let rig = stage.streaming()?;
-    let chosen: Vec<usize> = stage.bench.subdevs().collect();
+    let chosen: BTreeSet<usize> = stage.bench.subdevs().collect();
     let mut outcomes = BTreeMap::new();
     for check in [Check::TryState, Check::ActiveState] {
         for entity in stage.pipeline().stages(rig.device).filter(|entity| chosen.contains(entity)) {
@@ -42,7 +43,7 @@ fn check_all_stages(stage: &Stage) -> Outcome<BTreeMap<(Check, usize), Outcome>>
 
 /// Applies `check` while the pipeline streams. It counts only if it holds on the idle pipeline.
 fn while_streaming(stage: &Stage, check: Check) -> Outcome {
-    let outcomes = stage.memo((0, At::default()), || check_all_stages(stage))?;
+    let outcomes = stage.memo((0, At::default()), || check_all_stages(stage).map(Rc::new))?;
     let outcome = &outcomes[&(check, stage.entity)];
     if !matches!(outcome, Err(Stop::Finding(_))) {
         return outcome.clone();
@@ -188,7 +189,8 @@ rule! {
 }
 fn active_is_busy_or_set(stage: &Stage) -> Outcome {
     while_streaming(stage, Check::ActiveState)?;
-    if stage.pipeline().has_routing(stage.entity) { active_routes(stage) } else { Ok(()) }
+    let has_routes = stage.pipeline().has_routing(stage.entity) && stage.require_own_start().is_ok();
+    if has_routes { active_routes(stage) } else { Ok(()) }
 }
 
 rule! {

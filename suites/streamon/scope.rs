@@ -4,14 +4,13 @@
 //! more, on a device as it was found, and every call of that set-up is its evidence.
 
 use std::cell::Cell;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::ops::Deref;
 use std::rc::Rc;
 
 use crate::graph::pipeline::{self, Choice, Hop, Pipeline, Rig, Side, StartError};
 use crate::rule::prelude::*;
 use crate::rule::{Bench, Scope, Site};
-use crate::uapi::media::link_flag;
 
 /// How many configurations STREAMON may refuse before a pipeline is given up.
 const REFUSALS: usize = 8;
@@ -100,8 +99,10 @@ impl Path {
     pub fn rig_from_here(&self) -> Outcome<Rig<'_>> {
         let Bench { session, device, latitude, .. } = &*self.bench;
         let Some(media) = device.media_path() else { return skip("no media device") };
-        let flags = session.quietly(|| device.link_flags(&session.open(media)?))?;
-        let is_enabled = |link: usize| flags[link] & link_flag::ENABLED != 0;
+        let links = self.pipeline().switched_links();
+        let states = session.quietly(|| device.are_enabled(&session.open(media)?, &links))?;
+        let states: HashMap<usize, bool> = links.into_iter().zip(states).collect();
+        let is_enabled = |link: usize| states[&link];
         Rig::new(session, device, self.pipeline(), &latitude.hints, is_enabled).or_else(skip)
     }
 
@@ -162,6 +163,14 @@ impl Path {
         Ok(rig)
     }
 
+    /// Skips a case that starts the pipeline for the sake of one place, if that lies deep inside a very long path.
+    fn require_near_end(&self, is_here: impl Fn(Hop) -> bool) -> Outcome {
+        let (pipeline, is_chosen) = (self.pipeline(), self.bench.chosen.is_some());
+        let links = pipeline.path.len();
+        require!(is_chosen || pipeline.outer_hops().any(is_here), because LeftOut, "it lies deep inside a pipeline of {links} links; -u has it judged");
+        Ok(())
+    }
+
     /// The first pipeline that `suits` and starts. Otherwise the case is skipped, as the first one says.
     pub fn first(bench: &Rc<Bench>, suits: impl Fn(&Pipeline) -> bool) -> Outcome<Self> {
         let all = pipelines(bench);
@@ -216,7 +225,7 @@ impl Search {
                 failure.identical = Some(choice);
             }
             // Hardware that does not answer may take seconds to say so.
-            let is_refusal = matches!(error, StartError::Refused(_));
+            let is_refusal = matches!(error, StartError::Refused(_) | StartError::Short(_));
             self.refusals += if is_refusal { 1 } else { REFUSALS / 2 };
             if !is_refusal {
                 break;
@@ -252,7 +261,9 @@ impl Scope for Link {
 
     fn enter(bench: &Rc<Bench>, site: &Site) -> Outcome<Self> {
         let hop = Hop { link: site.detail as usize, stream: site.at.stream };
-        Ok(Self { path: Path::first(bench, |pipeline| pipeline.path.contains(&hop))?, hop })
+        let path = Path::first(bench, |pipeline| pipeline.path.contains(&hop))?;
+        path.require_near_end(|outer| outer == hop)?;
+        Ok(Self { path, hop })
     }
 }
 
@@ -292,6 +303,13 @@ impl Scope for Stage {
         let path =
             Path::first(bench, |pipeline| pipeline.stages(&bench.device).any(|stage| stage == entity))?;
         Ok(Self { path, entity })
+    }
+}
+
+impl Stage {
+    /// Skips the case unless the pipeline may be started for this sub-device alone.
+    pub fn require_own_start(&self) -> Outcome {
+        self.require_near_end(|hop| hop.end(&self.bench.device, Side::Source).0 == self.entity)
     }
 }
 

@@ -21,6 +21,10 @@ impl Answer {
         self.result.is_ok()
     }
 
+    fn is_held_back(&self) -> bool {
+        matches!(self.result, Err(StartError::Short(_)))
+    }
+
     fn refusal(&self) -> Option<Errno> {
         if let Err(StartError::Refused(errno)) = self.result { Some(errno) } else { None }
     }
@@ -57,9 +61,16 @@ impl<'a> Trial<'a> {
         answer
     }
 
-    /// The answer to the first mismatch in `aspect` that the drivers allow.
+    /// The answer to the first mismatch in `aspect` that the drivers allow, and if possible one that buffers hold.
     fn first_answer(&self, aspect: Aspect, larger: bool) -> Option<Answer> {
-        self.rig.breaks(self.hop, aspect, larger).into_iter().find_map(|change| self.answer_to(change))
+        let changes = self.rig.breaks(self.hop, aspect, larger).into_iter();
+        let mut answers = changes.filter_map(|change| self.answer_to(change));
+        let first = answers.next()?;
+        Some(if first.is_held_back() {
+            answers.find(|next| !next.is_held_back()).unwrap_or(first)
+        } else {
+            first
+        })
     }
 
     /// The answers to a mismatch in each aspect.
@@ -68,7 +79,7 @@ impl<'a> Trial<'a> {
         for aspect in [Aspect::Width, Aspect::Height, Aspect::Code] {
             let larger = self.first_answer(aspect, true);
             answers.extend(larger);
-            // A driver that checks nothing must not be given buffers that are too small for the frame.
+            // One accepted mismatch in an aspect says it all.
             if !larger.is_some_and(|answer| answer.is_accepted()) {
                 answers.extend(self.first_answer(aspect, false));
             }
@@ -87,6 +98,11 @@ fn answers(link: &Link) -> Outcome<Vec<Answer>> {
     let place = (link.hop.link, At { pad: 0, stream: link.hop.stream });
     let answers = link.memo(place, || Ok(Trial::new(link)?.answers()))?;
     require!(!answers.is_empty(), "not provokable: no format differs on {} alone", link.name());
+    require!(
+        !answers.iter().all(Answer::is_held_back),
+        "not provokable: the node gives no buffers that would hold a mismatch on {}",
+        link.name()
+    );
     Ok(answers)
 }
 
@@ -165,7 +181,8 @@ fn starts_once_mended(link: &Link) -> Outcome {
     let mut refused = false;
     for (answer, _) in refusals {
         if trial.provoke(answer.change).is_some() {
-            require!(rig.start().is_err(), "STREAMON does not refuse the same mismatch twice");
+            let is_refused = matches!(rig.start(), Err(StartError::Refused(_)));
+            require!(is_refused, "STREAMON does not refuse the same mismatch twice");
             refused = true;
         }
         rig.mend(link.hop, valid, proof.choice);

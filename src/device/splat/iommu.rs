@@ -46,7 +46,8 @@ mod tests {
     #[test]
     fn a_fault_is_a_device_s_if_it_is_named_or_has_the_iommu_to_itself() {
         let sys = tempfile::tempdir().unwrap();
-        let (iommu, isp) = (sys.path().join("ff914000.iommu/iommu/ff914000.iommu"), sys.path().join("ff910000.isp"));
+        let (iommu, isp) =
+            (sys.path().join("ff914000.iommu/iommu/ff914000.iommu"), sys.path().join("ff910000.isp"));
         for directory in [&iommu.join("devices/ff910000.isp"), &isp] {
             fs::create_dir_all(directory).unwrap();
         }
@@ -57,7 +58,8 @@ mod tests {
         fs::create_dir(iommu.join("devices/ff9a0000.gpu")).unwrap();
         assert!(!is_fault_of(fault, &isp), "it may be the other's");
 
-        let intel = "DMAR: [DMA Write NO_PASID] Request device [00:05.0] fault addr 0x1000 [fault reason 0x05]";
+        let intel =
+            "DMAR: [DMA Write NO_PASID] Request device [00:05.0] fault addr 0x1000 [fault reason 0x05]";
         assert!(is_fault(intel) && is_fault_of(intel, Path::new("pci0000:00/0000:00:05.0")));
         assert!(!is_fault_of(intel, Path::new("pci0000:00/0000:00:02.0")));
         assert!(!is_fault("cam 0-0010: Page fault at boot"));

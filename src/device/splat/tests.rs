@@ -27,10 +27,7 @@ fn the_headline_of_linux_7_is_the_same_in_every_task() {
     let found: Vec<_> = splats(&log).iter().map(|splat| (splat.task, splat.headline())).collect();
     assert_eq!(
         found,
-        [
-            ("one", "WARNING: a.c:1 at a_set [a]".into()),
-            ("kworker/1:0", "WARNING: b.c:2 at b_set".into())
-        ]
+        [("one", "WARNING: a.c:1 at a_set [a]".into()), ("kworker/1:0", "WARNING: b.c:2 at b_set".into())]
     );
     assert_eq!((instruction(&log), function(&log)), (Some("a_set+0x1/0x2"), Some("a_set")));
     assert_eq!(Vec::from_iter(frames(&log)), [("a_set+0x1/0x2", "a")]);
@@ -58,7 +55,8 @@ fn a_stack_dump_without_a_headline_is_no_report() {
 /// The one report in a file of fixtures/logs/, by its headline, function, depth in `driver`, and whether `task` caused it.
 #[track_caller]
 fn read(name: &str, driver: &str) -> (String, String, bool, bool) {
-    let text = std::fs::read_to_string(format!("{}/fixtures/logs/{name}.log", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    let text =
+        std::fs::read_to_string(format!("{}/fixtures/logs/{name}.log", env!("CARGO_MANIFEST_DIR"))).unwrap();
     let log = Vec::from_iter(text.lines().filter(|line| !line.starts_with('#')).map(str::to_owned));
     let [splat] = &splats(&log)[..] else { panic!("{name} has not one report") };
     assert!(splat.depth_of(driver).is_some(), "{name}");
@@ -73,7 +71,14 @@ fn read(name: &str, driver: &str) -> (String, String, bool, bool) {
 fn arm_s_reports_are_read_as_those_of_x86_are() {
     for (name, driver, start, function, is_fatal, is_of_task) in [
         ("arm64-oops", "imx283", "Unable to handle kernel NULL pointer", "imx283_set_pad_format", true, true),
-        ("arm64-warning", "imx219", "WARNING: at drivers/media/i2c/imx219.c", "imx219_enum_mbus_code", false, true),
+        (
+            "arm64-warning",
+            "imx219",
+            "WARNING: at drivers/media/i2c/imx219.c",
+            "imx219_enum_mbus_code",
+            false,
+            true,
+        ),
         ("arm64-interrupt", "imx219", "WARNING: at drivers/media/i2c/imx219.c", "imx219_tick", false, false),
         ("arm64-soft-lockup", "imx219", SOFT_LOCKUP, "imx219_enum_frame_size", true, true),
         ("arm-division", "cam", "Division by zero in kernel.", "cam_set_interval", true, true),

@@ -32,12 +32,24 @@ pub fn complete(pipeline: &mut Pipeline, search: &Search, links: BTreeSet<usize>
     for &entity in &reached {
         extent.visit(entity, &pads, &mut visited, pipeline);
     }
+    for &hop in &pipeline.hops {
+        let link = &device.links[hop.link];
+        pipeline.inputs.entry(link.sink.entity).or_default().push(hop);
+        pipeline.outputs.entry(link.source.entity).or_default().push(hop);
+    }
 
     let nearby: BTreeSet<usize> = reached.iter().flat_map(|&e| device.entities[e].links.clone()).collect();
     pipeline.switches = nearby.into_iter().map(|link| (link, extent.on.contains(&link))).collect();
     pipeline.switches.sort_by_key(|&(_, on)| on);
     pipeline.tables =
         reached.iter().filter_map(|entity| Some((*entity, tables.get(entity)?.clone()))).collect();
+}
+
+enum Visit {
+    Enter(usize),
+    /// A link, whose source has been visited.
+    Cross(usize),
+    Leave(usize),
 }
 
 impl Extent<'_> {
@@ -96,20 +108,31 @@ impl Extent<'_> {
         visited: &mut BTreeSet<usize>,
         pipeline: &mut Pipeline,
     ) {
-        if !visited.insert(entity) {
-            return;
-        }
-        for (index, link) in self.device.links_of(entity) {
-            if link.sink.entity == entity && self.on.contains(&index) && pads.contains(&link.sink) {
-                self.visit(link.source.entity, pads, visited, pipeline);
-                let streams: BTreeSet<u32> = self.tables.get(&entity).map_or([0].into(), |table| {
-                    let taken =
-                        table.iter().filter(|route| route.is_active() && route.sink_pad == link.sink.pad);
-                    taken.map(|route| route.sink_stream).collect()
-                });
-                pipeline.hops.extend(streams.into_iter().map(|stream| Hop { link: index, stream }));
+        let mut open = vec![Visit::Enter(entity)];
+        while let Some(visit) = open.pop() {
+            match visit {
+                Visit::Enter(entity) if visited.insert(entity) => {
+                    open.push(Visit::Leave(entity));
+                    for &index in self.device.entities[entity].links.iter().rev() {
+                        let link = &self.device.links[index];
+                        if link.sink.entity == entity && self.on.contains(&index) && pads.contains(&link.sink)
+                        {
+                            open.extend([Visit::Cross(index), Visit::Enter(link.source.entity)]);
+                        }
+                    }
+                }
+                Visit::Enter(_) => {}
+                Visit::Cross(link) => {
+                    let sink = self.device.links[link].sink;
+                    let streams: BTreeSet<u32> = self.tables.get(&sink.entity).map_or([0].into(), |table| {
+                        let taken =
+                            table.iter().filter(|route| route.is_active() && route.sink_pad == sink.pad);
+                        taken.map(|route| route.sink_stream).collect()
+                    });
+                    pipeline.hops.extend(streams.into_iter().map(|stream| Hop { link, stream }));
+                }
+                Visit::Leave(entity) => pipeline.entities.push(entity),
             }
         }
-        pipeline.entities.push(entity);
     }
 }

@@ -1,11 +1,13 @@
 //! Pipelines from a source to a capture node: finding them, setting them up, and breaking them on purpose.
 
+mod buffers;
 mod extent;
 pub mod hints;
 mod negotiate;
 mod plan;
 mod provoke;
 mod rig;
+mod room;
 mod routes;
 mod search;
 
@@ -44,6 +46,10 @@ impl Hop {
     }
 }
 
+/// A path has its links broken, and starts of its own made for its sub-devices, only this far from either end. Each
+/// of those sets up the whole path, so doing them all would take time in the square of its length.
+const END_LINKS: usize = 8;
+
 /// Routing tables, by entity.
 pub type Tables = BTreeMap<usize, Vec<Route>>;
 
@@ -69,12 +75,34 @@ pub struct Pipeline {
     entities: Vec<usize>,
     /// Everything that STREAMON validates: the path, and the branches that cannot be switched off.
     hops: Vec<Hop>,
+    /// For each entity, those of `hops` that end there and those that start there.
+    inputs: BTreeMap<usize, Vec<Hop>>,
+    outputs: BTreeMap<usize, Vec<Hop>>,
 }
 
 impl Pipeline {
     /// The entities on the path, from the source to the one before the node.
     pub fn stages<'a>(&'a self, device: &'a Device) -> impl Iterator<Item = usize> + 'a {
         self.path.iter().map(|hop| device.links[hop.link].source.entity)
+    }
+
+    /// The hops of the path that lie near one of its ends. On any real board, those are all.
+    pub fn outer_hops(&self) -> impl Iterator<Item = Hop> {
+        let (first, rest) = self.path.split_at(self.path.len().min(END_LINKS));
+        first.iter().chain(&rest[rest.len().saturating_sub(END_LINKS)..]).copied()
+    }
+
+    /// The links that have to be on or off.
+    pub fn switched_links(&self) -> Vec<usize> {
+        self.switches.iter().map(|&(link, _)| link).collect()
+    }
+
+    pub fn inputs(&self, entity: usize) -> &[Hop] {
+        self.inputs.get(&entity).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn outputs(&self, entity: usize) -> &[Hop] {
+        self.outputs.get(&entity).map_or(&[], Vec::as_slice)
     }
 
     pub fn has_routing(&self, entity: usize) -> bool {

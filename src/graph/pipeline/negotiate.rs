@@ -3,7 +3,7 @@
 //! Errors are ignored here: what counts is the state that is read back.
 
 use super::{Hop, Rig, Side};
-use crate::device::{At, CallError, Handle, Picture, Which::Active};
+use crate::device::{At, CallError, Handle, Picture, Which::Active, Word};
 use crate::uapi::bus_code::{is_compressed, is_metadata};
 use crate::uapi::pixel_format;
 use crate::uapi::subdev::Format;
@@ -13,6 +13,9 @@ const SIZES: [(u32, u32); 2] = [(128, 96), (640, 480)];
 
 /// How many of a source's codes are tried.
 const CODES: usize = 10;
+
+/// After each run of this many entities, the case says that it is getting on. A long pipeline is no slow driver.
+const STRETCH: usize = 16;
 
 /// One way to configure a pipeline. Each member counts candidates.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -35,13 +38,17 @@ impl Rig<'_> {
     /// Sets every format. Gives false if `choice` asks for a code beyond those of every source.
     pub fn negotiate(&self, choice: Choice) -> bool {
         let mut exists = choice.code == 0;
-        for &entity in &self.pipeline.entities {
-            let hops =
-                |side| self.pipeline.hops.iter().filter(move |hop| hop.end(self.device, side).0 == entity);
-            if hops(Side::Sink).all(|&hop| self.pad(hop, Side::Source).is_none()) {
-                hops(Side::Source).for_each(|&hop| exists |= self.choose(hop, choice).is_some());
+        for (&entity, number) in self.pipeline.entities.iter().zip(1..) {
+            if number % STRETCH == 0 {
+                self.session.say(Word::Alive);
             }
-            hops(Side::Sink).for_each(|&hop| self.carry(hop, choice));
+            if self.is_unfed(entity) {
+                self.pipeline
+                    .outputs(entity)
+                    .iter()
+                    .for_each(|&hop| exists |= self.choose(hop, choice).is_some());
+            }
+            self.pipeline.inputs(entity).iter().for_each(|&hop| self.carry(hop, choice));
             if let Some(handle) = self.subdev(entity) {
                 self.hints.configure(self.device, entity, handle);
             }
@@ -49,10 +56,15 @@ impl Rig<'_> {
         exists
     }
 
+    /// Whether frames start at `entity`, as far as sub-device nodes show.
+    pub(super) fn is_unfed(&self, entity: usize) -> bool {
+        self.pipeline.inputs(entity).iter().all(|&hop| self.pad(hop, Side::Source).is_none())
+    }
+
     /// Carries a change downstream, over every hop but `except`.
     pub(super) fn follow(&self, except: Hop, choice: Choice) {
         for &entity in &self.pipeline.entities {
-            for &hop in self.pipeline.hops.iter().filter(|hop| hop.end(self.device, Side::Sink).0 == entity) {
+            for &hop in self.pipeline.inputs(entity) {
                 if hop != except && !self.agrees(hop) {
                     self.carry(hop, choice);
                 }

@@ -7,6 +7,7 @@ use std::rc::Rc;
 use nix::errno::Errno;
 
 use super::hints::Hints;
+use super::room::Inflow;
 use super::{Hop, Pipeline, Side};
 use crate::device::{At, CallError, Handle, Picture, Session, Which};
 use crate::graph::Device;
@@ -78,7 +79,10 @@ pub enum StartError {
     #[error("VIDIOC_STREAMON gave {0:?}, which tells of the hardware and not of the configuration")]
     Hardware(Errno),
     #[error("the node has no buffers: {0}")]
-    Buffers(CallError),
+    Buffers(#[from] CallError),
+    /// STREAMON was not called.
+    #[error("a frame may have {0} bytes, and the node gives no buffers that large")]
+    Short(u64),
 }
 
 pub struct Rig<'a> {
@@ -88,6 +92,7 @@ pub struct Rig<'a> {
     pub(super) hints: &'a Hints,
     media: Handle,
     handles: BTreeMap<usize, Handle>,
+    pub(super) held_inflow: Option<Inflow>,
 }
 
 impl<'a> Rig<'a> {
@@ -102,7 +107,8 @@ impl<'a> Rig<'a> {
         pipeline.obstacle.clone().map_or(Ok(()), Err)?;
         let media = device.media_path().ok_or("no media device")?;
         let media = session.quietly(|| session.open(media)).map_err(|error| error.to_string())?;
-        let mut rig = Self { session, device, pipeline, hints, media, handles: BTreeMap::new() };
+        let mut rig =
+            Self { session, device, pipeline, hints, media, handles: BTreeMap::new(), held_inflow: None };
         for &(link, on) in pipeline.switches.iter().filter(|&&(link, on)| is_enabled(link) != on) {
             let (name, verb) = (device.describe_link(&device.links[link]), if on { "on" } else { "off" });
             rig.switch(link, on)
@@ -209,7 +215,7 @@ impl<'a> Rig<'a> {
         self.pipeline.hops.iter().all(|&hop| self.show_ends(hop).is_some_and(|ends| ends.are_identical()))
     }
 
-    fn node(&self) -> Result<(&Handle, u32), StartError> {
+    pub(super) fn node(&self) -> Result<(&Handle, u32), StartError> {
         let code = |&hop: &Hop| {
             let (handle, at) = self.pad(hop, Side::Source)?;
             Some(self.session.quietly(|| handle.format(Which::Active, at)).ok()?.code)
@@ -218,12 +224,12 @@ impl<'a> Rig<'a> {
         node.ok_or(StartError::Buffers(CallError { request: None, errno: Errno::ENODEV }))
     }
 
-    /// Calls STREAMON. Many drivers validate only once they have buffers, so those are queued first.
+    /// Calls STREAMON, unless a frame might not fit the buffers. Many drivers validate only once they have
+    /// buffers, so those are queued first.
     pub fn start(&self) -> Result<(), StartError> {
         use Errno::{EAGAIN, ECANCELED, EINTR, EIO, ENOMEM, ENXIO, EREMOTEIO, ETIME, ETIMEDOUT};
         let (node, kind) = self.node()?;
-        let queued = node.queue_buffers(kind).map_err(StartError::Buffers);
-        let started = queued.and_then(|()| {
+        let started = self.supply(node, kind).and_then(|()| {
             node.call(ioctl::STREAMON, kind).map(drop).map_err(|CallError { errno, .. }| match errno {
                 EAGAIN | ECANCELED | EINTR | EIO | ENOMEM | ENXIO | EREMOTEIO | ETIME | ETIMEDOUT => {
                     StartError::Hardware(errno)

@@ -7,7 +7,7 @@ use crate::graph::Device;
 /// How many ways are tried on each side of a link.
 const WAYS: usize = 4;
 
-/// How many links one search may follow, dead ends included.
+/// How many links one search may follow beyond the shortest way, dead ends included.
 const BUDGET: usize = 1024;
 
 /// For each entity, how many links away the nearest goal is in one direction.
@@ -59,7 +59,7 @@ impl<'a> Search<'a> {
     pub fn ways(&self, entity: usize, goals: &Distances, covered: &HashSet<usize>) -> Vec<Vec<usize>> {
         let mut ways = Vec::new();
         let mut open = vec![(Vec::new(), vec![entity])];
-        for _ in 0..BUDGET {
+        for _ in 0..BUDGET + goals.steps[entity].unwrap_or(0) {
             let Some((mut links, seen)) = open.pop().filter(|_| ways.len() < WAYS) else { break };
             let here = seen[seen.len() - 1];
             if goals.steps[here] == Some(0) {

@@ -169,7 +169,8 @@ mod tests {
         }
         let mut config = Config::default();
         config.set(symbol, value, origin);
-        check(&config, &crate::lab::arch::X86_64, tree, tree).map_err(|error| error.to_string().lines().nth(1).unwrap().trim().into())
+        check(&config, &crate::lab::arch::X86_64, tree, tree)
+            .map_err(|error| error.to_string().lines().nth(1).unwrap().trim().into())
     }
 
     #[test]

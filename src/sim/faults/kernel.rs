@@ -9,6 +9,7 @@ use crate::device::seam::{Node, task_name};
 use crate::sim::kernel::Kernel;
 use crate::sim::usercopy::Call;
 use crate::uapi::ioctl::number::{SUBDEV_G_FMT, SUBDEV_S_FMT, SUBDEV_S_SELECTION};
+use crate::uapi::video::VideoBuffer;
 
 const TAINT_WARN: u64 = 1 << 9;
 const CALLS_BEFORE_UNBINDING: u32 = 20;
@@ -90,8 +91,8 @@ faults! {
 
     /// Another program has buffers on every video node.
     "in-use" on "scaler-pipeline":
-    video::query_buffer => |video, _, buffer, _| {
-        if buffer.kind == video.kind() { Ok(()) } else { Err(Errno::EINVAL) }
+    video::query_buffer => |video, _, call, _| {
+        if call.read::<VideoBuffer>()?.kind == video.kind() { Ok(()) } else { Err(Errno::EINVAL) }
     };
 }
 

@@ -32,6 +32,18 @@ faults! {
     "no-link-validate" on "scaler-pipeline" breaks "streamon.refuses-mismatch":
     pipeline::validate_subdev_link => |_, _, _, _| Ok(());
 
+    /// Neither sub-devices nor video nodes validate anything.
+    "validates-nothing" on "scaler-pipeline":
+    pipeline::validate_pad => |_, _, _, _| Ok(());
+
+    /// CREATE_BUFS gives buffers in the size of the node's format, whatever is asked for.
+    "fixed-buffer-size" on "receivers":
+    video::grant => |video, asked, own, correct| correct(video, asked, own).map(|_| own);
+
+    /// A video node has no CREATE_BUFS.
+    "no-create-bufs" on "receivers":
+    video::create => |_, _, _, _| Err(Errno::ENOTTY);
+
     /// Link validation leaves out the height.
     "validation-ignores-height" on "scaler-pipeline" breaks "streamon.refuses-mismatch":
     pipeline::compare => |kernel, source, sink, correct| {

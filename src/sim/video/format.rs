@@ -100,6 +100,22 @@ pub fn describe(format: Format, answer: &mut VideoFormat) {
     }
 }
 
+/// The bytes of a frame in memory.
+pub fn length(format: Format) -> u32 {
+    let mut described = VideoFormat::default();
+    describe(format, &mut described);
+    asked_length(&described)
+}
+
+/// The size that `format` gives its first plane.
+pub fn asked_length(format: &VideoFormat) -> u32 {
+    match format.kind {
+        META_CAPTURE => read::<MetaFormat>(format).buffersize,
+        VIDEO_CAPTURE_MPLANE => read::<PixFormatMplane>(format).plane_fmt[0].sizeimage,
+        _ => read::<PixFormat>(format).sizeimage,
+    }
+}
+
 fn read<T: Pod>(format: &VideoFormat) -> T {
     pod_read_unaligned(&format.data[..size_of::<T>()])
 }

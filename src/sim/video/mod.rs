@@ -1,6 +1,7 @@
 //! Capture nodes: buffers, and starting and stopping. No frame ever arrives.
 
 mod format;
+mod overrun;
 
 use std::mem::offset_of;
 use std::sync::Arc;
@@ -17,7 +18,8 @@ use crate::uapi::field;
 use crate::uapi::ioctl::number::*;
 use crate::uapi::subdev::Format;
 use crate::uapi::video::{
-    Plane, RequestBuffers, VideoBuffer, VideoCapability, VideoFormat, buffer_type, memory, video_capability,
+    CreateBuffers, Plane, RequestBuffers, VideoBuffer, VideoCapability, VideoFormat, buffer_type, memory,
+    video_capability,
 };
 
 const MAX_BUFFERS: u32 = 32;
@@ -34,6 +36,8 @@ pub struct Queue {
     owner: Option<u64>,
     /// For each buffer, whether it is queued.
     buffers: Vec<bool>,
+    /// The bytes in the smallest of them.
+    length: u32,
     is_on: bool,
     /// Empty until the pipeline starts, which takes both STREAMON and a queued buffer.
     pub pipeline: Vec<End>,
@@ -65,7 +69,8 @@ impl File for VideoFile {
                 call.plain(|format| self.exchange_format(self.queue(live), request, format))
             }
             REQBUFS => call.plain(|request| self.allocate(self.queue(live), request)),
-            QUERYBUF => self.query_buffer(self.queue(live), call.read()?),
+            CREATE_BUFS => call.plain(|request| self.create(self.queue(live), request)),
+            QUERYBUF => self.query_buffer(self.queue(live), call),
             QBUF => self.enqueue(live, call),
             STREAMON => call.plain(|kind| self.stream_on(live, *kind)),
             STREAMOFF => call.plain(|kind| self.stream_off(live, *kind)),
@@ -183,15 +188,46 @@ hookable!(
             }
             let count = request.count.min(MAX_BUFFERS);
             queue.buffers = vec![false; count as usize];
+            queue.length = format::length(queue.format);
             queue.owner = (count > 0).then_some(self.handle);
             *request =
                 RequestBuffers { count, capabilities: SUPPORTS_MMAP, flags: 0, reserved: [0; 3], ..*request };
             Ok(())
         }
 
-        pub fn query_buffer(&self, queue: &Queue, buffer: VideoBuffer) -> Result<()> {
-            let exists = buffer.kind == self.kind() && (buffer.index as usize) < queue.buffers.len();
-            if exists { Ok(()) } else { Err(Errno::EINVAL) }
+        pub fn create(&self, queue: &mut Queue, request: &mut CreateBuffers) -> Result<()> {
+            self.check_access(queue, request.format.kind)?;
+            let length = self.grant(format::asked_length(&request.format), format::length(queue.format))?;
+            if request.memory != memory::MMAP {
+                return Err(Errno::EINVAL);
+            }
+            let index = queue.buffers.len() as u32;
+            let count = request.count.min(MAX_BUFFERS - index);
+            if count > 0 {
+                queue.length = if index == 0 { length } else { queue.length.min(length) };
+                queue.buffers.resize((index + count) as usize, false);
+                queue.owner = Some(self.handle);
+            }
+            (request.index, request.count, request.capabilities) = (index, count, SUPPORTS_MMAP);
+            Ok(())
+        }
+
+        /// The length of a buffer that a program has `asked` for, when the format takes `own` bytes.
+        pub fn grant(&self, asked: u32, own: u32) -> Result<u32> {
+            if asked < own { Err(Errno::EINVAL) } else { Ok(asked) }
+        }
+
+        pub fn query_buffer(&self, queue: &Queue, call: &mut Call) -> Result<()> {
+            let buffer: VideoBuffer = call.read()?;
+            if buffer.kind != self.kind() || buffer.index as usize >= queue.buffers.len() {
+                return Err(Errno::EINVAL);
+            }
+            let mut length = queue.length;
+            if buffer.kind == buffer_type::VIDEO_CAPTURE_MPLANE {
+                call.write_array(offset_of!(VideoBuffer, planes), &[Plane { length, ..Plane::default() }])?;
+                length = 1;
+            }
+            call.write(&VideoBuffer { length, ..buffer })
         }
 
         pub fn enqueue(&self, live: &mut Live, call: &mut Call) -> Result<()> {
@@ -237,11 +273,15 @@ hookable!(
         pub fn start(&self, live: &mut Live) -> Result<()> {
             if self.queue(live).pipeline.is_empty() {
                 self.queue(live).pipeline = self.kernel.start_pipeline(live, self.entity)?;
+                overrun::check(&self.kernel, live, self.entity);
             }
             Ok(())
         }
 
         pub fn stop(&self, live: &mut Live) {
+            if !self.queue(live).pipeline.is_empty() {
+                overrun::check(&self.kernel, live, self.entity);
+            }
             let queue = self.queue(live);
             queue.is_on = false;
             queue.buffers.fill(false);

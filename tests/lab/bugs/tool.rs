@@ -92,7 +92,10 @@ fn findings(report: &[u8]) -> Complaints {
         let is_finding = ["fail", "warn", "crash", "timeout"].contains(&&*text(result, "verdict"));
         found.extend(is_finding.then(|| (id.clone(), format!("{rule} ({})", text(result, "verdict")))));
         for symptom in result["symptoms"].as_array().into_iter().flatten() {
-            found.insert(format!("{id} {}", text(symptom, "key")), format!("{rule} ({})", text(symptom, "verdict")));
+            found.insert(
+                format!("{id} {}", text(symptom, "key")),
+                format!("{rule} ({})", text(symptom, "verdict")),
+            );
         }
     }
     found
