@@ -138,6 +138,21 @@ fn is_subcommand(word: &str) -> bool {
     word == "help" || <Command as Subcommand>::has_subcommand(word)
 }
 
+/// What is wrong with these arguments, on any machine.
+fn check(words: &[String]) -> Result<(), String> {
+    match Cli::try_parse_from(["subdev-conform"].into_iter().chain(words.iter().map(String::as_str))) {
+        Ok(Cli { command: None, run, .. }) => runner::check(&run).map_err(|error| error.to_string()),
+        Err(error) if error.use_stderr() => {
+            let complaint = error.to_string();
+            let tip = Line::split(&Cli::command(), words.iter().cloned()).tip(Failure::Usage);
+            let tip = tip.map(|tip| format!("\ntip: {tip}")).unwrap_or_default();
+            let first = complaint.split("\n\n").next().unwrap_or_default();
+            Err(format!("after `--`: {}{tip}", first.trim_start_matches("error: ")))
+        }
+        _ => Ok(()),
+    }
+}
+
 fn dispatch(cli: Cli) -> Result<Exit, Box<dyn Error>> {
     let Some(command) = cli.command else { return Ok(runner::run(&cli.run)?) };
     Ok(match command {
@@ -153,7 +168,7 @@ fn dispatch(cli: Cli) -> Result<Exit, Box<dyn Error>> {
         Command::Recover(args) => runner::journal::recover(&args)?,
         Command::Worker => runner::worker::serve()?,
         Command::Explain(args) => explain::run(&args)?,
-        Command::Lab(args) => lab::run(&args, is_subcommand)?,
+        Command::Lab(args) => lab::run(&args, &lab::Harness { is_subcommand, check })?,
     })
 }
 

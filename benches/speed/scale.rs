@@ -5,8 +5,8 @@ use std::fs;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-/// Entities, and streams on one link. The first is as large as the largest real boards.
-const SIZES: [(usize, usize); 3] = [(44, 6), (220, 32), (440, 64)];
+/// Entities, and streams on one link. The first is as large as the largest real boards, and the last two are chains.
+const SIZES: [(usize, usize); 5] = [(44, 6), (220, 32), (440, 64), (40, 1), (400, 1)];
 
 pub fn run() {
     println!(

@@ -21,8 +21,8 @@ use super::{Args, ProbeOrder, coverage, host, overlay, reboot};
 use crate::input::{MIB, Text};
 use crate::runner::{PLACES, RERUN_PREFIX};
 
-const LOG: &str = "kernel.log";
-const REPORT: &str = "report.json";
+pub const LOG: &str = "kernel.log";
+pub const REPORT: &str = "report.json";
 /// KASAN would report only once, each unbinding would wait for several grace periods, and kmemleak, which is there
 /// for scripts, would slow every allocation.
 const FOR_TRIALS: &str = "kasan_multi_shot rcupdate.rcu_expedited=1 kmemleak=off";

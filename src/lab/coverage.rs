@@ -11,7 +11,7 @@ use super::host;
 use super::kernel::Kernel;
 
 /// In the output directory.
-const LCOV: &str = "coverage.info";
+pub const LCOV: &str = "coverage.info";
 /// In the guest's /host. Each boot copies its counts to a directory of its own there.
 pub const COUNTS: &str = "gcov";
 /// The lab builds the media core like a driver when it changes a file of it.

@@ -16,6 +16,8 @@ use super::modules::{self, Files};
 use super::{fixtures, host};
 use crate::input::{InputError, Text};
 
+const NO_SOURCE: &str = "not a .c file of the kernel tree";
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct EditFile {
@@ -43,28 +45,26 @@ struct Change {
 pub struct Edited(BTreeMap<PathBuf, String>);
 
 impl Edited {
+    /// Finds what is wrong with an edit file whatever the tree.
+    pub fn check(text: &Text) -> Result<()> {
+        changes(text).map(drop)
+    }
+
     /// Makes the changes of one edit file, on top of those made so far.
     pub fn apply(&mut self, tree: &Path, text: &Text) -> Result<()> {
-        let edit: EditFile = fixtures::parse(text)?;
-        if edit.change.is_empty() {
-            return Err(text.error_at(0, "there is no [[change]]").into());
-        }
-        for change in edit.change {
-            let (start, change) = (change.span().start, change.into_inner());
-            let blame = |problem: String| -> InputError {
-                text.error_at(start, format!("{}: {problem}", change.file.display()))
-            };
-            let inside = (change.file.components()).all(|part| matches!(part, Component::Normal(_)));
+        for change in changes(text)? {
+            let blame = |problem: String| blame(text, &change, problem);
+            let change = change.get_ref();
             let path = tree.join(&change.file);
-            if !inside || path.extension() != Some("c".as_ref()) || !path.is_file() {
-                return Err(blame("not a .c file of the kernel tree".to_owned()).into());
+            if !path.is_file() {
+                return Err(blame(NO_SOURCE.to_owned()).into());
             }
             let before = match self.0.remove(&change.file) {
                 Some(source) => source,
                 None => host::read_lossy(&path)?,
             };
             let after = change.apply(&before).map_err(blame)?;
-            self.0.insert(change.file, after);
+            self.0.insert(change.file.clone(), after);
         }
         Ok(())
     }
@@ -138,7 +138,31 @@ impl Edited {
     }
 }
 
+fn changes(text: &Text) -> Result<Vec<Spanned<Change>>> {
+    let edit: EditFile = fixtures::parse(text)?;
+    if edit.change.is_empty() {
+        return Err(text.error_at(0, "there is no [[change]]").into());
+    }
+    for change in &edit.change {
+        let file = &change.get_ref().file;
+        let is_inside = file.components().all(|part| matches!(part, Component::Normal(_)));
+        if !is_inside || file.extension() != Some("c".as_ref()) {
+            return Err(blame(text, change, NO_SOURCE.to_owned()).into());
+        }
+        change.get_ref().pattern().map_err(|problem| blame(text, change, problem))?;
+    }
+    Ok(edit.change)
+}
+
+fn blame(text: &Text, change: &Spanned<Change>, problem: String) -> InputError {
+    text.error_at(change.span().start, format!("{}: {problem}", change.get_ref().file.display()))
+}
+
 impl Change {
+    fn pattern(&self) -> std::result::Result<Regex, String> {
+        Regex::new(&self.find).map_err(|error| format!("`{}`: {error}", self.find))
+    }
+
     fn apply(&self, source: &str) -> std::result::Result<String, String> {
         let (scope, place) = match &self.function {
             None => (0..source.len(), "the file".to_owned()),
@@ -146,8 +170,7 @@ impl Change {
                 (definition(source, name).ok_or(format!("there is no definition of {name}"))?, name.clone())
             }
         };
-        let find = &self.find;
-        let pattern = Regex::new(find).map_err(|error| format!("`{find}`: {error}"))?;
+        let (find, pattern) = (&self.find, self.pattern()?);
         let matches = Vec::from_iter(pattern.captures_iter(&source[scope.clone()]));
         let count = matches.len();
         let found = match self.nth {

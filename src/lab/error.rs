@@ -4,6 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::input::InputError;
+use crate::overwrite::Clash;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -11,6 +12,8 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub enum Error {
     #[error(transparent)]
     Input(#[from] InputError),
+    #[error(transparent)]
+    Clash(#[from] Clash),
     #[error("{}: {source}", path.display())]
     File { path: PathBuf, source: io::Error },
     #[error("the lab needs {missing}; on Debian: apt-get install {packages}")]

@@ -13,6 +13,7 @@ use super::kernel::{Kernel, Recipe, instruments};
 use super::source::Source;
 use super::{fixtures, host};
 use crate::input::{MIB, Text};
+use crate::overwrite::Named;
 
 const STANDARD_SERIES: (u32, u32) = (6, 12);
 /// In base.config, but lost without harm: one needs a compiler that has it, and one the driver `cal`.
@@ -84,6 +85,22 @@ impl Choice {
 
     pub fn is_latest(&self) -> bool {
         self.flavour == Flavour::Latest
+    }
+
+    /// Reads the edit files and the fragments, as far as that needs no source.
+    pub fn check_files(&self) -> Result<()> {
+        for path in &self.edit {
+            Edited::check(&Text::read(path, MIB)?)?;
+        }
+        for path in &self.config {
+            Config::default().merge(&Text::read(path, MIB)?, &Origin::Spare)?;
+        }
+        Ok(())
+    }
+
+    pub fn files(&self) -> Vec<Named> {
+        let edits = self.edit.iter().map(|path| Named::new("--edit", path));
+        edits.chain(self.config.iter().map(|path| Named::new("--config", path))).collect()
     }
 
     /// The changes to the tree's drivers that this boot has.

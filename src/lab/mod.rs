@@ -21,6 +21,7 @@ mod outside;
 mod overlay;
 mod parameters;
 mod places;
+mod preflight;
 mod programs;
 mod qemu;
 mod reboot;
@@ -38,6 +39,7 @@ use self::cache::Cache;
 use self::error::{Error, Result};
 use self::setup::Setup;
 use crate::exit::Exit;
+use crate::streams::Watched;
 
 #[derive(Clone, Debug, clap::Args)]
 pub struct Args {
@@ -104,8 +106,15 @@ enum ProbeOrder {
     Reversed,
 }
 
-/// `is_subcommand` tells the words that make the harness do something other than judge.
-pub fn run(args: &Args, is_subcommand: fn(&str) -> bool) -> Result<Exit> {
+/// What the lab needs to know of the harness's command line.
+pub struct Harness {
+    /// Tells the words that make the harness do something other than judge.
+    pub is_subcommand: fn(&str) -> bool,
+    /// Gives the harness's complaint about these arguments, as far as it needs no device for that.
+    pub check: fn(&[String]) -> std::result::Result<(), String>,
+}
+
+pub fn run(args: &Args, harness: &Harness) -> Result<Exit> {
     if args.list {
         print(&listing(&Board::built_in(args.choice.is_latest())?));
         return Ok(Exit::Clean);
@@ -117,6 +126,7 @@ pub fn run(args: &Args, is_subcommand: fn(&str) -> bool) -> Result<Exit> {
     if !args.build_only {
         host::require(&[host::TO_BOOT, &[args.choice.arch.platform().emulator]])?;
     }
+    preflight::check(args, &boards, harness)?;
     let cache = Cache::open()?;
     let unjudged = infer::add_boards(args, &cache, &mut boards)?;
     let mut setup = Setup::build(args, &cache, &boards)?;
@@ -124,7 +134,8 @@ pub fn run(args: &Args, is_subcommand: fn(&str) -> bool) -> Result<Exit> {
         print(&format!("{}\n", setup.kernel.path.display()));
         return Ok(Exit::Clean);
     }
-    let judges = args.script.is_none() && !args.harness.first().is_some_and(|word| is_subcommand(word));
+    let judges =
+        args.script.is_none() && !args.harness.first().is_some_and(|word| (harness.is_subcommand)(word));
     let places = std::mem::take(&mut setup.places);
     let status = boot::run(args, judges, &cache, &setup, &boards, places)?;
     if let Some(unjudged) = &unjudged {
@@ -150,7 +161,7 @@ pub fn standard_source() -> Result<PathBuf> {
 
 /// Unlike `print!`, this lets the reader leave early.
 fn print(text: &str) {
-    let _ = io::stdout().write_all(text.as_bytes());
+    let _ = Watched(io::stdout()).write_all(text.as_bytes());
 }
 
 fn load_boards(names: &[PathBuf], latest: bool) -> Result<Vec<Board>> {

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -17,6 +17,7 @@ use super::cache::{self, Cache};
 use super::console::Console;
 use super::error::{At, Error, Result};
 use super::host;
+use crate::streams::Watched;
 
 const OVERRIDE: &str = "SUBDEV_CONFORM_ACCEL";
 
@@ -98,8 +99,8 @@ impl Machine<'_> {
         let end = supervise(qemu, limit, || {
             polls += 1;
             // A reader that has gone away is no reason to lose the reports.
-            let _ = io::copy(&mut stdout, &mut io::stdout()).and_then(|_| io::stdout().flush());
-            let _ = io::copy(&mut stderr, &mut io::stderr());
+            let _ = io::copy(&mut stdout, &mut Watched(io::stdout()));
+            let _ = io::copy(&mut stderr, &mut Watched(io::stderr()));
             let has_pulsed = io::copy(&mut pulse, &mut io::sink()).is_ok_and(|bytes| bytes > 0);
             silence = if has_pulsed { Some(0) } else { silence.map(|polls| polls + 1) };
             if matches!(signals.read_signal(), Ok(Some(_))) {

@@ -30,27 +30,16 @@ impl Transfer {
     pub fn prepare(arguments: &[String], shared: &Path) -> Result<Self> {
         let resumes = arguments.iter().any(|word| word == "--resume");
         let mut transfer = Self { arguments: Vec::new(), outputs: Vec::new(), journal: None, resumes };
-        let mut previous = "";
-        for argument in arguments {
-            let (option, value) = match argument.split_once('=') {
-                Some((option, value)) if option.starts_with("--") => (option, value),
-                _ => (previous, argument.as_str()),
-            };
-            let path = match option {
-                "--report" => value.split_once('=').map_or("", |(_, path)| path),
-                _ => value,
-            };
-            let before = &argument[..argument.len() - path.len()];
+        for (option, before, path) in split(arguments) {
             let guest = transfer.stage(option, Path::new(path), shared)?;
-            (transfer.arguments).push(guest.map_or(argument.clone(), |guest| format!("{before}{guest}")));
-            previous = argument;
+            transfer.arguments.push(format!("{before}{}", guest.as_deref().unwrap_or(path)));
         }
         Ok(transfer)
     }
 
     /// Gives the guest's name for `path`, if `option` takes a file.
     fn stage(&mut self, option: &str, path: &Path, shared: &Path) -> Result<Option<String>> {
-        let output = OUTPUTS.contains(&option) && path.file_name().is_some() && path != "-";
+        let output = is_output(option) && path.file_name().is_some() && path != "-";
         let input = INPUTS.contains(&option) && path.exists();
         if !output && !input {
             return Ok(None);
@@ -85,6 +74,39 @@ impl Transfer {
         let results = self.outputs.iter().map(|(staged, path)| bring(staged, path));
         Vec::from_iter(results).into_iter().collect()
     }
+}
+
+/// Each argument as the option whose value it would be, the text before a path in it, and that path.
+fn split(arguments: &[String]) -> impl Iterator<Item = (&str, &str, &str)> {
+    let previous = [""].into_iter().chain(arguments.iter().map(String::as_str));
+    previous.zip(arguments).map(|(previous, argument)| {
+        let (option, value) = match argument.split_once('=') {
+            Some((option, value)) if option.starts_with("--") => (option, value),
+            _ => (previous, argument.as_str()),
+        };
+        let path =
+            if option == "--report" { value.split_once('=').map_or("", |(_, path)| path) } else { value };
+        (option, &argument[..argument.len() - path.len()], path)
+    })
+}
+
+pub fn is_output(option: &str) -> bool {
+    OUTPUTS.contains(&option)
+}
+
+/// The files that the arguments name, each with its option.
+pub fn files(arguments: &[String]) -> impl Iterator<Item = (&str, &Path)> {
+    let named = split(arguments).filter(|(option, ..)| is_output(option) || INPUTS.contains(option));
+    named.filter(|(.., path)| !["", "-"].contains(path)).map(|(option, _, path)| (option, Path::new(path)))
+}
+
+/// The arguments, with each input at the path that `place` gives for it.
+pub fn with_inputs_at(arguments: &[String], place: impl Fn(&Path) -> PathBuf) -> Vec<String> {
+    let moved = |(option, before, path): (&str, &str, &str)| match INPUTS.contains(&option) {
+        true => format!("{before}{}", place(Path::new(path)).display()),
+        false => format!("{before}{path}"),
+    };
+    split(arguments).map(moved).collect()
 }
 
 fn directory_of(path: &Path) -> &Path {

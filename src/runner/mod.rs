@@ -80,6 +80,11 @@ fn rule_ids() -> BTreeSet<String> {
     rules().iter().map(|rule| rule.id.clone()).collect()
 }
 
+/// Finds the mistakes in the options and in their files, and looks at no device.
+pub fn check(options: &Options) -> Result<(), RunError> {
+    Ok(options.output.prepare(&rule_ids(), options.inputs(), options.journal.as_deref()).map(drop)?)
+}
+
 pub fn run(options: &Options) -> Result<Exit, RunError> {
     interrupt::listen()?;
     if options.list {

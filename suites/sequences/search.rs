@@ -27,7 +27,7 @@ const IDLE_PER_STREAMING: usize = 10;
 /// How often a walk is made again as it is shrunk.
 const REPLAYS: usize = 80;
 /// The same, where each replay starts a stream or makes the kernel log a report.
-const SLOW_REPLAYS: usize = 12;
+const SLOW_REPLAYS: usize = 20;
 
 /// The first time that an invariant was broken for one subject.
 pub struct Breach {
@@ -142,8 +142,9 @@ impl<'a> Ground<'a> {
         let mut steps = latitude.steps.unwrap_or(STEPS) as usize;
         let census = self.bench.memo((0, 0, At::default()), || Census::of(self.bench));
         let mut soak = latitude.soak / census.subdevs.max(1) as u32;
-        if self.starter.is_some() {
-            (steps, soak) = ((steps / IDLE_PER_STREAMING).max(LENGTH), soak / IDLE_PER_STREAMING as u32);
+        if let Some(starter) = &self.starter {
+            let fewest = starter.fewest_walks() * LENGTH;
+            (steps, soak) = ((steps / IDLE_PER_STREAMING).max(fewest), soak / IDLE_PER_STREAMING as u32);
         } else {
             soak -= soak / IDLE_PER_STREAMING as u32;
             // A sensor may answer otherwise while it is still on after a stream. This waits for its autosuspend.
@@ -168,12 +169,7 @@ impl<'a> Ground<'a> {
                 format!("{} {} {number}", device.entities[self.chart.entity].key, self.starter.is_some());
             let starts = self.starter.as_ref().map_or(0, Starter::starts_in_a_walk);
             let length = if soak.is_zero() { LENGTH.min(steps - number * LENGTH) } else { LENGTH };
-            self.walk(
-                Chooser::new(self.bench.random(&place), length, starts),
-                length,
-                &mut log,
-                &mut record,
-            )?;
+            self.walk(Chooser::new(self.bench.random(&place), length, starts), &mut log, &mut record)?;
         }
         record.breaches.retain(|breach| self.starter.is_none() || self.needs_stream(breach));
         if let Some((moves, log)) = record.provoking.take().zip(log.as_mut()) {
@@ -185,14 +181,12 @@ impl<'a> Ground<'a> {
     fn walk(
         &self,
         mut chooser: Chooser,
-        length: usize,
         log: &mut Option<Box<dyn KernelLog>>,
         record: &mut Record,
     ) -> Outcome {
         let (mut walker, mut moves) = (self.walker()?, Vec::new());
         let of_streams = self.starter.as_ref().map(|_| streams::HOLD);
-        for _ in 0..length {
-            let Some(next) = chooser.next(&walker) else { break };
+        while let Some(next) = chooser.next(&walker) {
             if !walker.make(&next)? {
                 continue;
             }

@@ -51,6 +51,10 @@ impl Starter {
         if matches!(self, Self::Bridge(_)) { 3 } else { 1 }
     }
 
+    pub fn fewest_walks(&self) -> usize {
+        if matches!(self, Self::Bridge(_)) { 2 } else { 1 }
+    }
+
     /// `None` unless every link then has formats with which the pipeline has started before.
     pub fn prepare(&self, bench: &Bench) -> Option<Running<'_>> {
         let way = bench.session.quietly(|| match self {

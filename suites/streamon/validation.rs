@@ -73,6 +73,13 @@ impl<'a> Trial<'a> {
         })
     }
 
+    /// A driver may tell only some families of formats apart.
+    fn accepted_code(&self) -> Option<Answer> {
+        let changes = self.rig.breaks(self.hop, Aspect::Code, true).into_iter();
+        let at_sink = changes.filter(|change| change.side == Side::Sink).skip(1);
+        at_sink.filter_map(|change| self.answer_to(change)).find(Answer::is_accepted)
+    }
+
     /// The answers to a mismatch in each aspect.
     fn answers(&self) -> Vec<Answer> {
         let mut answers = Vec::new();
@@ -83,6 +90,9 @@ impl<'a> Trial<'a> {
             if !larger.is_some_and(|answer| answer.is_accepted()) {
                 answers.extend(self.first_answer(aspect, false));
             }
+        }
+        if !answers.iter().any(|answer| answer.change.aspect == Aspect::Code && answer.is_accepted()) {
+            answers.extend(self.accepted_code());
         }
         answers.extend(self.first_answer(Aspect::Field, true));
         // A driver that compares the number of pixels refuses all of those.

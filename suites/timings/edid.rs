@@ -102,13 +102,18 @@ impl Connector {
 rule! {
     /// An EDID that is set is the one that is then read.
     ///
-    /// A failing driver writes only the first block. It may change the CEC address and that block's checksum.
+    /// A failing driver writes only the first block, or keeps the end of a longer EDID. It may change the CEC address and that block's checksum.
     ///
     /// Inferred: The text says that an EDID is set as a whole, and that reading gives the current one.
     edid_reads_back, Must, G_EDID, each Connector
 }
 fn edid_reads_back(connector: &Connector) -> Outcome {
-    let sent = connector.install()?;
+    expect_stored(connector, &connector.install()?)?;
+    expect_success(connector.set_edid(connector.pad, &sample(1)), "setting an EDID of one block")?;
+    expect_stored(connector, &sample(1))
+}
+
+fn expect_stored(connector: &Connector, sent: &[u8]) -> Outcome {
     let stored = expect_success(connector.edid(connector.pad), "reading the EDID that was set")?;
     ensure_eq!(
         sent.len() / EDID_BLOCK,

@@ -1,6 +1,7 @@
 //! Tests that drive the binary on simulated boards.
 
 mod baseline;
+mod buffers;
 mod consumers;
 mod controls;
 mod explain;

@@ -1,9 +1,9 @@
-//! What ships beside the binary, and the binary for another architecture.
+//! What ships beside the binary, and the packages for other architectures.
 
 use std::fs;
 use std::process::Command;
 
-use crate::support::{Run, judge, run};
+use crate::support::{Project, Run, judge, run};
 
 const PROJECT: &str = env!("CARGO_MANIFEST_DIR");
 
@@ -39,14 +39,27 @@ fn bash_completes_a_flag() {
 
 #[test]
 #[ignore = "scripts/test --all"]
-fn a_static_aarch64_binary_gives_the_same_report() {
-    let mut build = Command::new(format!("{PROJECT}/scripts/cross-build"));
-    let built = Run::of(build.args(["arm64"]));
+fn the_arm_packages_are_whole_and_their_binaries_give_the_same_report() {
+    let out = Project::new();
+    let mut package = Command::new(format!("{PROJECT}/scripts/package"));
+    let built =
+        Run::of(package.args(["--profile", "lab", "--out"]).arg(out.path("")).args(["arm64", "armhf"]));
     assert_eq!(built.status, 0, "{}", built.stderr);
     let arguments = ["--fault", "stale-crop", "bounds."];
-    let mut emulated = Command::new("qemu-aarch64");
-    emulated.arg(built.stdout.trim()).env("SUBDEV_CONFORM_EMULATOR", "qemu-aarch64");
-    let foreign = Run::of(emulated.args(["--sim", "sink-crop", "--report", "json"]).args(arguments));
-    assert_eq!(foreign.status, 1, "{}", foreign.stderr);
-    assert_eq!(foreign.json(), judge("sink-crop", &arguments).json());
+    for (arch, emulator) in [("arm64", "qemu-aarch64"), ("armhf", "qemu-arm")] {
+        let deb = format!("subdev-conform_{}_{arch}.deb", env!("CARGO_PKG_VERSION"));
+        let script = format!(
+            "set -e; dpkg-deb --field {deb} Architecture; dpkg-deb --extract {deb} {arch}; cd {arch}/usr
+             cmp bin/subdev-conform ../../subdev-conform-{arch}
+             $0 completions bash | cmp - share/bash-completion/completions/subdev-conform
+             $0 man >page; zcat share/man/man1/subdev-conform.1.gz | cmp - page"
+        );
+        assert_eq!(out.shell(&script, 0).stdout.trim(), arch);
+        // It has no libraries to find here, so it is static.
+        let mut emulated = Command::new(emulator);
+        emulated.arg(out.path(&format!("subdev-conform-{arch}"))).env("SUBDEV_CONFORM_EMULATOR", emulator);
+        let foreign = Run::of(emulated.args(["--sim", "sink-crop", "--report", "json"]).args(arguments));
+        assert_eq!(foreign.status, 1, "{}", foreign.stderr);
+        assert_eq!(foreign.json(), judge("sink-crop", &arguments).json());
+    }
 }

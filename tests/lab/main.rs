@@ -19,6 +19,7 @@ mod lifecycle;
 mod manual;
 mod narrower;
 mod old_kernel;
+mod preflight;
 mod reboot;
 mod release;
 mod repositories;

@@ -82,8 +82,8 @@ fn every_difference_has_its_cause_in_the_kernel_or_the_driver() {
         };
         if KERNEL_LACKS.contains(&rule) && results[0]["reason"] == "not-implemented" {
             lacking.insert(rule);
-        } else if !DRIVER_CHANGES.iter().any(is_listed)
-            && !(both.contains(&"pass") && results.iter().any(follows))
+        } else if !(DRIVER_CHANGES.iter().any(is_listed)
+            || both.contains(&"pass") && results.iter().any(follows))
         {
             unexplained.push(format!("{id}: {both:?}, {}, {}", results[0]["message"], results[1]["message"]));
         }

@@ -2,6 +2,7 @@
 //!
 //! With `SURVEY_REFRESH` set, as by scripts/survey, a test writes the baselines and the pages instead.
 
+mod arm;
 mod boards;
 mod causes;
 mod drift;
@@ -38,19 +39,20 @@ struct Survey {
     is_published: bool,
 }
 
+const STANDARD: Survey = Survey {
+    flavour: "standard",
+    directory: "reports/lab",
+    release: release::STANDARD,
+    fewest_drivers: 50,
+    options: &["--boots", "1"],
+    group: usize::MAX,
+    is_published: false,
+};
+
 #[test]
 #[ignore = "scripts/test --all"]
 fn standard_kernel() {
-    let survey = Survey {
-        flavour: "standard",
-        directory: "reports/lab",
-        release: release::STANDARD,
-        fewest_drivers: 50,
-        options: &["--boots", "1"],
-        group: usize::MAX,
-        is_published: false,
-    };
-    survey.run();
+    STANDARD.run();
 }
 
 #[test]

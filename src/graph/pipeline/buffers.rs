@@ -53,7 +53,7 @@ impl Rig<'_> {
     /// Reads the pipeline now instead of at each start, for a caller that changes nothing and makes a start fail on
     /// purpose. Such a failure must not strike the readings.
     pub fn hold_still(mut self) -> Self {
-        self.held_inflow = self.inflow().ok();
+        self.held_inflow = self.inflow().ok().map(Box::new);
         self
     }
 

@@ -26,9 +26,14 @@ pub enum Side {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Break {
     pub aspect: Aspect,
-    side: Side,
+    pub side: Side,
     /// At a video node, a code is given as a pixel format.
     value: u32,
+}
+
+/// A few from all over a list, which has like formats beside one another.
+fn spread(all: Vec<u32>) -> Vec<u32> {
+    all.iter().copied().step_by(all.len().div_ceil(OTHERS).max(1)).collect()
 }
 
 impl Rig<'_> {
@@ -67,7 +72,7 @@ impl Rig<'_> {
         if let Some((node, kind)) = self.capture(hop, own).filter(|_| side == Side::Sink) {
             let fitting = self.pixel_formats(hop);
             let all = self.session.quietly(|| node.pixel_formats(kind, 0));
-            return all.into_iter().filter(|fourcc| !fitting.contains(fourcc)).take(OTHERS).collect();
+            return spread(Vec::from_iter(all.into_iter().filter(|fourcc| !fitting.contains(fourcc))));
         }
         let mut codes = self.codes(hop, side);
         if codes.len() < 2 {
@@ -81,7 +86,7 @@ impl Rig<'_> {
         }
         codes.retain(|&other| other != own && is_metadata(other) == is_metadata(own));
         codes.sort_by_key(|&other| std::cmp::Reverse(other.abs_diff(own)));
-        codes.iter().copied().step_by(codes.len().div_ceil(OTHERS).max(1)).collect()
+        spread(codes)
     }
 
     /// The same samples in another Bayer order, which a check of the depth alone lets through.

@@ -92,7 +92,7 @@ pub struct Rig<'a> {
     pub(super) hints: &'a Hints,
     media: Handle,
     handles: BTreeMap<usize, Handle>,
-    pub(super) held_inflow: Option<Inflow>,
+    pub(super) held_inflow: Option<Box<Inflow>>,
 }
 
 impl<'a> Rig<'a> {

@@ -54,6 +54,14 @@ impl Outside {
         Ok(Self { path: path.to_owned(), files, lone })
     }
 
+    /// The sources, where the user has them.
+    pub fn paths(&self) -> impl Iterator<Item = PathBuf> {
+        let is_source =
+            |file: &&PathBuf| sources::ends_with_any(file, &[".c", ".h"]) || sources::is_makefile(file);
+        let in_directory = self.files.keys().filter(is_source).map(|file| self.path.join(file));
+        in_directory.chain([self.path.clone()])
+    }
+
     /// Whether a source file has this compatible, I2C id or ACPI id.
     pub fn claims(&self, id: &str) -> bool {
         !self.claimants(id).is_empty()

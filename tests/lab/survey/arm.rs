@@ -1,0 +1,40 @@
+//! An arm64 kernel gives the verdicts of x86-64, under the 64-bit harness and under the 32-bit one.
+
+use std::process::Command;
+
+use super::{STANDARD, Survey, expect_none, is_matter_of_timing, project};
+use crate::release::{self, Distance, Kernel, say_left_out};
+
+/// Parts of a line about a changed case, all of which it must have. The reasons are model-labelled.
+const EXPLAINED: &[&[&str]] = &[];
+
+fn compare(options: &'static [&'static str]) {
+    // The lab builds the harness, but installs nothing.
+    let built =
+        Command::new(project("scripts/cross-build")).args([options[1], "--profile", "lab"]).output().unwrap();
+    assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
+
+    let survey = Survey { options, ..STANDARD };
+    let (boards, mut differences) = survey.boot(&survey.names());
+    let release = Kernel::of(survey.flavour).release;
+    if !matches!(release::distance(&release, survey.release), Distance::Same) {
+        say_left_out(&release, survey.release, "the comparison of ARM's verdicts with the baselines");
+        differences.clear();
+    }
+    let is_explained =
+        |line: &str| EXPLAINED.iter().any(|parts| parts.iter().all(|part| line.contains(part)));
+    differences.retain(|line| !is_matter_of_timing(line) && !is_explained(line));
+    expect_none(&[survey.shortcomings(&boards), differences].concat());
+}
+
+#[test]
+#[ignore = "scripts/test --all"]
+fn the_64_bit_harness() {
+    compare(&["--arch", "arm64", "--boots", "1"]);
+}
+
+#[test]
+#[ignore = "scripts/test --all"]
+fn the_32_bit_harness() {
+    compare(&["--arch", "armhf", "--boots", "1"]);
+}
