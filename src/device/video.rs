@@ -119,9 +119,20 @@ impl Handle {
 
     /// Sets the format, with the colorimetry of `bus`. Strides and buffer sizes are left to the driver.
     pub fn set_picture(&self, picture: Picture, bus: Format) -> Result<(), CallError> {
+        self.call(ioctl::S_FMT, Self::request_for(picture, bus)).map(drop)
+    }
+
+    /// The bytes that the first plane of an image would have.
+    pub fn try_picture(&self, picture: Picture, bus: Format) -> Result<u32, CallError> {
+        let data = self.call(ioctl::TRY_FMT, Self::request_for(picture, bus))?.data;
+        // Both image layouts have that size in the same place.
+        Ok(pod_read_unaligned::<PixFormat>(&data[..size_of::<PixFormat>()]).sizeimage)
+    }
+
+    fn request_for(picture: Picture, bus: Format) -> VideoFormat {
         let Picture { kind, fourcc: pixelformat, size: (width, height), field } = picture;
         let Format { colorspace, ycbcr_enc, quantization, xfer_func, .. } = bus;
-        let format = match kind {
+        match kind {
             buffer_type::META_CAPTURE => {
                 wrap(kind, MetaFormat { dataformat: pixelformat, width, height, ..MetaFormat::default() })
             }
@@ -138,8 +149,7 @@ impl Handle {
                 let pix = PixFormat { width, height, pixelformat, field, colorspace, ..Default::default() };
                 wrap(kind, PixFormat { private: EXTENDED_FORMAT, ycbcr_enc, quantization, xfer_func, ..pix })
             }
-        };
-        self.call(ioctl::S_FMT, format).map(drop)
+        }
     }
 
     fn pixel_format(&self, kind: u32, mbus_code: u32, index: u32) -> Option<u32> {

@@ -10,6 +10,7 @@ use crate::suites::about::About;
 use crate::suites::cite::G_FMT;
 use crate::suites::intervals::{is_period, same};
 use crate::suites::read_back::expect_stored;
+use crate::uapi::control::cid;
 use crate::uapi::control::control_flag::{GRABBED, INACTIVE, READ_ONLY};
 use crate::uapi::subdev::field;
 
@@ -59,6 +60,8 @@ fn is_taken(step: &Step<'_>) -> Outcome<bool> {
         (Errno::EBUSY, ..) if step.before.is_streaming => side == Side::Device,
         (Errno::EPIPE | Errno::ENOLINK | Errno::ENODEV, ..) => !step.has_first_links(),
         (Errno::ERANGE, Item::Selection(..), _) => request.flags != 0,
+        // A rotation exchanges width and height, and the formats may not allow that.
+        (Errno::EINVAL, Item::Control(control), _) if control.id == cid::ROTATE => true,
         (_, Item::Control(control), &Value::Control(ControlValue::Number(number))) => {
             !is_open_to(step, control.id, number)
         }

@@ -34,7 +34,7 @@ pub struct Walker<'a> {
 /// Whether a control may decide which formats a pad takes. Those that only tune the image do not.
 pub fn is_context(control: &QueryExtControl) -> bool {
     let is_private = control.id & 0xffff >= 0x1000;
-    let only_tunes = control.is_integer() && !is_private
+    let only_tunes = control.is_integer() && !is_private && control.id != cid::ROTATE
         || [cid::HFLIP, cid::VFLIP, cid::TEST_PATTERN].contains(&control.id);
     control.is_writable() && !only_tunes
 }
@@ -143,6 +143,9 @@ impl<'a> Walker<'a> {
     /// A frame must never outgrow its buffer, and a stream does not survive new routes, links or timings.
     fn is_possible(&self, made: &Move) -> bool {
         let is_streaming = self.is_streaming();
+        // A faulty driver takes a TRY request for an ACTIVE one.
+        let fills_buffers = matches!(self.starter, Some(Starter::Pipeline(..)));
+        let is_harmless = |side: Side| !is_streaming || side != Side::Device && !fills_buffers;
         match made {
             Move::Set(side, _) | Move::Apply(side, _) | Move::List(side, ..)
                 if self.handle(*side).is_none() =>
@@ -150,10 +153,15 @@ impl<'a> Walker<'a> {
                 false
             }
             Move::Set(side, request) => {
-                let Some(now) = self.world().view(*side).value(request.item) else { return false };
+                let value = |side| self.world().view(side).value(request.item);
+                let Some(now) =
+                    value(*side).and(value(if is_harmless(*side) { *side } else { Side::Device }))
+                else {
+                    return false;
+                };
                 let fits = |now: Rect, new: Rect| new.width <= now.width && new.height <= now.height;
                 match (now, &request.value) {
-                    _ if !is_streaming || *side != Side::Device => true,
+                    _ if is_harmless(*side) => true,
                     (Value::Control(_) | Value::Interval(_), _) => true,
                     (&Value::Format(now), &Value::Format(new)) => {
                         new.with_size(now.size()) == now
@@ -163,7 +171,7 @@ impl<'a> Walker<'a> {
                     _ => false,
                 }
             }
-            Move::Apply(side, _) => !is_streaming || *side != Side::Device,
+            Move::Apply(side, _) => is_harmless(*side),
             Move::Link(..) | Move::Prepare | Move::Start => !is_streaming,
             Move::Stop => is_streaming,
             Move::TryControl(..) | Move::List(..) | Move::Reopen => true,

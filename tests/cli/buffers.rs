@@ -25,14 +25,20 @@ fn drivers_that_validate_nothing_are_found_out_without_a_short_buffer() {
             &["validates-nothing", "fixed-buffer-size"],
         ] {
             let run = with_faults(board, faults);
-            assert!(has(&run, "warn", "streamon.refuses-mismatch", ""), "{board} with {faults:?}");
+            // A receiver's pipeline needs buffers for its signal to start at all.
+            let can_start = board != "receivers" || faults.len() == 1;
+            assert_eq!(
+                has(&run, "warn", "streamon.refuses-mismatch", ""),
+                can_start,
+                "{board} with {faults:?}"
+            );
         }
     }
 }
 
 #[test]
-fn a_driver_that_checks_only_part_of_a_format_gets_no_short_buffer_either() {
-    for fault in ["validation-ignores-height", "no-link-validate"] {
+fn a_driver_that_checks_too_little_or_applies_try_requests_gets_no_short_buffer_either() {
+    for fault in ["validation-ignores-height", "no-link-validate", "try-sets-format"] {
         with_faults("scaler-pipeline", &[fault]);
         with_faults("scaler-pipeline", &[fault, "no-create-bufs"]);
     }

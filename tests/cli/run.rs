@@ -43,9 +43,9 @@ fn mistakes_exit_2_and_say_what_there_is() {
         (&["--sim", "sink-crop", "-m", "nothing"], "platform:sink-crop"),
         (&["--sim", "sink-crop", "no-such-case"], "--list"),
         (&["--sim", "nothing"], "scaler-pipeline"),
-        (&["--sim", "sink-crop", "--fault", "nothing"], "oops"),
+        (&["--sim", "sink-crop", "--fault", "unheard-of"], "oops"),
         (&["--fault", "oops"], "--sim"),
-        (&["rules", "nothing"], "subdev-conform rules"),
+        (&["rules", "unheard-of"], "subdev-conform rules"),
     ] {
         let run = run(args);
         assert!(run.status == 2 && run.stderr.contains(hint), "{args:?}: {run:#?}");

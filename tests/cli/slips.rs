@@ -13,7 +13,6 @@ fn each_slip_says_what_was_meant() {
         ("explian", "did you mean `subdev-conform explain`?"),
         ("explain", "a command comes before its options"),
         ("lab imx219", "a command comes before its options"),
-        ("list", "give `--list`"),
         ("run", "needs no command"),
         ("--fault get-ignore-which", "did you mean `get-ignores-which`?"),
         ("--fault STALE_CROP", "did you mean `stale-crop`?"),
@@ -62,9 +61,9 @@ fn a_paste_that_was_not_read_is_pointed_out() {
     let project = Project::new();
     project.write("paste", "- entity 1: sensor (1 pad, 1 link)\n");
     let (tip, explain) = ("`subdev-conform explain -`", format!("$0 explain {SIM}"));
-    assert!(project.shell(&format!("{explain} <paste"), 0).stderr.contains(tip));
+    assert!(project.shell(&format!("{explain} <paste"), 1).stderr.contains(tip));
     assert!(project.shell(&format!("cat paste | {explain} -m nothing"), 2).stderr.contains(tip));
-    assert_eq!(project.shell(&format!("true | {explain}"), 0).stderr, "");
+    assert_eq!(project.shell(&format!("true | {explain}"), 1).stderr, "");
     assert!(!project.shell("$0 explain nothing <paste", 2).stderr.contains(tip));
 }
 

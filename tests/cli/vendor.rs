@@ -48,12 +48,17 @@ fn an_older_kernel_only_turns_passes_into_skips() {
         project.run(&format!("--sim board.toml --strict --report json {options}"), status)
     };
     let today = verdicts(&under("6, 12", "", 0));
-    let no_client = ["node.client-reads-back", "node.client-starts-empty"];
-    let no_querycap = ["node.reports-capabilities", "node.rejects-null"];
+    let no_client = [
+        "node.client-reads-back",
+        "node.client-starts-empty",
+        "formats.rejects-bad-stream",
+        "routing.matches-capability",
+    ];
+    let no_querycap = ["node.reports-capabilities", "node.rejects-null", "node.read-only-is-reported"];
     for (release, lacking) in [
         ("6, 6", vec![]),
         ("6, 1", no_client.to_vec()),
-        ("4, 14", [&no_client[..], &no_querycap, &["topology.pad-indexes"]].concat()),
+        ("4, 14", [&no_client[..], &no_querycap, &["topology.pad-indexes", "topology.one-default"]].concat()),
     ] {
         let then = verdicts(&under(release, "", 0));
         assert!(then.keys().eq(today.keys()), "{release}");

@@ -4,7 +4,7 @@
 
 use super::{Hop, Rig, Side};
 use crate::device::{At, CallError, Handle, Picture, Which::Active, Word};
-use crate::uapi::bus_code::{is_compressed, is_metadata};
+use crate::uapi::bus_code::{bits_per_pixel, is_compressed, is_metadata};
 use crate::uapi::pixel_format;
 use crate::uapi::subdev::Format;
 
@@ -155,12 +155,26 @@ impl Rig<'_> {
 
     /// The pixel formats to try on the node at the end of `hop`, the likeliest first.
     pub fn pixel_formats(&self, hop: Hop) -> Vec<u32> {
-        let Some(code) = self.read(hop, Side::Source).map(|format| format.code) else { return Vec::new() };
-        let Some((node, kind)) = self.capture(hop, code) else { return Vec::new() };
-        let listed = || node.carriers(kind, code).unwrap_or_else(|| node.pixel_formats(kind, 0));
-        let mut fourccs = self.session.quietly(listed);
-        let usual = pixel_format::for_code(code).map(|layout| layout.fourcc);
-        fourccs.sort_by_key(|&fourcc| Some(fourcc) != usual);
+        let Some(bus) = self.read(hop, Side::Source) else { return Vec::new() };
+        let Some((node, kind)) = self.capture(hop, bus.code) else { return Vec::new() };
+        let carriers = self.session.quietly(|| node.carriers(kind, bus.code));
+        let is_vouched_for = carriers.is_some();
+        let mut fourccs = carriers.unwrap_or_else(|| self.session.quietly(|| node.pixel_formats(kind, 0)));
+        let usual = pixel_format::for_code(bus.code).map(|layout| layout.fourcc);
+        // Unless the node says that it drops bits, a shallow format needs larger buffers than its own.
+        let is_shallow = |&fourcc: &u32| {
+            let picture = Picture { kind, fourcc, size: bus.size(), field: bus.field };
+            let bits = u64::from(bus.width) * u64::from(bus.height);
+            let bits = bits.saturating_mul(bits_per_pixel(bus.code).into());
+            self.session
+                .quietly(|| node.try_picture(picture, bus))
+                .is_ok_and(|bytes| u64::from(bytes) * 8 < bits)
+        };
+        if usual.is_some_and(|usual| fourccs.contains(&usual)) {
+            fourccs.sort_by_key(|&fourcc| Some(fourcc) != usual);
+        } else if !is_vouched_for && !is_metadata(bus.code) {
+            fourccs.sort_by_cached_key(is_shallow);
+        }
         fourccs
     }
 }

@@ -2,6 +2,12 @@
 # Runs in the guest, on vimc. tests/lab/harm.rs judges what it leaves.
 export LIBCAMERA_IPA_MODULE_PATH=/out/ipa LIBCAMERA_IPA_CONFIG_PATH=/out/ipa
 
+# libcamera takes only the nodes that udev has seen.
+mkdir -p /run/udev/data
+for node in /sys/dev/char/*; do
+  echo I:1 >"/run/udev/data/c${node##*/}"
+done
+
 capture() {
   cam --camera 1 --capture=1 --stream width=642,height=480 --file="/tmp/$1" >"$1.log" 2>&1 || cat "$1.log" >&2
   # The top of a frame shows the time.
