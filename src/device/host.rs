@@ -10,6 +10,7 @@ use nix::unistd::{AccessFlags, access, geteuid};
 use super::kernel::{DEVICES, Linux};
 use super::seam::{KernelLog, Node, NodeKind, System};
 use super::sysfs;
+use super::waiting::Waiting;
 
 pub struct Identity {
     /// As `uname -r` gives it.
@@ -41,6 +42,9 @@ pub trait Host {
 
     /// Where the state of devices is saved, unless the user names a place. `None` if it dies with the run.
     fn state_directory(&self) -> Option<PathBuf>;
+
+    /// The devices that have not probed, and the drivers that wait for them. `None` if none can be waiting.
+    fn waiting(&self) -> Option<Waiting>;
 }
 
 impl Host for Linux {
@@ -71,6 +75,10 @@ impl Host for Linux {
 
     fn has_led_trigger(&self, node: &Node) -> bool {
         node.parent.as_ref().is_some_and(|parent| sysfs::has_led_trigger(&Path::new(DEVICES).join(parent)))
+    }
+
+    fn waiting(&self) -> Option<Waiting> {
+        Some(Waiting::read(Path::new("/sys")))
     }
 
     /// Every user can lock these, and opening them calls no sub-device driver.

@@ -24,6 +24,7 @@ mod touched;
 pub mod tracing;
 pub mod trials;
 mod video;
+pub mod waiting;
 
 pub use control::{ControlRef, ControlValue};
 pub use doing::{CoreShare, Doing};

@@ -1,7 +1,7 @@
 //! Runs the kernel's checks for STREAMON on what is known of a device.
 
 use super::pipeline::{Pipelines, depths};
-use super::topology::{Buffers, End, Kind, Link, Topology};
+use super::topology::{End, Follows, Format, Kind, Link, Topology};
 
 /// Something that stops a pipeline from starting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,6 +16,8 @@ pub enum Problem {
     NoRoute(Link),
     /// A MUST_CONNECT pad has no enabled link.
     Unconnected(End),
+    /// Frames would pass a pad whose size is 0x0.
+    Empty(End),
 }
 
 #[derive(Debug, Default)]
@@ -28,7 +30,7 @@ pub struct Findings {
     pub unknown: Vec<(Link, String)>,
     /// The enabled links whose ends agree.
     pub agreed: usize,
-    /// The enabled links to a video node whose format is not known.
+    /// The enabled links that carry images to or from a video node whose format is not known.
     pub to_nodes: Vec<Link>,
 }
 
@@ -71,6 +73,34 @@ impl Checker<'_> {
         if is_idle { &mut self.findings.idle } else { &mut self.findings.problems }.push(problem);
     }
 
+    /// Notes an end of the link that was never set up. False if it has none that matters.
+    fn empty_pad(&mut self, link: Link) -> bool {
+        let topology = self.topology;
+        let size_of = |end| topology.first_format(end).map(Format::is_empty);
+        let ends = [link.source, link.sink];
+        // Opposite a real size, 0x0 is a mismatch.
+        if ends.iter().any(|&end| size_of(end) == Some(false))
+            || !self.pipelines.is_fed(link.source)
+            || !topology.carries_images(link)
+        {
+            return false;
+        }
+        let Some(end) = ends.into_iter().find(|&end| size_of(end) == Some(true)) else { return false };
+        let twins =
+            topology.enabled_links().map(|other| if end == link.source { other.source } else { other.sink });
+        // Beside a pad that is set up, this one is a spare, or is for something else than images.
+        let is_spare =
+            twins.filter(|twin| twin.entity == end.entity).any(|twin| size_of(twin) == Some(false));
+        if is_spare && topology.first_format(end).is_some_and(|format| format.code.is_none()) {
+            return false;
+        }
+        let list = if is_spare { &mut self.findings.idle } else { &mut self.findings.problems };
+        if !list.contains(&Problem::Empty(end)) {
+            list.push(Problem::Empty(end));
+        }
+        true
+    }
+
     fn unconnected_pads(&mut self) {
         let topology = self.topology;
         let links = |end| topology.links.iter().filter(move |link| link.source == end || link.sink == end);
@@ -104,6 +134,9 @@ impl Checker<'_> {
             .unwrap_or(vec![0]);
         if taken.is_empty() {
             return self.add_if_used(Problem::NoRoute(link), link.sink);
+        }
+        if taken.len() == 1 && given.as_ref().is_none_or(|given| *given == taken) && self.empty_pad(link) {
+            return;
         }
         let mut agrees = true;
         for stream in taken {
@@ -148,23 +181,50 @@ impl Checker<'_> {
 
     fn with_node(&mut self, link: Link, pad: End, node: End) {
         let topology = self.topology;
-        let format = topology.pad(pad).and_then(|pad| pad.formats.values().next());
+        let format = topology.first_format(pad);
         if topology.streams(pad).is_some_and(|streams| streams.is_empty()) {
             let problem =
                 if pad == link.source { Problem::NoSource(link, 0) } else { Problem::NoRoute(link) };
             return self.add_if_used(problem, node);
         }
+        if self.empty_pad(link) {
+            return;
+        }
+        let is_explained =
+            self.findings.problems.iter().any(|problem| matches!(problem, Problem::Mismatch(..)));
         match (format, &topology.entity(node).buffers) {
-            (Some(format), Some(Buffers { follows_pad: false, pixel_format, size, .. })) => {
-                let formats = format!("the pad has {format} and the video node {pixel_format}/{size}");
-                self.unknown(link, format!("{formats}; its driver does not say which go together"));
+            (Some(format), Some(_)) if format.is_empty() => {
+                self.unknown(link, format!("{} is {}", topology.pad_name(pad), format.size))
             }
-            (Some(format), Some(buffers)) if buffers.differences(format).is_empty() => {
-                self.findings.agreed += 1
+            (Some(format), Some(buffers)) => {
+                match (buffers.follows_pad, buffers.differences(format).is_empty()) {
+                    (Follows::Surely, true) if topology.is_live => self.findings.agreed += 1,
+                    (_, true)
+                        if buffers.size.is_some() && buffers.carriers.contains_key(format.code_name()) =>
+                    {
+                        self.findings.agreed += 1
+                    }
+                    (Follows::Surely, false) => self.add_if_used(Problem::Buffers(link), node),
+                    (Follows::Presumably, false) if !is_explained => {
+                        self.add_if_used(Problem::Buffers(link), node)
+                    }
+                    (_, is_alike) => {
+                        let doubt = match (topology.is_live, is_alike) {
+                            (true, _) => "its driver does not say which go together",
+                            (false, true) => "the text does not show whether these go together",
+                            (false, false) => {
+                                "that is wrong unless its driver scales, or sets the pads itself"
+                            }
+                        };
+                        self.unknown(
+                            link,
+                            format!("the pad has {format} and the video node {buffers}; {doubt}"),
+                        );
+                    }
+                }
             }
-            (Some(_), Some(_)) => self.add_if_used(Problem::Buffers(link), node),
             (None, Some(_)) => self.unknown(link, format!("{} shows no format", topology.pad_name(pad))),
-            (_, None) => self.findings.to_nodes.push(link),
+            (_, None) => self.findings.to_nodes.extend(topology.carries_images(link).then_some(link)),
         }
     }
 }

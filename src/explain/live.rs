@@ -6,7 +6,8 @@ use std::rc::Rc;
 use bytemuck::pod_read_unaligned;
 use nix::errno::Errno;
 
-use super::topology::{Buffers, End, Entity, Format, Kind, Link, Pad, Route, Size, Topology};
+use super::reach::Reach;
+use super::topology::{Buffers, End, Entity, Follows, Format, Kind, Link, Pad, Route, Size, Topology};
 use crate::device::seam::Node;
 use crate::device::{At, CallError, Handle, LIST_LIMIT, Session, Which};
 use crate::graph::{self, Device, DiscoveryError};
@@ -25,18 +26,25 @@ const IMAGE_TYPES: [(u32, u32); 4] = [
     (video_capability::VIDEO_OUTPUT_MPLANE, buffer_type::VIDEO_OUTPUT_MPLANE),
 ];
 
-/// The media devices that `media` names, or all. One without sub-device nodes, such as a webcam, is left out.
+/// The media devices that `media` names, or all. One without sub-device nodes, such as a webcam, is left out,
+/// unless it waits for a sensor: a bridge makes those nodes only when all its devices have come.
 pub fn read(session: &Rc<Session>, media: &[String]) -> Result<Vec<Topology>, DiscoveryError> {
-    let chosen = graph::choose(graph::discover(session)?, media, &[])?;
-    let devices = chosen.iter().map(|chosen| &chosen.device).filter(|device| {
-        device.node.is_some() && device.entities.iter().any(|entity| entity.subdev_path().is_some())
-    });
+    let found = graph::discover(session)?;
+    let is_waiting = |device: &Device| Reach::of(&outlines(device)).lacks_a_sensor();
+    let devices = if media.is_empty() && found.unreadable.is_empty() && found.devices.iter().any(is_waiting) {
+        found.devices
+    } else {
+        graph::choose(found, media, &[])?.into_iter().map(|chosen| chosen.device).collect()
+    };
+    let has_nodes = |device: &Device| device.entities.iter().any(|entity| entity.subdev_path().is_some());
+    let devices =
+        devices.iter().filter(|device| device.node.is_some() && (has_nodes(device) || is_waiting(device)));
     devices.map(|device| topology(session, device)).collect()
 }
 
 fn topology(session: &Rc<Session>, device: &Device) -> Result<Topology, DiscoveryError> {
-    let mut entities: Vec<Entity> = device.entities.iter().map(outline).collect();
-    for (entity, found) in entities.iter_mut().zip(&device.entities) {
+    let mut topology = outlines(device);
+    for (entity, found) in topology.entities.iter_mut().zip(&device.entities) {
         if let Some(node) = found.node.as_ref().filter(|_| found.subdev_path().is_some()) {
             match opened(node, session.open_subdev(&node.path))? {
                 Some(handle) => read_subdev(&handle, entity),
@@ -44,30 +52,45 @@ fn topology(session: &Rc<Session>, device: &Device) -> Result<Topology, Discover
             }
         }
     }
-    let formats =
-        entities.iter().flat_map(|entity| entity.pads.values()).flat_map(|pad| pad.formats.values());
-    let codes: BTreeSet<u32> = formats.filter_map(|format| code::ALL.value(format.code_name())).collect();
-    for (entity, found) in entities.iter_mut().zip(&device.entities) {
-        let is_linked = found.links.iter().any(|&link| device.links[link].is_enabled());
-        if let Some(node) = found.node.as_ref().filter(|_| entity.kind == Kind::Video && is_linked) {
+    let pads = topology.entities.iter().flat_map(|entity| entity.pads.values());
+    let codes: BTreeSet<u32> =
+        pads.flat_map(|pad| pad.formats.values()).filter_map(Format::code_number).collect();
+    // Of dozens of video nodes, only those are opened that are in use or will be offered.
+    let reach = Reach::of(&topology);
+    let offered = reach.sources().into_iter().filter_map(|source| reach.path(source, None)).flatten();
+    let used: BTreeSet<usize> = topology
+        .enabled_links()
+        .chain(offered)
+        .flat_map(|link| [link.source.entity, link.sink.entity])
+        .collect();
+    for index in used {
+        let entity = &mut topology.entities[index];
+        if let Some(node) = device.entities[index].node.as_ref().filter(|_| entity.kind == Kind::Video) {
             entity.buffers =
                 opened(node, session.open(&node.path))?.and_then(|handle| buffers(&handle, &codes));
         }
     }
+    Ok(topology)
+}
+
+/// What the media device alone tells.
+fn outlines(device: &Device) -> Topology {
     let end = |end: graph::End| End { entity: end.entity, pad: end.pad };
     let link = |link: &graph::Link| Link {
         source: end(link.source),
         sink: end(link.sink),
         is_enabled: link.is_enabled(),
+        is_immutable: link.is_immutable(),
     };
-    Ok(Topology {
+    Topology {
         driver: device.driver.clone(),
         bus_info: device.bus_info.clone(),
         node: device.media_path().map(|path| path.display().to_string()),
-        entities,
+        entities: device.entities.iter().map(outline).collect(),
         links: device.links.iter().map(link).collect(),
-        has_cut: false,
-    })
+        is_live: true,
+        ..Topology::default()
+    }
 }
 
 /// A lack of permission is the user's to mend. Any other refusal only leaves the node unknown.
@@ -80,7 +103,6 @@ fn opened(node: &Node, attempt: Result<Handle, CallError>) -> Result<Option<Hand
     }
 }
 
-/// What the media device alone tells of an entity.
 fn outline(found: &graph::Entity) -> Entity {
     let pad = |&flags: &u32| Pad {
         is_sink: flags & pad_flag::SINK != 0,
@@ -95,15 +117,23 @@ fn outline(found: &graph::Entity) -> Entity {
         _ if found.interface.is_none() => Kind::Subdev,
         _ => Kind::Other,
     };
-    Entity {
+    let mut entity = Entity {
         id: Some(found.id),
         name: found.name.clone(),
         kind,
         node: found.node.as_ref().map(|node| node.path.display().to_string()),
         pads: (0..).zip(found.pads.iter().map(pad)).collect(),
         is_whole: true,
+        is_camera: matches!(
+            found.function,
+            function::CAM_SENSOR | function::ATV_DECODER | function::DV_DECODER | function::TUNER
+        ),
+        is_bridge: matches!(found.function, function::VID_IF_BRIDGE | function::VID_MUX),
+        is_loose: !found.pads.is_empty() && found.links.is_empty(),
         ..Entity::default()
-    }
+    };
+    entity.correct_kind();
+    entity
 }
 
 fn read_subdev(handle: &Handle, entity: &mut Entity) {
@@ -150,10 +180,10 @@ fn buffers(handle: &Handle, codes: &BTreeSet<u32>) -> Option<Buffers> {
     // Without IO_MC, ENUM_FMT ignores the code.
     let follows_pad = capabilities & video_capability::IO_MC != 0;
     Some(Buffers {
-        pixel_format: fourcc(pixel_format),
-        size: Size(width, height),
+        pixel_format: Some(fourcc(pixel_format)),
+        size: Some(Size(width, height)),
         carriers: codes.iter().filter(|_| follows_pad).map(carriers).collect(),
-        follows_pad,
+        follows_pad: if follows_pad { Follows::Surely } else { Follows::Unknown },
     })
 }
 

@@ -5,8 +5,8 @@
 
 use std::collections::BTreeSet;
 
-use super::topology::{End, Format, Kind, Link, Route, Topology};
-use crate::media_ctl::{Name, write};
+use super::topology::{End, Format, Kind, Link, Route, Size, Topology};
+use crate::media_ctl::{FIELDS, Name, write};
 use crate::text::plain;
 
 /// No real pipeline is this long; a paste can be.
@@ -42,7 +42,9 @@ impl Mender {
     pub fn mismatch(&mut self, link: Link, stream: u32) -> Vec<String> {
         let format = |end| self.topology.format(end, stream).cloned();
         let Some((source, sink)) = format(link.source).zip(format(link.sink)) else { return Vec::new() };
-        if self.can_take(link.sink, &source) {
+        // Two codes without a name are most likely the same one, and then only the size is set.
+        let is_nameless = source.code.is_none() && sink.code.is_none() && !source.is_empty();
+        if is_nameless || self.can_take(link.sink, &source) {
             self.carry(link.sink, stream, source)
         } else if source.code.is_some() || source.size.0 == 0 {
             // Sensors have few sizes, and the sink's need not be among them.
@@ -50,16 +52,51 @@ impl Mender {
             if !self.can_take(link.source, &wanted) {
                 return Vec::new();
             }
-            let first = self.set_format(link.source, stream, &wanted);
-            self.store(link.source, stream, &wanted);
-            let sinks = self.sinks(link.source);
-            first
-                .into_iter()
-                .chain(sinks.into_iter().flat_map(|sink| self.carry(sink, stream, wanted.clone())))
-                .collect()
+            self.give(link.source, stream, &wanted)
         } else {
             Vec::new()
         }
+    }
+
+    /// Gives a pad at 0x0 the size of the nearest pad before it that has one.
+    pub fn fill(&mut self, end: End) -> Vec<String> {
+        let Some(pad) = self.topology.pad(end) else { return Vec::new() };
+        let (Some((&stream, own)), Some(before)) = (pad.formats.first_key_value(), self.upstream(end)) else {
+            return Vec::new();
+        };
+        let code = own.code.clone().filter(|_| !pad.is_sink).or(before.code.clone());
+        let format = Format { code, ..before.clone() };
+        if pad.is_sink { self.carry(end, stream, format) } else { self.give(end, stream, &format) }
+    }
+
+    fn upstream(&self, mut end: End) -> Option<&Format> {
+        let topology = &self.topology;
+        for _ in 0..STEP_LIMIT {
+            let mut inputs = topology.enabled_links().filter(|&link| {
+                let is_sink = topology.pad(end).is_some_and(|pad| pad.is_sink);
+                link.sink.entity == end.entity
+                    && (!is_sink || link.sink == end)
+                    && topology.carries_images(link)
+            });
+            let link = inputs.next()?;
+            let mut formats =
+                [link.sink, link.source].into_iter().filter_map(|end| topology.first_format(end));
+            match formats.find(|format| !format.is_empty() && format.code.is_some()) {
+                Some(format) => return Some(format),
+                None => end = link.source,
+            }
+        }
+        None
+    }
+
+    /// Sets a source pad, then the sinks that it feeds.
+    fn give(&mut self, source: End, stream: u32, format: &Format) -> Vec<String> {
+        let mut commands = Vec::from_iter(self.set_format(source, stream, format));
+        self.store(source, stream, format);
+        for sink in self.sinks(source) {
+            commands.extend(self.carry(sink, stream, format.clone()));
+        }
+        commands
     }
 
     fn sinks(&self, source: End) -> Vec<End> {
@@ -132,34 +169,69 @@ impl Mender {
     }
 
     pub fn set_format(&self, end: End, stream: u32, format: &Format) -> Option<String> {
-        format.code.as_ref()?;
-        self.media_ctl("-V", &write::format(&self.entity(end)?, end.pad, stream, format))
+        if format.is_empty() {
+            return None;
+        }
+        // A name in a paste is one that the reader's own `media-ctl` printed.
+        let has_name = match &format.code {
+            Some(_) if self.topology.is_live => format.code_number().is_some_and(write::can_name_code),
+            Some(name) => !name.starts_with(|first: char| first.is_ascii_digit()),
+            None => false,
+        };
+        if has_name {
+            return self.media_ctl("-V", &write::format(&self.entity(end)?, end.pad, stream, format));
+        }
+        // `v4l2-ctl` takes a code as a number, and keeps what it is not given.
+        let Size(width, height) = format.size;
+        let mut settings = vec![format!("pad={}", end.pad)];
+        settings.extend((stream > 0).then(|| format!("stream={stream}")));
+        settings.push(format!("width={width},height={height}"));
+        settings.extend(format.code_number().map(|code| format!("code={code:#x}")));
+        let field = format.field.filter(|&field| field != FIELDS[0]);
+        settings.extend(field.map(|field| format!("field={}", field.replace('-', "_"))));
+        v4l2_ctl(self.topology.entity(end).node.as_ref()?, "--set-subdev-fmt", &settings.join(","))
     }
 
     /// Gives a video node the format of the pad at the other end of its link, unless it has it by now.
     pub fn buffers(&mut self, node: End, pad: End) -> Option<String> {
-        let format = self.topology.pad(pad)?.formats.values().next()?.clone();
+        let format = self.topology.first_format(pad)?.clone();
         self.set_buffers(node, &format)
     }
 
     fn set_buffers(&mut self, end: End, format: &Format) -> Option<String> {
-        let option = if self.topology.pad(end)?.is_sink { "--set-fmt-video" } else { "--set-fmt-video-out" };
         let entity = &mut self.topology.entities[end.entity];
         let buffers = entity.buffers.as_mut().filter(|buffers| !buffers.differences(format).is_empty())?;
         let carriers = buffers.carriers.get(format.code_name());
-        if let Some(carriers) = carriers.filter(|carriers| !carriers.contains(&buffers.pixel_format)) {
-            buffers.pixel_format = carriers.first()?.clone();
-        }
-        buffers.size = format.size;
-        let pixel_format =
-            carriers.map(|_| format!(",pixelformat={}", buffers.pixel_format)).unwrap_or_default();
-        let setting = format!("width={},height={}{pixel_format}", format.size.0, format.size.1);
-        Some(format!("v4l2-ctl -d {} {option} {}", quote(entity.node.as_ref()?)?, quote(&setting)?))
+        let pixel_format = match carriers {
+            Some(all) => {
+                Some(buffers.pixel_format.as_ref().filter(|own| all.contains(own)).or(all.first())?.clone())
+            }
+            None => None,
+        };
+        buffers.pixel_format = pixel_format.clone().or(buffers.pixel_format.take());
+        buffers.size = Some(format.size);
+        self.set_node(end, format.size, pixel_format.as_deref())
     }
 
-    pub fn enable(&self, link: Link) -> Option<String> {
-        let (source, sink) = (self.entity(link.source)?, self.entity(link.sink)?);
-        self.media_ctl("-l", &write::link((&source, link.source.pad), (&sink, link.sink.pad)))
+    pub fn set_node(
+        &self,
+        node: End,
+        Size(width, height): Size,
+        pixel_format: Option<&str>,
+    ) -> Option<String> {
+        let option = if self.topology.pad(node)?.is_sink { "--set-fmt-video" } else { "--set-fmt-video-out" };
+        let pixel_format = pixel_format.map(|name| format!(",pixelformat={name}")).unwrap_or_default();
+        let setting = format!("width={width},height={height}{pixel_format}");
+        v4l2_ctl(self.topology.entity(node).node.as_ref()?, option, &setting)
+    }
+
+    /// One command that turns each of these links on or off.
+    pub fn switch(&self, switches: &[(Link, bool)]) -> Option<String> {
+        let setting = |&(link, on): &(Link, bool)| {
+            let (source, sink) = (self.entity(link.source)?, self.entity(link.sink)?);
+            Some(write::link((&source, link.source.pad), (&sink, link.sink.pad), on))
+        };
+        self.media_ctl("-l", &switches.iter().map(setting).collect::<Option<Vec<_>>>()?.join(", "))
     }
 
     /// Routes a stream to or from `end`, if only one linked pad could be at the route's other end.
@@ -194,6 +266,10 @@ impl Mender {
         let device = device.and_then(|device| quote(device)).map(|device| format!(" -d {device}"));
         Some(format!("media-ctl{} {option} {}", device.unwrap_or_default(), quote(setting)?))
     }
+}
+
+fn v4l2_ctl(node: &str, option: &str, setting: &str) -> Option<String> {
+    Some(format!("v4l2-ctl -d {} {option} {}", quote(node)?, quote(setting)?))
 }
 
 /// One word for a shell. Text that a terminal would act on has none.

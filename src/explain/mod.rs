@@ -1,23 +1,28 @@
-//! The `explain` command: says which link makes STREAMON fail, and how to mend it.
+//! The `explain` command: says why nothing can be captured, and how to mend it.
 
 mod check;
 mod live;
 mod mend;
 mod paste;
 mod pipeline;
+mod pixel;
+mod reach;
 mod render;
+mod supply;
 #[cfg(test)]
 mod tests;
 mod topology;
+mod verdict;
 
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use pipeline::Pipelines;
+use paste::Paste;
 use topology::Topology;
 
 use crate::device::Session;
+use crate::device::waiting::Waiting;
 use crate::exit::Exit;
 use crate::graph::DiscoveryError;
 use crate::input::{InputError, MIB, read_bounded};
@@ -56,6 +61,10 @@ pub enum ExplainError {
         "{0}: no topology in this text; expected output of `media-ctl -p`, with lines like `- entity 1: ...`"
     )]
     NoTopology(String),
+    #[error(
+        "{0}: this is output of `media-ctl --print-dot`, which has no formats; give that of `media-ctl -p`"
+    )]
+    Drawing(String),
     #[error("{name}: {limit}")]
     TooLarge { name: String, limit: String },
     #[error("cannot write standard output: {0}")]
@@ -63,19 +72,37 @@ pub enum ExplainError {
 }
 
 pub fn run(args: &Args) -> Result<Exit, ExplainError> {
-    let topologies = args.file.as_deref().map_or_else(|| read_devices(args), read_paste)?;
-    let (text, exit) = explain(&topologies);
+    // With nothing to judge, what is known is still told before the error.
+    let (paste, waiting, lack) = match &args.file {
+        Some(path) => {
+            let (name, paste) = read_paste(path)?;
+            let lack =
+                if paste.has_drawing { ExplainError::Drawing(name) } else { ExplainError::NoTopology(name) };
+            (paste, None, lack)
+        }
+        None => {
+            let (topologies, lack) = match read_devices(args) {
+                Ok(topologies) => (topologies, ExplainError::NoMediaDevice),
+                Err(
+                    error @ ExplainError::Discovery(DiscoveryError::Nothing | DiscoveryError::NoSubdev(_)),
+                ) => (Vec::new(), error),
+                Err(error) => return Err(error),
+            };
+            (Paste { topologies, ..Paste::default() }, args.source.host().waiting(), lack)
+        }
+    };
+    let (text, exit) = explain(&paste, waiting.as_ref());
     print(io::stdout().lock(), text.as_bytes()).map_err(ExplainError::Output)?;
-    Ok(exit)
+    if paste.topologies.is_empty() && exit == Exit::Clean { Err(lack) } else { Ok(exit) }
 }
 
 fn read_devices(args: &Args) -> Result<Vec<Topology>, ExplainError> {
     let session = Session::new(args.source.system()?, true).map_err(ExplainError::Session)?;
-    let topologies = live::read(&session, &args.media)?;
-    if topologies.is_empty() { Err(ExplainError::NoMediaDevice) } else { Ok(topologies) }
+    Ok(live::read(&session, &args.media)?)
 }
 
-fn read_paste(path: &Path) -> Result<Vec<Topology>, ExplainError> {
+/// The name of the input, and what it tells.
+fn read_paste(path: &Path) -> Result<(String, Paste), ExplainError> {
     let is_stdin = path == Path::new("-");
     let name = if is_stdin { "standard input".to_owned() } else { path.display().to_string() };
     let bytes = if is_stdin {
@@ -86,23 +113,12 @@ fn read_paste(path: &Path) -> Result<Vec<Topology>, ExplainError> {
         read_bounded(&name, file, SIZE_LIMIT)?
     };
     match paste::parse(&bytes) {
-        Ok(topologies) if topologies.is_empty() => Err(ExplainError::NoTopology(name)),
-        Ok(topologies) => Ok(topologies),
+        Ok(paste) => Ok((name, paste)),
         Err(limit) => Err(ExplainError::TooLarge { name, limit }),
     }
 }
 
-fn explain(topologies: &[Topology]) -> (String, Exit) {
-    let pipelines: Vec<Pipelines> = topologies.iter().map(Pipelines::of).collect();
-    let has_feed = pipelines.iter().any(Pipelines::any_is_fed);
-    let mut text = String::new();
-    let mut all = Vec::new();
-    for (topology, pipelines) in topologies.iter().zip(&pipelines) {
-        let findings = check::check(topology, pipelines, has_feed);
-        text.extend([&render::render(topology, pipelines, &findings, has_feed), "\n"]);
-        all.push(findings);
-    }
-    let exit =
-        if all.iter().all(|findings| findings.problems.is_empty()) { Exit::Clean } else { Exit::Findings };
-    (text + &render::conclusion(&all), exit)
+fn explain(paste: &Paste, waiting: Option<&Waiting>) -> (String, Exit) {
+    let (text, problems) = render::answer(&verdict::judge(&paste.topologies), paste, waiting);
+    (text, if problems == 0 { Exit::Clean } else { Exit::Findings })
 }

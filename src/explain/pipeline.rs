@@ -30,10 +30,6 @@ impl Pipelines {
         self.fed.keys().copied()
     }
 
-    pub fn has(&self, end: End) -> bool {
-        self.fed.contains_key(&end)
-    }
-
     pub fn is_fed(&self, end: End) -> bool {
         self.fed.get(&end) == Some(&true)
     }

@@ -8,7 +8,7 @@ use proptest::test_runner::RngSeed;
 
 use super::check::{Problem, check};
 use super::pipeline::Pipelines;
-use super::{explain, paste};
+use super::{explain, paste, supply};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Format {
@@ -80,7 +80,7 @@ fn refused(chain: &Chain) -> BTreeSet<String> {
 
 fn blamed(bytes: &[u8]) -> BTreeSet<String> {
     let mut names = BTreeSet::new();
-    for topology in paste::parse(bytes).unwrap() {
+    for topology in paste::parse(bytes).unwrap().topologies {
         for problem in check(&topology, &Pipelines::of(&topology), true).problems {
             names.insert(match problem {
                 Problem::Mismatch(link, 0) => topology.entity(link.sink).name.clone(),
@@ -161,6 +161,18 @@ proptest! {
     }
 
     #[test]
+    fn a_part_of_a_connected_chain_lacks_no_sensor_and_no_link(chain in chain(), is_new: bool, start: Index, end: Index) {
+        let text = print(&chain, is_new);
+        let (start, end) = (start.index(text.len()), end.index(text.len()));
+        let (first, last) = (start.min(end), start.max(end));
+        for part in [text[first..last].to_owned(), format!("{}\n[...]\n{}", &text[..first], &text[last..])] {
+            for supply in supply::assess(&paste::parse(part.as_bytes()).unwrap().topologies) {
+                prop_assert_eq!(supply.problems, [], "{}", part);
+            }
+        }
+    }
+
+    #[test]
     fn damage_gives_plain_text_and_no_panic(chain in chain(), edits: Vec<(Index, Index, Option<u8>)>) {
         let mut bytes = print(&chain, true).into_bytes();
         for (to, from, byte) in edits.into_iter().take(12) {
@@ -168,7 +180,7 @@ proptest! {
             let (at, piece) = (to.index(bytes.len()), byte.map_or(piece.collect(), |byte| vec![byte]));
             bytes.splice(at..=at, piece);
         }
-        let (text, _) = explain(&paste::parse(&bytes).unwrap());
+        let (text, _) = explain(&paste::parse(&bytes).unwrap(), None);
         prop_assert!(!text.contains(|c: char| c.is_control() && c != '\n'), "{:?}", text);
     }
 }

@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 
+use crate::media_ctl::bus_code;
 pub use crate::media_ctl::{Format, Route, Size};
 use crate::text::plain;
+use crate::uapi::bus_code::is_metadata;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Topology {
@@ -15,6 +17,12 @@ pub struct Topology {
     pub links: Vec<Link>,
     /// Whether the paste marks a cut, as with `...`.
     pub has_cut: bool,
+    /// Whether this was read from the device, and not from what someone's `media-ctl` printed.
+    pub is_live: bool,
+    /// The video node that the paste tries to capture from, in vain.
+    pub tried: Option<usize>,
+    /// Whether the paste goes on to set links or formats.
+    pub is_outdated: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -28,7 +36,13 @@ pub struct Entity {
     pub routes: Option<Vec<Route>>,
     /// Whether all its pads, links and routes are known.
     pub is_whole: bool,
-    /// The format of a video node. No paste has it.
+    /// Whether its driver calls it a sensor, a video decoder or a tuner.
+    pub is_camera: bool,
+    /// Whether its driver calls it a bridge or a multiplexer. `media-ctl -p` does not show that.
+    pub is_bridge: bool,
+    /// Whether it is known to have pads, and no link on any.
+    pub is_loose: bool,
+    /// The format of a video node.
     pub buffers: Option<Buffers>,
 }
 
@@ -57,12 +71,22 @@ pub struct Pad {
 /// What a video node is set to capture or to send.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Buffers {
-    pub pixel_format: String,
-    pub size: Size,
+    /// A command in a paste may give only one of these two.
+    pub pixel_format: Option<String>,
+    pub size: Option<Size>,
     /// The pixel formats that go with each bus code. A code is absent if that is not known.
     pub carriers: BTreeMap<String, Vec<String>>,
-    /// Whether the node has `V4L2_CAP_IO_MC`. One that lacks it may scale, or set up the pipeline itself.
-    pub follows_pad: bool,
+    pub follows_pad: Follows,
+}
+
+/// Whether a video node must have the format of its pad. Some scale, or set up the pipeline themselves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Follows {
+    /// It has `V4L2_CAP_IO_MC`, or the kernel's log says so, or it holds raw frames, which no node scales.
+    Surely,
+    /// The paste shows that the pipeline was refused, so it does if nothing else explains that.
+    Presumably,
+    Unknown,
 }
 
 /// A pad, by the index of its entity and its own.
@@ -77,6 +101,7 @@ pub struct Link {
     pub source: End,
     pub sink: End,
     pub is_enabled: bool,
+    pub is_immutable: bool,
 }
 
 impl Topology {
@@ -108,6 +133,52 @@ impl Topology {
         Some(streams)
     }
 
+    /// The format of the first stream on a pad.
+    pub fn first_format(&self, end: End) -> Option<&Format> {
+        self.pad(end)?.formats.values().next()
+    }
+
+    /// The video node's end of a link, and the other.
+    pub fn node_and_pad(&self, link: Link) -> (End, End) {
+        let captures = self.entity(link.sink).kind == Kind::Video;
+        if captures { (link.sink, link.source) } else { (link.source, link.sink) }
+    }
+
+    /// Whether nothing shows that a part of the device is left out.
+    pub fn is_whole(&self) -> bool {
+        !self.has_cut && self.entities.iter().all(|entity| entity.is_whole)
+    }
+
+    /// A driver for USB sets up its own pipeline.
+    pub fn is_usb(&self) -> bool {
+        self.bus_info.starts_with("usb-")
+    }
+
+    /// False for a link that carries statistics, parameters or a sensor's embedded data.
+    pub fn carries_images(&self, link: Link) -> bool {
+        let is_named_so = |end: End| {
+            let entity = self.entity(end);
+            let name = entity.name.to_ascii_lowercase();
+            let is_telling = |word: &str| {
+                ["stat", "meta", "embedded", "param", "config"].iter().any(|start| word.starts_with(start))
+            };
+            matches!(entity.kind, Kind::Video | Kind::Missing)
+                && name.split(|c: char| !c.is_ascii_alphabetic()).any(is_telling)
+        };
+        let is_data = |end: End| {
+            let Some(pad) = self.pad(end).filter(|pad| !pad.formats.is_empty()) else { return false };
+            // A device whose pads are all `FIXED` moves its images that way.
+            let has_images = || {
+                let mut formats = self.entity(end).pads.values().flat_map(|pad| pad.formats.values());
+                formats.any(|format| format.code_name() != "FIXED")
+            };
+            pad.formats
+                .values()
+                .all(|format| format.is_metadata() || format.code_name() == "FIXED" && has_images())
+        };
+        ![link.source, link.sink].into_iter().any(|end| is_named_so(end) || is_data(end))
+    }
+
     /// `"name":pad`, safe to print.
     pub fn pad_name(&self, end: End) -> String {
         format!("{}:{}", self.entity(end), end.pad)
@@ -122,6 +193,22 @@ impl Entity {
     /// Whether frames start here, as they do in a sensor.
     pub fn is_origin(&self) -> bool {
         self.kind != Kind::Video && self.pads.values().all(|pad| !pad.is_sink || pad.is_internal)
+    }
+
+    /// Some drivers give a sub-device the type of a video node, or the reverse. Its node and its pads tell.
+    pub fn correct_kind(&mut self) {
+        let has = |is_sink: bool| self.pads.values().any(|pad| pad.is_sink == is_sink);
+        match &self.node {
+            Some(node) if node.starts_with("/dev/v4l-subdev") => self.kind = Kind::Subdev,
+            Some(node) if node.starts_with("/dev/video") => self.kind = Kind::Video,
+            None if self.kind == Kind::Video && has(true) && has(false) => self.kind = Kind::Subdev,
+            _ => {}
+        }
+    }
+
+    /// `"name" (/dev/video0)`
+    pub fn with_node(&self) -> String {
+        self.node.as_ref().map_or_else(|| self.to_string(), |node| format!("{self} ({node})"))
     }
 
     /// The pads that the kernel puts in every pipeline that has `pad`.
@@ -146,7 +233,33 @@ impl Display for Entity {
     }
 }
 
+/// Whether `text` holds a bus and an address such as `10-001a`, as the name of a chip on I2C does.
+pub fn has_i2c_address(text: &str) -> bool {
+    let is_address = |(bus, address): (&str, &str)| {
+        bus.parse::<u16>().is_ok()
+            && address.len() == 4
+            && address.starts_with("00")
+            && address.bytes().all(|digit| digit.is_ascii_hexdigit())
+    };
+    text.split([' ', ':']).filter_map(|word| word.split_once('-')).any(is_address)
+}
+
 impl Format {
+    pub fn is_empty(&self) -> bool {
+        self.size.0 == 0 || self.size.1 == 0
+    }
+
+    /// The number of its code, which may be spelled as a name or as a number.
+    pub fn code_number(&self) -> Option<u32> {
+        let name = self.code.as_ref()?.to_ascii_lowercase();
+        name.strip_prefix("0x").map_or_else(|| bus_code(&name), |digits| u32::from_str_radix(digits, 16).ok())
+    }
+
+    /// `media-ctl` has no name for some codes of metadata, which then shows as a line of an unknown format.
+    fn is_metadata(&self) -> bool {
+        self.code_number().map_or(self.size.1 == 1, is_metadata)
+    }
+
     /// Where `sink` differs from this source format, by the kernel's default check: what, and both values.
     pub fn differences(&self, sink: &Self) -> Vec<(&'static str, String, String)> {
         let mut found = Vec::new();
@@ -170,12 +283,21 @@ impl Buffers {
     /// Where the node differs from the pad at the other end of its link: what, the pad's value, the node's.
     pub fn differences(&self, bus: &Format) -> Vec<(&'static str, String, String)> {
         let mut found = Vec::new();
-        if self.carriers.get(bus.code_name()).is_some_and(|formats| !formats.contains(&self.pixel_format)) {
-            found.push(("code", bus.code_name().to_owned(), format!("pixel format {}", self.pixel_format)));
+        if let Some(own) = &self.pixel_format
+            && self.carriers.get(bus.code_name()).is_some_and(|formats| !formats.contains(own))
+        {
+            found.push(("code", bus.code_name().to_owned(), format!("pixel format {own}")));
         }
-        if self.size != bus.size {
-            found.push(("size", bus.size.to_string(), self.size.to_string()));
+        if let Some(size) = self.size.filter(|&size| size != bus.size) {
+            found.push(("size", bus.size.to_string(), size.to_string()));
         }
         found
+    }
+}
+
+impl Display for Buffers {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let parts = self.pixel_format.iter().cloned().chain(self.size.map(|size| size.to_string()));
+        write!(out, "{}", parts.collect::<Vec<_>>().join("/"))
     }
 }

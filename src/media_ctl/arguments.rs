@@ -227,7 +227,7 @@ mod tests {
     fn what_is_written_reads_back() {
         let (name, id) = (Name::Text("a b:1".to_owned()), Name::Id(7));
         let link = LinkSetting { source: (name.clone(), 1), sink: (id.clone(), 0), on: true };
-        assert_eq!(list(&write::link((&name, 1), (&id, 0))), Ok(vec![link]));
+        assert_eq!(list(&write::link((&name, 1), (&id, 0), true)), Ok(vec![link]));
 
         let route = media_ctl::Route { sink_pad: 0, sink_stream: 1, source_pad: 2, source_stream: 3 };
         let routes = RouteSetting { entity: id.clone(), table: vec![route.with_flags(1); 2] };

@@ -145,6 +145,16 @@ impl<'a> Cursor<'a> {
         Some(QUOTES[self.eat_any(&QUOTES)?])
     }
 
+    /// `"name":0`, as listings and the kernel's log have it, or `'name':pad0` from before 2013.
+    pub fn named_pad(&mut self) -> Option<(&'a str, u32)> {
+        let quote = self.quote()?;
+        self.until(quote, |at| {
+            at.eat(":")?;
+            at.eat("pad");
+            at.number()
+        })
+    }
+
     /// `640x480`
     pub fn size(&mut self) -> Option<Size> {
         Some(Size(self.number()?, self.eat("x")?.number()?))

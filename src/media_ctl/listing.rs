@@ -1,5 +1,7 @@
 //! Finds the pieces of `media-ctl -p` output, of any version, among whatever surrounds them.
 
+use std::ops::Range;
+
 use super::{Cursor, FIELDS, Format, Route};
 
 #[derive(Debug, PartialEq)]
@@ -40,6 +42,8 @@ pub enum Token<'a> {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
+    /// A sub-device of the subtype `Sensor`, `Decoder` or `Tuner`.
+    Camera,
     Subdev,
     Video,
     Other,
@@ -59,11 +63,13 @@ pub struct Mention<'a> {
     pub name: &'a str,
     pub pad: u32,
     pub is_enabled: bool,
+    pub is_immutable: bool,
 }
 
 type Parser = for<'a> fn(&mut Cursor<'a>) -> Option<Token<'a>>;
 
-pub fn scan(text: &str) -> Vec<Token<'_>> {
+/// Each piece, and where it is in the text.
+pub fn scan(text: &str) -> Vec<(Range<usize>, Token<'_>)> {
     const PARSERS: [Parser; 11] =
         [media_node, header, entity, kind, node, route, pad, cut, format, link, command];
     let mut tokens = Vec::new();
@@ -75,7 +81,7 @@ pub fn scan(text: &str) -> Vec<Token<'_>> {
         });
         rest = match found {
             Some((token, after)) => {
-                tokens.push(token);
+                tokens.push((text.len() - rest.len()..text.len() - after.len(), token));
                 after
             }
             None if first.is_alphanumeric() => rest.trim_start_matches(char::is_alphanumeric),
@@ -93,14 +99,15 @@ fn counted(at: &mut Cursor, noun: &'static str) -> Option<u32> {
     Some(number)
 }
 
-/// Reads the flags of a link or a route, and says whether it is on.
-fn is_on(at: &mut Cursor) -> Option<bool> {
+/// Reads the flags of a link or a route, and says whether it is on, and whether it is immutable.
+fn state(at: &mut Cursor) -> Option<(bool, bool)> {
     let bit = |word: &str| match word.to_ascii_uppercase().as_str() {
         "ENABLED" | "ACTIVE" => Some(1),
-        "INACTIVE" | "IMMUTABLE" | "DYNAMIC" => Some(0),
+        "IMMUTABLE" => Some(2),
+        "INACTIVE" | "DYNAMIC" => Some(0),
         other => other.starts_with("0X").then_some(0),
     };
-    Some(at.flag_names(bit)? != 0)
+    at.flag_names(bit).map(|flags| (flags & 1 != 0, flags & 2 != 0))
 }
 
 fn media_node<'a>(at: &mut Cursor<'a>) -> Option<Token<'a>> {
@@ -139,6 +146,9 @@ fn kind<'a>(at: &mut Cursor<'a>) -> Option<Token<'a>> {
     at.eat("type")?;
     let choice =
         at.eat_any(&["V4L2 subdev subtype", "Node subtype V4L", "Node subtype", "Unknown subtype"])?;
+    if choice == 0 && at.eat_any(&["Sensor", "Decoder", "Tuner"]).is_some() {
+        return Some(Token::Kind(Kind::Camera));
+    }
     Some(Token::Kind([Kind::Subdev, Kind::Video, Kind::Other, Kind::Other][choice]))
 }
 
@@ -149,7 +159,7 @@ fn node<'a>(at: &mut Cursor<'a>) -> Option<Token<'a>> {
 }
 
 fn route<'a>(at: &mut Cursor<'a>) -> Option<Token<'a>> {
-    Some(Token::Route { route: at.route()?, is_active: is_on(at)? })
+    Some(Token::Route { route: at.route()?, is_active: state(at)?.0 })
 }
 
 fn pad<'a>(at: &mut Cursor<'a>) -> Option<Token<'a>> {
@@ -202,18 +212,14 @@ fn format<'a>(at: &mut Cursor<'a>) -> Option<Token<'a>> {
 
 fn link<'a>(at: &mut Cursor<'a>) -> Option<Token<'a>> {
     let is_incoming = at.eat_any(&["<-", "->"])? == 0;
-    let quote = at.quote()?;
-    let (name, pad) = at.until(quote, |at| {
-        at.eat(":")?;
-        at.eat("pad");
-        at.number()
-    })?;
-    let is_enabled = is_on(at)?;
+    let (name, pad) = at.named_pad()?;
+    let (is_enabled, is_immutable) = state(at)?;
     (!name.contains("> \"") && !name.contains("- \"")).then_some(Token::Link(Mention {
         is_incoming,
         name,
         pad,
         is_enabled,
+        is_immutable,
     }))
 }
 

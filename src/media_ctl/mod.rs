@@ -13,7 +13,7 @@ pub mod write;
 use serde::{Deserialize, Serialize};
 
 pub use grammar::Cursor;
-pub use names::FIELDS;
+pub use names::{FIELDS, bus_code};
 
 /// How an argument names an entity.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -12,9 +12,14 @@ pub fn can_name(name: &str) -> bool {
     name.len() <= NAME_LENGTH && !name.contains(['"', char::REPLACEMENT_CHARACTER])
 }
 
-/// The argument of `-l` that enables a link.
-pub fn link(source: (&Name, u32), sink: (&Name, u32)) -> String {
-    format!("{}:{} -> {}:{} [1]", entity(source.0), source.1, entity(sink.0), sink.1)
+/// Whether every `media-ctl` since 1.22 has a name for this bus code. None takes a number in its place.
+pub fn can_name_code(code: u32) -> bool {
+    matches!(code, 0x0001 | 0x1001..=0x101d | 0x2001..=0x202d | 0x3001..=0x3020 | 0x4001 | 0x5001 | 0x6001)
+}
+
+/// The argument of `-l` that turns a link on or off.
+pub fn link(source: (&Name, u32), sink: (&Name, u32), on: bool) -> String {
+    format!("{}:{} -> {}:{} [{}]", entity(source.0), source.1, entity(sink.0), sink.1, u8::from(on))
 }
 
 /// The argument of `-R` for a table of active routes.

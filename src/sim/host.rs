@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use crate::device::host::{Host, Identity};
 use crate::device::seam::{KernelLog, Node};
+use crate::device::waiting::Waiting;
 
 pub struct SimulatedHost;
 
@@ -32,6 +33,10 @@ impl Host for SimulatedHost {
 
     fn has_led_trigger(&self, _: &Node) -> bool {
         false
+    }
+
+    fn waiting(&self) -> Option<Waiting> {
+        None
     }
 
     fn lock_file(&self, _: Option<&Node>, own: Option<&Path>) -> Option<io::Result<File>> {

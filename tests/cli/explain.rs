@@ -1,5 +1,7 @@
 //! `explain` on pastes and on simulated boards.
 
+mod causes;
+
 use std::fs::{self, File};
 use std::process::Command;
 
@@ -47,7 +49,7 @@ fn each_paste_gets_its_answer() {
             "quoted-printable-mismatch",
             1,
             &[
-                "1 problem",
+                "2 problems",
                 "code: RGB888_1X24 at the source, UYVY8_1X16 at the sink",
                 "size: 1280x720 at the source, 640x480 at the sink",
                 r#"-V '"dma":0 [fmt:RGB888_1X24/1280x720 field:none]'"#,
@@ -71,7 +73,7 @@ fn an_unconnected_pad_counts_when_nothing_else_can_capture() {
 fn a_port_with_nothing_plugged_in_is_a_spare() {
     let spare = "- entity 20: port 1 (2 pads, 1 link) pad0: SINK,MUST_CONNECT pad1: SOURCE -> \"capture 1\":0 [ENABLED]
                  - entity 23: capture 1 (1 pad, 1 link) type Node subtype V4L pad0: SINK <- \"port 1\":1 [ENABLED]";
-    assert_says(&explain_bytes(spare), 1, &[r#"NO LINK "port 1":0"#, "may not have probed"]);
+    assert_says(&explain_bytes(spare), 1, &["NO SENSOR", r#"nothing is linked to "port 1":0"#]);
     let text = paste("two-devices") + spare;
     let run = explain_bytes(&text[text.find("/dev/media1").unwrap()..]);
     assert_says(&run, 1, &["1 problem", r#"NO LINK "port 0":0"#, "mean to use them:\n  \"port 1\":0"]);
@@ -145,7 +147,10 @@ fn each_board_gets_its_answer_as_it_starts() {
         ("composer", 1, "2560x1440 at the pad, 640x480 at the video node"),
         ("scaler-pipeline", 1, "The commands above may change the size at the source"),
         ("sink-crop", 1, r#"NO LINK "Cropper":0"#),
-        ("two-sensor-mux", 0, r#"  "Sensor A":0 -> "Bridge":0"#),
+        ("two-sensor-mux", 1, r#"-l '"Sensor A":0 -> "Bridge":0 [1], "Bridge":2 -> "Receiver":0 [1], "#),
+        ("ipu6-laptop", 1, "v4l2-ctl -d /dev/video8 --set-fmt-video"),
+        ("receivers", 0, r#"-l '"Receiver":0 -> "Bridge":0 [0], "Decoder":0 -> "Bridge":0 [1]'"#),
+        ("rockchip", 1, r#"No sensor is seen here, and nothing is linked to "rockchip-csi2-dphy1":0"#),
     ];
     for (board, status, text) in answers {
         assert_says(&run(["explain", "--sim", board]), status, &[text]);

@@ -54,3 +54,54 @@ fn its_commands_make_a_broken_pipeline_start() {
     }
     assert!(run.read("node.live").contains("320x240 at the pad, 160x120 at the video node"));
 }
+
+/// Turns every link off, runs what `explain` prints until it is content, and then takes the sensor away.
+const FROM_RESET: &str = r#"
+set -e
+media-ctl -r
+media-ctl -p >paste
+subdev-conform explain paste >pasted || test $? = 1
+for round in 1 2 3; do
+  subdev-conform explain >"round$round" || test $? = 1
+  grep -E '^ +(media-ctl|v4l2-ctl) ' "round$round" | sh -ex
+done
+subdev-conform explain
+for sensor in /sys/bus/i2c/devices/*-00*; do echo "${sensor##*/}" >"$sensor/driver/unbind"; done
+subdev-conform explain >unbound || test $? = 1
+"#;
+
+#[test]
+fn it_enables_a_whole_path_and_misses_the_sensor() {
+    let run = Lab::new(["rkisp1"]).with("media-ctl").with("v4l2-ctl").script(FROM_RESET).boot();
+    run.assert_status(0);
+    let path = r#"-> "rkisp1_csi":0 [1], "rkisp1_csi":1 -> "rkisp1_isp":0 [1], "rkisp1_isp":2 -> "#;
+    for answer in ["pasted", "round1"].map(|name| run.read(name)) {
+        assert!(answer.contains(path), "{answer}");
+    }
+    let answer = run.read("unbound");
+    for text in ["NO SENSOR", "rkisp1 waits for 0-003c", "0-003c: imx219"] {
+        assert!(answer.contains(text), "{answer}");
+    }
+}
+
+/// The receiver makes its links when all its sub-devices have come, and no driver takes the lens.
+#[test]
+fn it_names_the_lens_that_a_bridge_waits_for() {
+    let lens = r#"properties = "lens-focus = <&lens>;"
+
+[[chip]]
+name = "lens"
+compatible = "acme,lens"
+bus = "sensor"
+address = 0x0c
+address-bits = 8
+"#;
+    let board = include_str!("../../fixtures/lab/boards/unicam.toml").to_owned() + lens;
+    let script = "subdev-conform explain >answer; test $? = 1";
+    let run = Lab::new(["waiting.toml"]).file("waiting.toml", board).script(script).boot();
+    run.assert_status(0);
+    let answer = run.read("answer");
+    for text in [r#"NOT LINKED "imx219 0-003c" probed"#, "waits for 0-000c", "0-000c: lens"] {
+        assert!(answer.contains(text), "{answer}");
+    }
+}

@@ -27,8 +27,8 @@ const SUBSTITUTES: [(&str, &str); 21] = [
     ("\\]", "]"),
 ];
 
-/// The paste as one line, so that it no longer matters where it was wrapped.
-pub fn flatten(bytes: &[u8]) -> String {
+/// The lines of the paste that hold something, without indentation and quoting.
+pub fn restore(bytes: &[u8]) -> String {
     let text = Text::decode("", bytes).map_or_else(|_| lenient(bytes), |text| text.content);
     let mut text = without_escapes(&text.replace('\r', "\n"));
     if is_quoted_printable(&text) {
@@ -39,7 +39,7 @@ pub fn flatten(bytes: &[u8]) -> String {
     }
     let lines: Vec<&str> =
         text.lines().map(|line| unquoted(line).trim_end()).filter(|line| !line.is_empty()).collect();
-    lines.join(" ").replace('\t', " ")
+    lines.join("\n").replace('\t', " ")
 }
 
 /// Reads bytes that are not UTF-8 as Windows-1252, as far as the syntax cares. NULs go, which saves cut UTF-16.
