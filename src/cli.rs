@@ -41,7 +41,7 @@ enum Command {
     Rules(reference::Args),
     /// Compare two JSON reports
     Diff(report::diff::Args),
-    /// Say which link makes STREAMON fail with "Broken pipe"
+    /// Say why nothing can be captured, such as which link gives "Broken pipe"
     Explain(explain::Args),
     /// Judge real drivers in QEMU, without their hardware
     Lab(lab::Args),

@@ -93,11 +93,17 @@ impl<'a> Reach<'a> {
             .collect()
     }
 
-    /// Whether a sensor has no link, or a receiver is there and no sensor.
+    /// Whether no sub-device has a node, as when the bridge still waits for one of them.
+    pub fn is_unfinished(&self) -> bool {
+        let mut subdevs = self.topology.entities.iter().filter(|entity| entity.kind == Kind::Subdev);
+        subdevs.all(|entity| entity.node.is_none() && entity.pads.values().all(|pad| pad.formats.is_empty()))
+    }
+
+    /// Whether a sensor's links lead to no video node, or a receiver is there and no sensor.
     pub fn lacks_a_sensor(&self) -> bool {
         let cameras = self.cameras();
-        let is_loose = cameras.iter().any(|&camera| self.topology.entities[camera].is_loose);
-        !self.topology.is_usb() && (is_loose || cameras.is_empty() && !self.open_inputs().is_empty())
+        let is_stranded = cameras.iter().any(|&camera| self.dead_end(camera).is_some());
+        !self.topology.is_usb() && (is_stranded || cameras.is_empty() && !self.open_inputs().is_empty())
     }
 
     /// The entities that frames from `start` get to, itself too.
@@ -174,7 +180,7 @@ impl<'a> Reach<'a> {
             entities[index].pads.values().any(|pad| !pad.is_sink)
                 && self.topology.links.iter().all(|link| link.source.entity != index)
         };
-        (is_closed && has_nodes).then(|| reached.into_iter().find(stops))?
+        (is_closed && (has_nodes || self.is_unfinished())).then(|| reached.into_iter().find(stops))?
     }
 
     /// The links from `start` to `node`, or to any video node, that need the fewest changes.

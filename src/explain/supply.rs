@@ -11,6 +11,8 @@ pub enum Gap {
     Unlinked(Vec<(usize, usize)>),
     /// A chip is taken for a source, though it has sink pads: it may be a bridge that lacks its sensor.
     Doubtful(usize),
+    /// A sensor is linked, but no sub-device has a node. Some drivers make none; most do so last.
+    Unfinished,
     /// Links are off on the way from a sensor to a video node.
     Off(Path),
     /// The paste captures from a video node that no sensor can reach. One reaches the other.
@@ -65,7 +67,7 @@ pub fn assess(topologies: &[Topology]) -> Vec<Supply> {
             let counts = match gap {
                 Gap::NoSensor(_) => survey.needs_sensor && (!has_camera || survey.is_tried),
                 Gap::Unlinked(_) => !survey.delivers,
-                Gap::Doubtful(_) => false,
+                Gap::Doubtful(_) | Gap::Unfinished => false,
                 _ => {
                     let is_main = survey.has_camera || !has_camera && !lacks_camera;
                     is_main && !delivers && !survey.is_in_use && supply.path().is_none()
@@ -105,7 +107,11 @@ fn survey(topology: &Topology) -> Survey {
     }
     let stranded =
         Vec::from_iter(cameras.iter().filter_map(|&camera| Some((camera, reach.dead_end(camera)?))));
-    survey.gaps.extend((!stranded.is_empty()).then_some(Gap::Unlinked(stranded)));
+    if !stranded.is_empty() {
+        survey.gaps.push(Gap::Unlinked(stranded));
+    } else if cameras.iter().any(|&camera| topology.entities[camera].is_whole) && reach.is_unfinished() {
+        survey.gaps.push(Gap::Unfinished);
+    }
 
     let is_doubtful = |&chip: &usize| {
         let entity = &topology.entities[chip];
@@ -164,6 +170,6 @@ impl Supply {
 impl Gap {
     /// Whether its cause is a driver that has not probed.
     pub fn is_of_probing(&self) -> bool {
-        matches!(self, Self::NoSensor(_) | Self::Unlinked(_))
+        matches!(self, Self::NoSensor(_) | Self::Unlinked(_) | Self::Unfinished)
     }
 }

@@ -84,24 +84,35 @@ fn it_enables_a_whole_path_and_misses_the_sensor() {
     }
 }
 
-/// The receiver makes its links when all its sub-devices have come, and no driver takes the lens.
+/// Takes every driver away, and lets all but the lens come back.
+const WITHOUT_LENS: &str = r#"
+set -e
+echo 10010000.unicam >/sys/bus/platform/drivers/unicam/unbind
+echo 0-000c >/sys/bus/i2c/drivers/dw9714/unbind
+echo 0-003c >/sys/bus/i2c/drivers/imx219/unbind
+echo 0-003c >/sys/bus/i2c/drivers/imx219/bind
+echo 10010000.unicam >/sys/bus/platform/drivers/unicam/bind
+subdev-conform explain >answer || test $? = 1
+"#;
+
+/// This receiver makes its video nodes only when all its sub-devices have come.
 #[test]
 fn it_names_the_lens_that_a_bridge_waits_for() {
     let lens = r#"properties = "lens-focus = <&lens>;"
 
 [[chip]]
 name = "lens"
-compatible = "acme,lens"
+compatible = "dongwoon,dw9714"
 bus = "sensor"
 address = 0x0c
 address-bits = 8
 "#;
-    let board = include_str!("../../fixtures/lab/boards/unicam.toml").to_owned() + lens;
-    let script = "subdev-conform explain >answer; test $? = 1";
-    let run = Lab::new(["waiting.toml"]).file("waiting.toml", board).script(script).boot();
+    let board = include_str!("../../fixtures/lab/boards/unicam.toml");
+    let board = board.replace(r#""imx219"]"#, r#""imx219", "dw9714"]"#) + lens;
+    let run = Lab::new(["waiting.toml"]).file("waiting.toml", board).script(WITHOUT_LENS).boot();
     run.assert_status(0);
     let answer = run.read("answer");
-    for text in [r#"NOT LINKED "imx219 0-003c" probed"#, "waits for 0-000c", "0-000c: lens"] {
+    for text in [r#"NOT LINKED "imx219 0-003c" probed"#, "waits for 0-000c", "0-000c: dw9714"] {
         assert!(answer.contains(text), "{answer}");
     }
 }

@@ -26,7 +26,7 @@ pub fn attach(dumps: &mut [Dump], commands: &Commands, log: &Log) {
     let starts = Vec::from_iter(dumps.iter().map(|dump| (dump.span.start, dump.topology.bus_info.clone())));
     for Dump { topology, span } in dumps {
         // What comes after the next change is about another state of the device than the dump shows.
-        let change = commands.changes.iter().copied().find(|&at| at >= span.end);
+        let change = commands.changes.get(commands.changes.partition_point(|&at| at < span.end)).copied();
         let is_shown_again =
             starts.iter().any(|(start, bus)| *start > span.start && *bus == topology.bus_info);
         topology.is_outdated = change.is_some() && !is_shown_again;

@@ -4,7 +4,7 @@ use super::{Page, SHOWN};
 use crate::explain::check::Problem;
 use crate::explain::paste::Paste;
 use crate::explain::paste::log::{Fact, Failure, Named};
-use crate::explain::topology::{End, Link, Topology};
+use crate::explain::topology::{End, Format, Link, Topology};
 use crate::explain::verdict::{Verdict, suspects_probing};
 
 /// Returns the number of problems that only the log shows.
@@ -21,16 +21,16 @@ pub fn render(page: &mut Page, verdicts: &[Verdict], paste: &Paste) -> usize {
         page.heading(format!("KERNEL LOG {headline}"));
         page.line(format!("  {meaning}"));
         if let Fact::Refused { source, sink } = fact
-            && let Some(formats) =
+            && let Some((given, taken)) =
                 verdicts.iter().find_map(|verdict| formats(&verdict.topology, source, sink))
         {
-            page.line(format!("  {formats}"));
+            page.line(format!("  The topology shows {given} at the source, and {taken} at the sink."));
             page.line("  The driver may have a check of its own, or the topology is from another moment than the log.");
         }
     }
     page.list("The kernel's log also says:", log.details.clone(), SHOWN);
     if suspects_probing(verdicts) {
-        let heading = "These lines of the log tell of a chip that did not probe. If it is the camera or its lens, start there:";
+        let heading = "These lines of the log tell of a chip that is missing. If it is the camera or its lens, start there:";
         page.list(heading, log.probes.clone(), SHOWN);
     }
     let is_unexplained = problems == 0 && verdicts.iter().all(|verdict| verdict.problems() == 0);
@@ -110,12 +110,7 @@ fn is_found(verdict: &Verdict, fact: &Fact) -> bool {
     }
 }
 
-fn formats(topology: &Topology, source: &Named, sink: &Named) -> Option<String> {
+fn formats<'a>(topology: &'a Topology, source: &Named, sink: &Named) -> Option<(&'a Format, &'a Format)> {
     let link = topology.links.iter().find(|&&link| joins(topology, link, source, sink))?;
-    let shown = |end| topology.first_format(end).map_or("no format".to_owned(), ToString::to_string);
-    Some(format!(
-        "The topology shows {} at the source, and {} at the sink.",
-        shown(link.source),
-        shown(link.sink)
-    ))
+    topology.first_format(link.source).zip(topology.first_format(link.sink))
 }

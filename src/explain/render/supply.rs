@@ -30,7 +30,7 @@ pub fn problems(page: &mut Page, verdict: &Verdict, mender: &Mender) {
                 }
             }
             Gap::Off(path) => off(page, verdict, mender, path),
-            Gap::Doubtful(_) => {}
+            Gap::Doubtful(_) | Gap::Unfinished => {}
             &Gap::WrongNode { tried, instead } => {
                 let [tried, instead] = [tried, instead].map(|node| topology.entities[node].with_node());
                 page.heading(format!(
@@ -62,6 +62,10 @@ pub fn remarks(page: &mut Page, verdict: &Verdict, mender: &Mender) {
                     topology.entities[path.last].with_node()
                 )
             })),
+            Gap::Unfinished => {
+                page.heading("No sub-device shows a node in /dev, so none can be set up. A few drivers work that way. Others make");
+                page.line("the nodes last: then the bridge still waits for another device, such as a lens or a second sensor.");
+            }
             &Gap::Doubtful(chip) => {
                 page.heading(format!("Nothing is linked to the sink pads of {}.", topology.entities[chip]));
                 page.line("That is right for a video decoder. If it is a bridge or a deserializer, its sensor has not probed.");

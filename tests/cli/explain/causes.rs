@@ -100,6 +100,17 @@ fn a_sensor_without_a_link_has_probed() {
 }
 
 #[test]
+fn a_bridge_that_has_made_no_nodes_still_waits() {
+    let start = "- entity 1: cam 1-0010 (1 pad, 1 link) pad0: Source -> \"rx\":0 [ENABLED]
+        - entity 3: rx (2 pads, 1 link) pad0: Sink <- \"cam 1-0010\":0 [ENABLED] pad1: Source";
+    answer(start, 1, &[r#"probed, but no link leads on from "rx""#, "such as a lens"], &[]);
+    let node = " -> \"capture\":0 [ENABLED]
+        - entity 6: capture (1 pad, 1 link) type Node subtype V4L pad0: Sink <- \"rx\":1 [ENABLED]";
+    answer(start.to_owned() + node, 0, &["No sub-device shows a node"], &[]);
+    answer(sound(), 0, &[], &["No sub-device shows a node"]);
+}
+
+#[test]
 fn a_pad_at_zero_needs_setting_up() {
     let command = r#"media-ctl -V '"rx":1 [fmt:SGRBG10_1X10/1920x1080 field:none]'"#;
     answer(paste("zero-size"), 1, &[r#"NO SIZE "rx":1 is 0x0"#, command], &["width=0", "/0x0"]);
