@@ -3,12 +3,14 @@
 import json
 import os
 import re
+import subprocess
 import sys
 from pathlib import Path
 
 import yaml
 
 SCHEMA = Path(__file__).parents[2] / "schema/report.schema.json"
+SARIF_CRATE = "0.8.0"
 
 
 def read_json(path: Path) -> dict[str, str]:
@@ -25,13 +27,20 @@ def read_json(path: Path) -> dict[str, str]:
     return {result["id"]: result["entity"] or "" for result in report["results"]}
 
 
+def sarif_schema() -> Path:
+    """OASIS's schema. No Debian package has it, so it is taken from a crate, which is downloaded and never built."""
+    home = Path(os.environ.get("CARGO_HOME") or Path.home() / ".cargo")
+    pattern = f"registry/src/*/serde-sarif-{SARIF_CRATE}/src/schema.json"
+    if not any(home.glob(pattern)):
+        subprocess.run(["cargo", "info", f"serde-sarif@{SARIF_CRATE}"], check=True, stdout=sys.stderr)
+    return next(home.glob(pattern))
+
+
 def read_sarif(path: Path) -> dict[str, str]:
-    from jsonschema import Draft4Validator
+    from jsonschema import Draft7Validator
 
     report = json.loads(path.read_bytes())
-    # The schema is OASIS's, and no Debian package has it.
-    if schema := os.environ.get("SARIF_SCHEMA"):
-        Draft4Validator(json.loads(Path(schema).read_bytes())).validate(report)
+    Draft7Validator(json.loads(sarif_schema().read_bytes())).validate(report)
     (run,) = report["runs"]
     return {result["partialFingerprints"]["case/v1"]: result["baselineState"] for result in run["results"]}
 

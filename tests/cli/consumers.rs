@@ -88,7 +88,7 @@ fn json_keeps_to_its_schema_and_keeps_the_names() {
 }
 
 #[test]
-fn sarif_has_every_finding_with_its_standing() {
+fn sarif_keeps_to_its_schema_and_has_every_finding_with_its_standing() {
     let reports = Reports::new();
     let results = consume("sarif", &reports.path("sarif"));
     let cases = reports.json["judgement"]["cases"].as_array().unwrap();

@@ -1,6 +1,7 @@
 //! Tests against real kernels in QEMU. A lab that cannot start fails them.
 
 mod access;
+mod arm_log;
 mod baseline;
 mod bugs;
 mod command;

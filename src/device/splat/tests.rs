@@ -70,7 +70,7 @@ fn read(name: &str, driver: &str) -> (String, String, bool, bool) {
 #[test]
 fn arm_s_reports_are_read_as_those_of_x86_are() {
     for (name, driver, start, function, is_fatal, is_of_task) in [
-        ("arm64-oops", "imx283", "Unable to handle kernel NULL pointer", "imx283_set_pad_format", true, true),
+        ("arm64-oops", "imx219", "Unable to handle kernel NULL pointer", "imx219_enum_mbus_code", true, true),
         (
             "arm64-warning",
             "imx219",
