@@ -77,7 +77,7 @@ fn carry_out(cli: Cli) -> Exit {
     let is_explain = matches!(cli.command, Some(Command::Explain(_)));
     match dispatch(cli) {
         Ok(exit) => {
-            advise(is_explain.then(|| line().unread_paste(false)).flatten());
+            advise(if is_explain { line().unread_paste(false) } else { line().needless_command() });
             exit
         }
         Err(error) => {

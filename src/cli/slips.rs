@@ -1,6 +1,6 @@
 //! Says what a command line that did not work was probably meant to be.
 //!
-//! Nearly any word is a valid filter, so a slip is never refused for its looks: a tip is only added to an error.
+//! Nearly any word is a valid filter, so a slip is never refused for its looks: it only gets a tip.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -13,6 +13,9 @@ use crate::report::is_kind;
 use crate::rule::rules;
 use crate::sim;
 use crate::text::{did_you_mean, nearest};
+
+/// Words that other tools take as a command to run everything.
+const VERBS: [&str; 4] = ["run", "test", "check", "all"];
 
 /// How far the command got.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -142,7 +145,7 @@ impl Line {
         }
         match word {
             "list" | "version" => return taken(format!("give `--{word}`")),
-            "run" | "test" | "check" | "all" => return taken("a full run needs no command".to_owned()),
+            _ if VERBS.contains(&word) => return taken("a full run needs no command".to_owned()),
             _ if sim::boards().contains(&word) && !self.has(&["--sim"]) => return give("--sim"),
             _ if word.contains(['*', '?', '|', '^', '$', ',']) => {
                 return taken("it is one plain text, and no pattern or list".to_owned());
@@ -168,6 +171,12 @@ impl Line {
             .next()
             .filter(|rule| failure == Failure::NothingSelected && !is_in_a_rule(rule))?;
         taken(did_you_mean(rule, rules().iter().flat_map(|rule| [&*rule.id, rule.suite()]))?)
+    }
+
+    /// Such a word is part of a few case ids, so the run may pass with little judged.
+    pub fn needless_command(&self) -> Option<String> {
+        let (word, _) = self.free.first().filter(|_| self.subcommand.is_none())?;
+        VERBS.contains(&&**word).then(|| self.as_filter(word, Failure::Other))?
     }
 
     /// For text that was piped to a command which looked at this machine's devices instead.

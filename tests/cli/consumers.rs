@@ -162,7 +162,7 @@ fn the_matrix_of_a_large_board_fits_a_laptop_with_its_findings_on_top() {
     }
     project.write("board.toml", board);
     project.run(
-        "--sim board.toml --fault try-sets-format --fault stale-crop --allow isolation --report html=r",
+        "--sim board.toml --fault try-sets-format --fault get-ignores-which --allow isolation.try-leaves-active --report html=r",
         1,
     );
     // The page allows no script, so this one takes the place of its policy.

@@ -57,6 +57,11 @@ fn each_slip_says_what_was_meant() {
 }
 
 #[test]
+fn a_verb_that_happens_to_select_cases_is_pointed_out() {
+    assert!(Project::new().run(&format!("{SIM} all"), 0).stderr.contains("needs no command"));
+}
+
+#[test]
 fn a_paste_that_was_not_read_is_pointed_out() {
     let project = Project::new();
     project.write("paste", "- entity 1: sensor (1 pad, 1 link)\n");
