@@ -9,6 +9,8 @@ use crate::uapi::control::{QueryExtControl, event_type};
 /// How many other nodes a case looks at, and how many controls on each.
 const NODES: usize = 3;
 const CONTROLS: usize = 4;
+/// How many sub-devices it asks, to find those that share a control.
+const CANDIDATES: usize = 12;
 
 /// Gives a control another value, and tells which. `None` if that cannot be done.
 fn change(panel: &Panel, through: &Handle, control: &QueryExtControl) -> Option<ControlValue> {
@@ -31,14 +33,19 @@ fn each_namesake(
     let others = bench.device.entities.iter().enumerate().filter(|&(index, entity)| {
         index != panel.index && (entity.function == panel.entity().function || is_linked(index))
     });
-    for (entity, path) in others.filter_map(|(_, entity)| Some((entity, entity.subdev_path()?))).take(NODES) {
-        let Ok(other) = panel.quietly(|| panel.session().open_subdev(path)) else { continue };
+    let nodes = others.filter_map(|(_, entity)| Some((entity, entity.subdev_path()?))).take(CANDIDATES);
+    let sharers = nodes.filter_map(|(entity, path)| {
+        let other = panel.quietly(|| panel.session().open_subdev(path)).ok()?;
         let is_shared = |id| {
             panel
                 .quietly(|| other.query_control(id))
                 .is_ok_and(|theirs| theirs.is_steady() && theirs.is_writable())
         };
-        for control in own.iter().filter(|control| is_shared(control.id)).take(CONTROLS) {
+        let shared = Vec::from_iter(own.iter().filter(|control| is_shared(control.id)).take(CONTROLS));
+        (!shared.is_empty()).then_some((entity, other, shared))
+    });
+    for (entity, other, shared) in sharers.take(NODES) {
+        for control in shared {
             panel.attempt();
             let outcome = body(entity, &other, control);
             let _ = panel.quietly(|| other.unsubscribe(event_type::CTRL, control.id));

@@ -201,10 +201,19 @@ fn range_ends_can_be_set(stream: &Stream) -> Outcome {
             );
         }
         require!(ends.iter().any(|&(code, ..)| code == own), "the pad lists no range of sizes");
+        let mut outcome = skip("the pad lists no range of sizes");
         for (code, range, end) in ends {
             let request = found.with_code(code).with_size(end);
             stream.attempt();
-            let answer = stream.set(which, request)?;
+            // A refusal is for `formats.adjusts`, and must not hide the other ends.
+            let answer = match stream.set(which, request) {
+                Ok(answer) => answer,
+                Err(refusal) => {
+                    outcome = outcome.or(Err(refusal.into()));
+                    continue;
+                }
+            };
+            outcome = Ok(());
             if answer.code == code && answer.width.abs_diff(end.0).max(answer.height.abs_diff(end.1)) > SLACK
             {
                 show_listed(stream, &survey, which, Kind::Sizes { code }, Listed::Sizes(range));
@@ -213,7 +222,7 @@ fn range_ends_can_be_set(stream: &Stream) -> Outcome {
                 return finding(message).values(request, answer).stop();
             }
         }
-        Ok(())
+        outcome
     })
 }
 

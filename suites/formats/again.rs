@@ -94,7 +94,7 @@ fn same_changes_nothing(stream: &Stream) -> Outcome {
 
     // An earlier case may have made the driver work them out.
     let found = facts.read_only.0.iter().map(|reading| (reading.item, reading.value.clone()));
-    let mut found = found.chain(steady().map(|control| (Item::Range(control.id), range(control))));
+    let mut found = found.chain(steady().map(|control| (Item::Range(control.id), Value::range(control))));
     let change =
         found.find_map(|(item, was)| after.get(item).filter(|now| differ(&was, now)).map(|now| (was, now)));
     let Some((was, now)) = change.filter(|_| was_as_found) else { return Ok(()) };
@@ -103,11 +103,6 @@ fn same_changes_nothing(stream: &Stream) -> Outcome {
     let message = format!("with the settings that the run found, {} is no longer what it was", now.item);
     let finding = finding(message).values(was, &now.value);
     Finding { deeds, ..finding }.about(now.item).stop()
-}
-
-fn range(control: &QueryExtControl) -> Value {
-    let QueryExtControl { minimum, maximum, step, default_value: default, .. } = *control;
-    Value::Range { minimum, maximum, step, default }
 }
 
 /// The value, less the default of a range. Drivers commonly make that the present value.

@@ -110,7 +110,8 @@ fn standard_reads_back(analogue: &Analogue) -> Outcome {
 rule! {
     /// A format whose size cannot be chosen has another height under a 625-line standard than under a 525-line one.
     ///
-    /// A failing driver has the height of one standard built in, and the receiver of the bus expects the wrong frames.
+    /// A failing driver has the height of one standard built in, or takes PAL-M for a 625-line one. The receiver of the bus
+    /// then expects the wrong frames.
     ///
     /// Inferred: The text says that setting a standard can change the format, and speaks of video nodes.
     format_follows_standard, Should,
@@ -132,6 +133,18 @@ fn format_follows_standard(analogue: &Analogue) -> Outcome {
     };
     let (short, tall) = (under(525)?, under(625)?);
     if short.height != tall.height {
+        for standard in &listed {
+            let (due, wrong) = if standard.framelines == 525 { (short, tall) } else { (tall, short) };
+            analogue.attempt();
+            let is_set = analogue.call(ioctl::SUBDEV_S_STD, standard.id).is_ok()
+                && analogue.quietly(|| analogue.current())? & standard.id != 0;
+            if is_set && analogue.format(Active, port.at)?.height == wrong.height {
+                let lines = standard.framelines;
+                let message =
+                    format!("under one standard of {lines} lines, {} has the other kind's height", port.at);
+                return finding(message).values(due, wrong).about(Item::Format(port.at)).stop();
+            }
+        }
         return Ok(());
     }
     let halved = analogue

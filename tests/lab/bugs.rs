@@ -19,7 +19,7 @@ use self::tool::{Complaints, Tool};
 
 /// Batches and bugs by name, joined by commas.
 const CHOICE: &str = "SUBDEV_CONFORM_BUGS";
-/// `harness` to keep the recorded results of v4l2-compliance, or anything else to measure both.
+/// `harness` or `compliance` to keep the recorded results of the other tool, or anything else to measure both.
 const REFRESH: &str = "SUBDEV_CONFORM_REFRESH";
 /// A filter that every case id passes.
 const EVERY_CASE: &str = ".";
@@ -42,26 +42,27 @@ fn caught_bugs_stay_caught() {
         let quick = score(Tool::Harness, &bugs, &drivers, |bug| record.witness(bug).unwrap_or(EVERY_CASE));
         bugs.retain(|bug| quick[&bug.name].is_empty());
     }
-    let ours = score(Tool::Harness, &bugs, &drivers, |_| EVERY_CASE);
-    let missed = bugs.iter().filter(|bug| ours[&bug.name].is_empty());
+    let recorded = |bug: &Bug| record.bugs.get(&bug.name).filter(|old| old.kernel == drivers.release);
+    // A tool that is to keep its results is still measured where it has none for this kernel.
+    let measure = |tool, is_kept: bool| {
+        let due = bugs.iter().copied().filter(|bug| !is_kept || recorded(bug).is_none());
+        score(tool, &Vec::from_iter(due), &drivers, |_| EVERY_CASE)
+    };
+    let ours = measure(Tool::Harness, refresh.as_deref() == Some("compliance"));
+    let missed = bugs.iter().filter(|bug| ours.get(&bug.name).is_some_and(Complaints::is_empty));
     let lost = Vec::from_iter(missed.filter(|bug| record.caught(bug)).map(|bug| &bug.name));
     let Some(tools) = refresh else {
         assert!(lost.is_empty(), "no longer caught: {lost:?}");
         return;
     };
-    let current = |bug: &Bug| record.bugs.get(&bug.name).is_some_and(|old| old.kernel == drivers.release);
-    let due = Vec::from_iter(bugs.iter().copied().filter(|bug| tools != "harness" || !current(bug)));
-    let theirs = score(Tool::Compliance, &due, &drivers, |_| EVERY_CASE);
-    for bug in bugs {
-        let outcome = Outcome {
-            kernel: drivers.release.clone(),
-            rules: ours[&bug.name].values().cloned().collect(),
-            compliance: match theirs.get(&bug.name) {
-                Some(new) => new.values().cloned().collect(),
-                None => record.bugs[&bug.name].compliance.clone(),
-            },
+    let theirs = measure(Tool::Compliance, tools == "harness");
+    for bug in &bugs {
+        let checks = |new: &BTreeMap<_, Complaints>, old: fn(&Outcome) -> &BTreeSet<String>| {
+            let new = new.get(&bug.name).map(|complaints| complaints.values().cloned().collect());
+            new.unwrap_or_else(|| old(&record.bugs[&bug.name]).clone())
         };
-        record.store(bug, outcome);
+        let (rules, compliance) = (checks(&ours, |old| &old.rules), checks(&theirs, |old| &old.compliance));
+        record.store(bug, Outcome { kernel: drivers.release.clone(), rules, compliance });
     }
     record.write(&all);
     println!("no longer caught: {lost:?}");

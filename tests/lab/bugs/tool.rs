@@ -75,7 +75,8 @@ impl Tool {
                 let output = run.read(&format!("{board}.out"));
                 // An oops takes the buffered output with it.
                 let tested = output.contains("Sub-Device ioctls") || output.contains("Segmentation fault");
-                assert!(tested || bug.is_some(), "no pad of {board} was tested:\n{output}");
+                let is_lens = output.contains(" Pads: 0 ");
+                assert!(tested || is_lens || bug.is_some(), "no pad of {board} was tested:\n{output}");
                 Some(failures(&output))
             }
         }
