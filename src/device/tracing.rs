@@ -74,6 +74,11 @@ impl Tracer {
         let text = tracer.drain()?;
         let marker = text.lines().filter_map(event).rfind(|event| event.name == "tracing_mark_write");
         tracer.pid = marker.ok_or_else(|| io::Error::other("the trace stays empty"))?.pid.to_owned();
+        for event in events {
+            // Other tasks' traffic could overflow the buffer. Without the filter, `writes` still tells it from ours.
+            let filter = tracer.instance.join(format!("events/{event}/filter"));
+            let _ = fs::write(filter, format!("common_pid == {}", tracer.pid));
+        }
         Ok(tracer)
     }
 

@@ -77,13 +77,15 @@ fn is_taken(step: &Step<'_>) -> Outcome<bool> {
 
 /// Whether a control is described as one that takes this value now. Only a stream is a reason to grab one.
 fn is_open_to(step: &Step<'_>, id: u32, number: i64) -> bool {
+    // A faulty receiver may have left its source streaming. The lab's bridge never does.
+    let may_stream = step.before.is_streaming || !step.chart.is_on_bridge;
     step.session().quietly(|| {
         step.handle.query_control(id).is_ok_and(|now| {
             let is_item = !now.is_menu() || step.handle.menu_item(id, number as u32).is_ok();
             is_item
                 && (now.minimum..=now.maximum).contains(&number)
                 && !now.has(INACTIVE | READ_ONLY)
-                && !(now.has(GRABBED) && step.before.is_streaming)
+                && !(now.has(GRABBED) && may_stream)
         })
     })
 }

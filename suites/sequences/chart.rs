@@ -27,6 +27,8 @@ pub struct Chart {
     /// Whether the walk may set ACTIVE formats.
     pub may_write: bool,
     pub is_sensor: bool,
+    /// Whether the lab's bridge starts and stops it.
+    pub is_on_bridge: bool,
     /// Whether it only passes images on, as a bridge and a multiplexer do.
     pub is_carrier: bool,
     /// Whether it has internal pads.
@@ -107,6 +109,7 @@ impl Chart {
             entity: panel.index,
             may_write,
             is_sensor: entity.function == function::CAM_SENSOR,
+            is_on_bridge: bench.device.is_lab_bridge(),
             is_carrier: matches!(entity.function, function::VID_IF_BRIDGE | function::VID_MUX),
             generates: (0..entity.pad_count()).any(|pad| entity.is_internal(pad)),
             maps: Vec::new(),

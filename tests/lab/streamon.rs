@@ -97,3 +97,12 @@ fn a_check_that_a_driver_drops_is_found_at_its_link() {
     assert!(message.contains("another height") && !message.contains("also"), "{message}");
     results.expect_validation(":rkisp1_resizer_mainpath:");
 }
+
+#[test]
+fn a_sensor_that_its_receiver_leaves_streaming_is_not_blamed_by_the_walks() {
+    let file = "drivers/media/platform/ti/cal/cal-video.c";
+    let lab = Lab::new(["cal"]).edit(file, "cal_stop_streaming", r"v4l2_subdev_call\(.*;", "");
+    let script = "subdev-conform streamon.starts: >/dev/null; v4l2-ctl -d $(ls /dev/v4l-subdev* | tail -1) -l\n\
+                  subdev-conform sequences.adjusts";
+    lab.with("v4l2-ctl").script(script).boot().assert_status(0).assert_stdout("grabbed");
+}
