@@ -10,7 +10,7 @@ use super::chart::Map;
 use super::moves::{Move, Request, Side};
 use super::step::{View, is_step};
 use super::sweep::{self, Wish};
-use super::values::{Values, pick};
+use super::values::{Values, below, pick};
 use super::walker::Walker;
 use crate::rule::prelude::*;
 use crate::suites::enumeration::lists::Listed;
@@ -189,7 +189,7 @@ impl Chooser {
     fn rect(&mut self, walker: &Walker<'_>, side: Side) -> Option<Move> {
         let item = self.item(walker, side, |item| matches!(item, Item::Selection(..)))?;
         let value = self.values(walker, side).rect(map(walker, side)?, item)?;
-        let flags = [GE, LE, KEEP_CONFIG].get(self.random.usize(..20)).copied().unwrap_or(0);
+        let flags = [GE, LE, KEEP_CONFIG].get(below(&mut self.random, 20)).copied().unwrap_or(0);
         Some(Move::Set(side, Request { item, value, flags }))
     }
 
@@ -218,7 +218,7 @@ impl Chooser {
 
     fn routes(&mut self, walker: &Walker<'_>, side: Side) -> Option<Move> {
         let maps = &walker.chart.maps;
-        let routes = maps[self.random.usize(..maps.len())].routes.clone()?;
+        let routes = maps[below(&mut self.random, maps.len())].routes.clone()?;
         Some(Move::Set(side, Request::plain(Item::Routes, Value::Routes(routes))))
     }
 
@@ -250,7 +250,7 @@ impl Chooser {
     /// Gives `side` a configuration that some side has or has had.
     fn apply(&mut self, walker: &Walker<'_>, side: Side) -> Option<Move> {
         let moments = &walker.moments;
-        let back = if self.random.bool() { 0 } else { self.random.usize(..moments.len()) };
+        let back = if self.random.bool() { 0 } else { below(&mut self.random, moments.len()) };
         let moment = &moments[moments.len() - 1 - back];
         let from = moment.made.side().filter(|&from| back > 0 || from != side)?;
         configuration(walker, moment.world.beside(from, walker.world())?, side)
@@ -264,7 +264,7 @@ impl Chooser {
         let Move::Set(_, request) = kind(self, walker, Side::Device)? else { return None };
         let aligning = configuration(walker, walker.world().device(), side)?;
         let mut sides = [Side::Device, side];
-        self.random.shuffle(&mut sides);
+        sides.swap(1, below(&mut self.random, 2));
         self.planned.extend(sides.map(|side| Move::Set(side, request.clone())));
         Some(aligning)
     }

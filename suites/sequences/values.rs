@@ -23,8 +23,13 @@ pub struct Values<'a> {
     pub view: &'a View,
 }
 
+/// A number below `end`. `Rng::usize` would give a 32-bit machine other walks.
+pub fn below(random: &mut Rng, end: usize) -> usize {
+    random.u64(..end as u64) as usize
+}
+
 pub fn pick<T: Clone>(random: &mut Rng, items: &[T]) -> Option<T> {
-    (!items.is_empty()).then(|| items[random.usize(..items.len())].clone())
+    (!items.is_empty()).then(|| items[below(random, items.len())].clone())
 }
 
 impl Values<'_> {

@@ -45,7 +45,7 @@ fn the_arm_packages_are_whole_and_their_binaries_give_the_same_report() {
     let built =
         Run::of(package.args(["--profile", "lab", "--out"]).arg(out.path("")).args(["arm64", "armhf"]));
     assert_eq!(built.status, 0, "{}", built.stderr);
-    let arguments = ["--fault", "stale-crop", "bounds."];
+    let arguments = ["--fault", "stale-crop"];
     for (arch, emulator) in [("arm64", "qemu-aarch64"), ("armhf", "qemu-arm")] {
         let deb = format!("subdev-conform_{}_{arch}.deb", env!("CARGO_PKG_VERSION"));
         let script = format!(

@@ -127,25 +127,36 @@ fn rerun_as_c(findings: &[&Value], directory: &Path) {
         assert!(output.status.success(), "{}\n{program}", String::from_utf8_lossy(&output.stderr));
     });
 
+    let programs = Vec::from_iter(programs.iter().map(|&(crashes, index, _)| (crashes, index)));
+    let missed = not_reproduced(&programs, directory);
+    // An earlier program may have moved a limit that only the driver can put back.
+    assert!(missed.len() <= 3, "not reproduced: {missed:#?}");
+    for (program, _) in missed {
+        let again = not_reproduced(&[program], directory);
+        assert!(again.is_empty(), "not reproduced: {}\n{}", findings[program.1]["id"], again[0].1);
+    }
+}
+
+/// Whether a compiled reproducer is to crash, and its number.
+type Program = (bool, usize);
+
+/// Runs the programs in one boot, and gives the output of each that did not show its finding.
+fn not_reproduced(programs: &[Program], directory: &Path) -> Vec<(Program, String)> {
     let mut lab = Lab::new(BOARDS);
     let mut script = String::new();
-    for (_, index, _) in &programs {
+    for (_, index) in programs {
         lab = lab.file(&format!("r{index}"), fs::read(directory.join(index.to_string())).unwrap());
         script += &format!(
             "cp r{index} /tmp/r; chmod +x /tmp/r; /tmp/r >log{index} 2>&1; echo \"{index} ended $?\"\n"
         );
     }
     let run = lab.script(&script).boot();
-    let missed = programs.iter().filter(|(crashes, index, _)| {
+    let missed = programs.iter().filter(|(crashes, index)| {
         let line = run.stdout.lines().find_map(|line| line.strip_prefix(&format!("{index} ended ")));
         let status: u8 = line.unwrap_or_else(|| panic!("{run}")).parse().unwrap();
         if *crashes { status <= 128 } else { status != 1 }
     });
-    let describe = |&(_, index, _): &(bool, usize, &str)| {
-        format!("{}\n{}", findings[index]["id"], run.read(&format!("log{index}")))
-    };
-    let missed = Vec::from_iter(missed.map(describe));
-    assert!(missed.is_empty(), "not reproduced:\n{}", missed.join("\n"));
+    missed.map(|&program| (program, run.read(&format!("log{}", program.1)))).collect()
 }
 
 /// The lab kernel's media headers, which are newer than the host's.

@@ -6,7 +6,20 @@ use super::{STANDARD, Survey, expect_none, is_matter_of_timing, project};
 use crate::release::{self, Distance, Kernel, say_left_out};
 
 /// Parts of a line about a changed case, all of which it must have. The reasons are model-labelled.
-const EXPLAINED: &[&[&str]] = &[];
+///
+/// Each of these drivers divides by zero, as its baseline says. On arm64 that gives 0 and no oops, so the case passes, and
+/// those that the crash cuts off on x86-64 are judged.
+const EXPLAINED: &[&[&str]] = &[
+    &["sequences.survives:platform-mt9p031:", "crash -> pass"],
+    &["node.clears-reserved:platform-ov5693:", "crash -> pass"],
+    &[":platform-ov5693:", "absent -> "],
+    &["intervals.replaces-zero:platform-ov7251:", "crash -> pass"],
+    &[":platform-ov7251:", "absent -> "],
+    &["isolation.try-ignores-active:", "vsp1-hgo:", "crash -> pass"],
+    &["vsp1-hgo", "absent -> "],
+    // This pad starts at 0x0 and does not go back to that. The worker that takes over after the crash never sees it so.
+    &["formats.default-is-accepted:", "vsp1-bru:pad4", "pass -> fail"],
+];
 
 fn compare(options: &'static [&'static str]) {
     // The lab builds the harness, but installs nothing.
