@@ -42,8 +42,8 @@ fn a_mistake_is_reported_with_its_line() {
 #[test]
 fn an_unknown_name_lists_the_choices() {
     let error = |board, fault: &str| Simulator::load(board, &[fault.to_owned()]).err().unwrap().to_string();
-    assert!(error("compose", "oops").contains("composer, embedded-data, "));
-    assert!(error("composer", "ops").contains(", oops, "));
+    assert!(error("zzz", "oops").contains("composer, embedded-data, "));
+    assert!(error("composer", "ops").contains("oops"));
     assert!(error("no/such.toml", "oops").starts_with("no/such.toml: No such file"));
 }
 

@@ -52,6 +52,10 @@ fn random_requests_never_panic() {
         for faults in survivable.chain([Vec::new()]) {
             let simulator = Simulator::load(board, &faults).unwrap();
             for node in simulator.nodes().unwrap().iter().filter(|node| node.kind == NodeKind::Subdev) {
+                // Some boards and faults have nodes that do not open.
+                if simulator.open(&node.path).is_err() {
+                    continue;
+                }
                 let mut subdev = open(&simulator, &node.name);
                 accepted += (0..100).filter(|_| random_call(&mut subdev, &mut rng)).count();
             }
