@@ -77,7 +77,7 @@ fn carry_out(cli: Cli) -> Exit {
     let is_explain = matches!(cli.command, Some(Command::Explain(_)));
     match dispatch(cli) {
         Ok(exit) => {
-            advise(if is_explain { line().unread_paste(false) } else { line().needless_command() });
+            advise(if is_explain { line().unread_paste(false) } else { line().chance_filter() });
             exit
         }
         Err(error) => {

@@ -16,6 +16,8 @@ use crate::text::{did_you_mean, nearest};
 
 /// Words that other tools take as a command to run everything.
 const VERBS: [&str; 4] = ["run", "test", "check", "all"];
+/// What people call a report's file.
+const FILE_NAMES: [&str; 6] = ["out", "output", "report", "result", "log", "file"];
 
 /// How far the command got.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -173,10 +175,16 @@ impl Line {
         taken(did_you_mean(rule, rules().iter().flat_map(|rule| [&*rule.id, rule.suite()]))?)
     }
 
-    /// Such a word is part of a few case ids, so the run may pass with little judged.
-    pub fn needless_command(&self) -> Option<String> {
-        let (word, _) = self.free.first().filter(|_| self.subcommand.is_none())?;
-        VERBS.contains(&&**word).then(|| self.as_filter(word, Failure::Other))?
+    /// For a slip that is part of a few case ids, with which the run may pass with little judged.
+    pub fn chance_filter(&self) -> Option<String> {
+        let (word, before) = self.free.first().filter(|_| self.subcommand.is_none())?;
+        match word.as_str() {
+            verb if VERBS.contains(&verb) => self.as_filter(verb, Failure::Other),
+            name if FILE_NAMES.contains(&name) => {
+                report_path(name, before.as_ref(), Failure::NothingSelected)
+            }
+            _ => None,
+        }
     }
 
     /// For text that was piped to a command which looked at this machine's devices instead.

@@ -19,7 +19,7 @@ fn each_slip_says_what_was_meant() {
         ("--fault oops,warns", "`--fault oops --fault warns`"),
         ("--allow isolaton", "did you mean `isolation`?"),
         ("--report html out.html", "give `--report html=out.html`"),
-        ("--report html out", "give `--report html=out`"),
+        ("--report html page", "give `--report html=page`"),
         ("node. --report html out.html", "give `--report html=out.html`"),
         ("--report out.html", "did you mean `--report html=out.html`?"),
         ("--report junit:out", "did you mean `--report junit=out`?"),
@@ -57,8 +57,11 @@ fn each_slip_says_what_was_meant() {
 }
 
 #[test]
-fn a_verb_that_happens_to_select_cases_is_pointed_out() {
+fn a_slip_that_happens_to_select_cases_is_pointed_out() {
     assert!(Project::new().run(&format!("{SIM} all"), 0).stderr.contains("needs no command"));
+    assert!(
+        Project::new().run(&format!("{SIM} --report html out"), 0).stderr.contains("`--report html=out`")
+    );
 }
 
 #[test]
