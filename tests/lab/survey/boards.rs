@@ -34,6 +34,8 @@ pub struct Case {
     pub verdict: String,
     pub message: String,
     pub evidence: Option<Evidence>,
+    /// Why it was skipped.
+    pub reason: Option<String>,
     /// The driver of the entity, or else of the media device.
     #[serde(default)]
     pub driver: String,

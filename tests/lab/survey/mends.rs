@@ -108,8 +108,10 @@ fn expect(cases: &[Case], id: &str, is_right: fn(&Case) -> bool, problem: &str) 
     (!is_right(case)).then(|| format!("{problem}: {outcome}\n    {}", log.unwrap_or_default()))
 }
 
+/// A case may get its answers and then find nothing to judge in them.
 fn survives(case: &Case) -> bool {
-    case.is_judged() && !case.is_fatal()
+    let has_run = case.is_judged() || matches!(case.reason.as_deref(), Some("not-exercised" | "same-cause"));
+    has_run && !case.is_fatal()
 }
 
 fn is_surveyed_release() -> bool {
