@@ -27,7 +27,7 @@ pub fn generate(entities: usize, streams: usize) -> String {
     let routes = routing(&|stream| format!("{stream}/0 -> {streams}/{stream}"));
     entity(
         "Mux",
-        "VID_MUX",
+        if streams > 1 { "VID_MUX" } else { "VID_IF_BRIDGE" },
         &format!("pads = [{pads}{{ kind = \"source\", streams = {streams} }}]\n{routes}"),
     );
     let pads = ", { kind = \"source\" }".repeat(streams);

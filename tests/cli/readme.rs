@@ -12,8 +12,6 @@ use serde_json::Value;
 const BUGS: &str = "reports/injected-bugs.json";
 const SURVEY: &str = "docs/survey.md";
 const SPEED: &str = "docs/speed.md";
-/// Two times are "about" the same if neither is more than this many times the other.
-const ABOUT: f64 = 1.25;
 
 fn project(path: impl AsRef<Path>) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -107,13 +105,9 @@ fn the_rust_version_is_the_manifests() {
 
 #[test]
 fn the_speed_claim_follows_from_the_measured_medians() {
-    figures("README.md", "about twice as long as v4l2-compliance");
     let median = |tool| figure(SPEED, &format!("| {tool} | # s | # s |")).parse::<f64>().unwrap();
     let (ours, theirs) = (median("subdev-conform"), median("v4l2-compliance"));
-    assert!(
-        ours.max(2.0 * theirs) <= ABOUT * ours.min(2.0 * theirs),
-        "README.md says \"about twice as long as v4l2-compliance\", but {SPEED} has {ours} s against {theirs} s"
-    );
+    assert_readme_says("# times as long as v4l2-compliance", &[format!("{:.1}", ours / theirs)], SPEED);
 }
 
 /// The lines of a page that are outside fenced code.
