@@ -75,9 +75,11 @@ fn carry_out(cli: Cli) -> Exit {
         survive_limits();
     }
     let is_explain = matches!(cli.command, Some(Command::Explain(_)));
+    let is_run = cli.command.is_none();
     match dispatch(cli) {
         Ok(exit) => {
-            advise(if is_explain { line().unread_paste(false) } else { line().chance_filter() });
+            advise(is_explain.then(|| line().unread_paste(false)).flatten());
+            advise(is_run.then(|| line().chance_filter()).flatten());
             exit
         }
         Err(error) => {

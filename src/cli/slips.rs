@@ -177,7 +177,7 @@ impl Line {
 
     /// For a slip that is part of a few case ids, with which the run may pass with little judged.
     pub fn chance_filter(&self) -> Option<String> {
-        let (word, before) = self.free.first().filter(|_| self.subcommand.is_none())?;
+        let (word, before) = self.free.first()?;
         match word.as_str() {
             verb if VERBS.contains(&verb) => self.as_filter(verb, Failure::Other),
             name if FILE_NAMES.contains(&name) => {
