@@ -43,7 +43,9 @@ fn a_mistake_is_reported_with_its_line() {
 fn an_unknown_name_lists_the_choices() {
     let error = |board, fault: &str| Simulator::load(board, &[fault.to_owned()]).err().unwrap().to_string();
     assert!(error("zzz", "oops").contains("composer, embedded-data, "));
-    assert!(error("composer", "ops").contains("oops"));
+    assert!(error("composer", "zzz").contains(", oops, "));
+    assert!(error("compose", "oops").contains("did you mean `composer`?"));
+    assert!(error("composer", "ops").contains("did you mean `oops`"));
     assert!(error("no/such.toml", "oops").starts_with("no/such.toml: No such file"));
 }
 
